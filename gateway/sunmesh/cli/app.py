@@ -1,0 +1,35 @@
+"""The `sunmesh` command: its subcommands, and how an error becomes an exit status."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from sunmesh import __version__
+from sunmesh.errors import InputError, SunmeshError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sunmesh {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Energy budgets and multi-hop routes for solar- and wind-powered sensor motes."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="sunmesh")
+    except SunmeshError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def traces():
+    """The folder of recorded weather files, which is not part of the project."""
+    if "SUNMESH_TRACES" not in os.environ:
+        pytest.skip("SUNMESH_TRACES does not name a folder of recorded traces")
+    return Path(os.environ["SUNMESH_TRACES"])
