@@ -1,0 +1,19 @@
+"""Counts and durations as a sentence gives them."""
+
+from typing import SupportsInt
+
+_UNITS_S = (("day", 86_400), ("hour", 3600), ("minute", 60))
+
+
+def counted(number: SupportsInt, thing: str) -> str:
+    return f"{int(number):,} {thing}{'' if int(number) == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """In the largest unit that fits whole or at least twice, to one decimal."""
+    unit, size_s = next(
+        ((unit, size_s) for unit, size_s in _UNITS_S if seconds == size_s or seconds >= 2 * size_s),
+        ("second", 1),
+    )
+    amount = f"{seconds / size_s:,.1f}".removesuffix(".0")
+    return f"{amount} {unit}{'' if amount == '1' else 's'}"
