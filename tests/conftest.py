@@ -4,6 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+pytest.register_assert_rewrite("tests.planning.networks", "tests.samples", "tests.servers")
+
+from tests.servers import InfluxDB, Mosquitto  # noqa: E402
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -14,3 +18,15 @@ def traces():
     if "SUNMESH_TRACES" not in os.environ:
         pytest.skip("SUNMESH_TRACES does not name a folder of recorded traces")
     return Path(os.environ["SUNMESH_TRACES"])
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with Mosquitto(tmp_path / "mosquitto") as server:
+        yield server
+
+
+@pytest.fixture
+def influxdb(tmp_path):
+    with InfluxDB(tmp_path / "influxdb") as server:
+        yield server

@@ -12,6 +12,10 @@ class InputError(SunmeshError):
     """A file or an option is wrong. The message names the place and the mend; the status is 2."""
 
 
+class SiteError(InputError):
+    """A valid site does not suit what it is used for. The message begins with the key at fault."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The mend for a word that is none of `choices`: the nearest one, or else a list of them."""
     known = list(choices)

@@ -1,0 +1,170 @@
+"""What must hold between the keys of a site, once each is right by itself."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+
+from sunmesh.errors import suggest
+from sunmesh.site.addresses import parse_listen, parse_url
+from sunmesh.site.schema import ANY, Flow, Influx, Mqtt, Site
+from sunmesh.site.tables import Problem, place_of, spelled
+
+MAX_ID_LENGTH = 64
+_NOT_IN_IDS = "/+#\\"  # MQTT gives the first three a meaning; InfluxDB cannot escape the last.
+
+
+def check_site(site: Site, flows_are_listed: bool = True) -> list[Problem]:
+    problems = [*_ids(site), *_batteries(site), *_links(site), *_lease(site), *_services(site)]
+    if not site.nodes:
+        return [*problems, ("nodes", "there are none; add [nodes] with a sink and a mote")]
+    if not flows_are_listed and not site.sinks:
+        mend = "give a node sink = true, or list [[flows]] with their destinations"
+        return [*problems, ("nodes", f"no node is a sink; {mend}")]
+    return [*problems, *_flows(site, flows_are_listed)]
+
+
+def id_fault(name: str) -> str | None:
+    """Why a name cannot be a level of an MQTT topic and a tag in InfluxDB, if it cannot."""
+    for character in name:
+        if character in _NOT_IN_IDS or not character.isprintable():
+            return f"{spelled(character)} cannot be part of an id; use - or _ in its place"
+    if not 1 <= len(name) <= MAX_ID_LENGTH:
+        return f"an id has 1 to {MAX_ID_LENGTH} characters; choose another"
+    if name != name.strip():
+        return "an id cannot begin or end with a space; take it away"
+    return None
+
+
+def _ids(site: Site) -> Iterator[Problem]:
+    if fault := id_fault(site.name):
+        yield "name", fault
+    for name in site.nodes:
+        if name == ANY:
+            yield "nodes.any", '"any" stands for the best sink; give this node another id'
+        elif fault := id_fault(name):
+            yield place_of("nodes", name), fault
+
+
+def _batteries(site: Site) -> Iterator[Problem]:
+    for name, node in site.nodes.items():
+        for key, joules in (("initial_j", node.initial_j), ("reserve_j", node.reserve_j)):
+            if joules > node.capacity_j and not node.mains:
+                yield (
+                    f"{place_of('nodes', name)}.{key}",
+                    f"{joules:g} J is more than the battery's {node.capacity_j:g} J; "
+                    "lower it or raise capacity_j",
+                )
+
+
+def _no_such_node(name: str, known: Iterable[str]) -> str:
+    return f"{spelled(name)} is not in [nodes]; {suggest(name, known)}"
+
+
+def _links(site: Site) -> Iterator[Problem]:
+    for number, link in enumerate(site.links or ()):
+        for end in dict.fromkeys(link):
+            if end not in site.nodes:
+                yield f"links[{number}]", _no_such_node(end, site.nodes)
+        if link[0] == link[1]:
+            yield f"links[{number}]", f"joins {spelled(link[0])} to itself; name two nodes"
+
+
+def _lease(site: Site) -> Iterator[Problem]:
+    if site.lease_s is not None and site.lease_s < 2 * site.slot_s:
+        yield "lease_s", f"would run out before it is renewed; write {2 * site.slot_s:g} or more"
+
+
+def _flows(site: Site, are_listed: bool) -> Iterator[Problem]:
+    neighbors = defaultdict(list)
+    for one, other in site.links or ():
+        neighbors[one].append(other)
+        neighbors[other].append(one)
+
+    @cache
+    def senders_to(destination: str, on_mains: bool = False) -> set[str]:
+        """The nodes from which a path leads to a destination."""
+        frontier = site.ends_of(destination)
+        found = set(frontier)
+        for node in frontier:
+            fresh = {other for other in neighbors[node] if other in site.nodes} - found
+            fresh = {other for other in fresh if site.nodes[other].mains or not on_mains}
+            found |= fresh
+            frontier += fresh
+        return found
+
+    first_with_ends: dict[tuple[str, str], int] = {}
+    for number, flow in enumerate(site.flows):
+        place = f"flows[{number}]" if are_listed else place_of("nodes", flow.source)
+        twin = first_with_ends.setdefault((flow.source, flow.destination), number)
+        if faults := list(_flow_ends(site, flow, place)):
+            yield from faults
+        elif twin != number:
+            yield place, f"has the same ends as flows[{twin}]; keep one, and set its weight"
+        elif site.links is not None and flow.source not in senders_to(flow.destination):
+            goal = "a sink" if flow.destination == ANY else flow.destination
+            yield place, f"no path leads from {flow.source} to {goal}; add a link that joins them"
+        elif (
+            site.nodes[flow.source].mains
+            and math.isinf(flow.max_rate)
+            and (site.links is None or flow.source in senders_to(flow.destination, on_mains=True))
+        ):
+            yield place, "no battery limits this flow from a mains node; give it a max_rate"
+
+
+def _flow_ends(site: Site, flow: Flow, place: str) -> Iterator[Problem]:
+    if flow.source not in site.nodes:
+        yield f"{place}.source", _no_such_node(flow.source, site.nodes)
+    if flow.destination != ANY and flow.destination not in site.nodes:
+        yield f"{place}.destination", _no_such_node(flow.destination, [*site.nodes, ANY])
+    elif not (ends := site.ends_of(flow.destination)):
+        yield f"{place}.destination", "no node is a sink; give one sink = true, or name a node"
+    elif flow.source in ends:
+        yield place, f"{flow.source} is its own destination; choose another, or drop the flow"
+
+
+def _address(place: str, parse: Callable[[], object]) -> Iterator[Problem]:
+    try:
+        parse()
+    except ValueError as error:
+        yield place, str(error)
+
+
+def _services(site: Site) -> Iterator[Problem]:
+    yield from _address("web.listen", partial(parse_listen, site.web.listen))
+    yield from _mqtt(site.mqtt)
+    if site.influxdb:
+        yield from _influx(site.influxdb)
+
+
+def _password(table: str, service: Mqtt | Influx) -> Iterator[Problem]:
+    if service.password and service.password_file:
+        yield f"{table}.password", "password_file is set too; keep one of them"
+    if (service.password or service.password_file) and not service.username:
+        yield f"{table}.username", "missing; a password needs a username"
+
+
+def _mqtt(mqtt: Mqtt) -> Iterator[Problem]:
+    yield from _address("mqtt.listen", partial(parse_listen, mqtt.listen))
+    yield from _password("mqtt", mqtt)
+    if mqtt.url:
+        yield from _address("mqtt.url", partial(parse_url, mqtt.url, ("mqtt", "mqtts")))
+    elif mqtt.username:
+        yield "mqtt.url", "missing; the embedded broker has no users, so name your own broker"
+    if (mqtt.ca_file or mqtt.cert_file) and not (mqtt.url or "").lower().startswith("mqtts:"):
+        yield "mqtt.url", "certificates are set but TLS is off; write mqtts://HOST:PORT"
+    if mqtt.key_file and not mqtt.cert_file:
+        yield "mqtt.cert_file", "missing; key_file needs its certificate"
+
+
+def _influx(influx: Influx) -> Iterator[Problem]:
+    yield from _address("influxdb.url", partial(parse_url, influx.url, ("http", "https")))
+    yield from _password("influxdb", influx)
+    if "@" in influx.url:
+        yield "influxdb.url", "holds a user; move it to username and password_file"
+    if bool(influx.database) == bool(influx.bucket):
+        yield "influxdb", "write either database (InfluxDB 1) or bucket (InfluxDB 2 and 3)"
+    elif influx.bucket and influx.username:
+        yield "influxdb.username", "a bucket takes a token; write token_file in its place"
+    elif influx.database and (influx.token_file or influx.org):
+        yield "influxdb.database", "org and token_file go with a bucket; write bucket in its place"

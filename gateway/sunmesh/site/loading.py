@@ -1,0 +1,133 @@
+"""From a file to a checked `Site`, or to an error that lists all that is wrong with it."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from sunmesh.errors import InputError, SiteError, suggest
+from sunmesh.site.checks import check_site
+from sunmesh.site.schema import Flow, Influx, Mqtt, Node, Policy, Rate, Site, Storage, Web
+from sunmesh.site.tables import Problem, TableReader, place_of, spelled
+from sunmesh.textfile import read_text
+
+_MOST_PROBLEMS_SHOWN = 20
+_TABLES: dict[str, type[Struct]] = {
+    "policy": Policy,
+    "rate": Rate,
+    "mqtt": Mqtt,
+    "influxdb": Influx,
+    "storage": Storage,
+    "web": Web,
+}
+
+
+def load_site(path: Path | str) -> Site:
+    """Read and check a site file. Raises `InputError`, with one line for each problem."""
+    path = Path(path)
+    return parse_site(read_text(path), path)
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Put the file's name before an error that names only a key of a site that is loaded."""
+    try:
+        yield
+    except SiteError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_site(text: str, path: Path) -> Site:
+    """As `load_site`, for text that stands, or would stand, at `path`."""
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}; {_toml_mend(text, error)}") from None
+
+    folder = path.absolute().parent
+    reader = TableReader(folder)
+    flows_are_listed = "flows" in document
+    parts: dict[str, Any] = {
+        "nodes": _nodes(reader, document.pop("nodes", {}), document.pop("defaults", {})),
+        "links": _links(reader, document.pop("links", None)),
+        "flows": _flows(reader, document.pop("flows", [])),
+        "storage": Storage(folder / Storage().path),
+    }
+    for key, kind in _TABLES.items():
+        if key in document:
+            parts[key] = reader.struct(kind, document.pop(key), key)
+    known = [*Site.__struct_fields__, "defaults"]
+    for key in [key for key in document if key not in known]:
+        reader.problems.append((place_of("", key), f"unknown key; {suggest(key, known)}"))
+        del document[key]
+    site = reader.struct(Site, document, "", parts)
+    if site is None or reader.problems:
+        raise _refusal(path, reader.problems)
+
+    if not flows_are_listed:
+        motes = [name for name, node in site.nodes.items() if not (node.sink or node.mains)]
+        site = replace(site, flows=tuple(map(Flow, motes)))
+    if problems := check_site(site, flows_are_listed):
+        raise _refusal(path, problems)
+    return site
+
+
+def _nodes(reader: TableReader, tables: Any, defaults: Any) -> dict[str, Node | None]:
+    inherited = reader.values(Node, defaults, "defaults")
+    return {
+        name: reader.struct(Node, table, place_of("nodes", name), inherited)
+        for name, table in reader.table(tables, "nodes").items()
+    }
+
+
+def _links(reader: TableReader, links: Any) -> tuple[tuple[str, str], ...] | None:
+    if links is None:
+        return None
+    if not isinstance(links, list):
+        reader.problems.append(("links", 'no list; write links = [["gw", "a"], ["a", "b"]]'))
+        return None
+    pairs = []
+    for number, link in enumerate(links):
+        match link:
+            case [str(one), str(other)]:
+                pairs.append((one, other))
+            case _:
+                complaint = f'{spelled(link)} is no link; write two ids, such as ["gw", "a"]'
+                reader.problems.append((f"links[{number}]", complaint))
+    return tuple(pairs)
+
+
+def _flows(reader: TableReader, flows: Any) -> tuple[Flow | None, ...]:
+    if not isinstance(flows, list):
+        reader.problems.append(("flows", "no list; head each flow with [[flows]]"))
+        return ()
+    return tuple(reader.struct(Flow, flow, f"flows[{number}]") for number, flow in enumerate(flows))
+
+
+def _toml_mend(text: str, error: Exception) -> str:
+    """The likely cause of a syntax error, from the line that it names."""
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if re.search("[“”„‘’]", line):
+        return 'use straight quotes (") in place of curly ones'
+    if re.search(r"=\s*\d+,\d", line):
+        return "write numbers with a decimal point, and no separator between thousands"
+    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        return "write true and false in lower case"
+    if "\\" in line:
+        return "write a path with / or in single quotes"
+    if "twice" in str(error) or "overwrite" in str(error):
+        return "each key and table may stand only once"
+    return "check the quotes, commas and brackets there"
+
+
+def _refusal(path: Path, problems: list[Problem]) -> InputError:
+    lines = [f"{path}: {place}: {fault}" for place, fault in problems[:_MOST_PROBLEMS_SHOWN]]
+    if len(problems) > len(lines):
+        lines.append(f"{path}: and {len(problems) - len(lines)} more")
+    return InputError("\n".join(lines))

@@ -1,0 +1,110 @@
+"""What a site file may hold. A type's description is what its error message asks for."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+ANY = "any"
+"""The destination that stands for whichever sink serves best."""
+
+_HUGE = 1e15  # An upper limit is what refuses inf; every limit refuses NaN.
+
+Amount = Annotated[float, Meta(ge=0, le=_HUGE, description="a finite number, 0 or more")]
+Positive = Annotated[float, Meta(gt=0, le=_HUGE, description="a finite number above 0")]
+Limit = Annotated[float, Meta(ge=0, description="a number, 0 or more, or inf")]
+Share = Annotated[float, Meta(ge=0, le=1, description="a share from 0 to 1, such as 0.18")]
+Seconds = Annotated[float, Meta(ge=0.01, le=1e9, description="seconds, from 0.01 to 1e9")]
+Coordinate = Annotated[float, Meta(ge=-_HUGE, le=_HUGE, description="a finite number")]
+Switch = Annotated[bool, Meta(description="true or false, without quotes")]
+Text = Annotated[str, Meta(min_length=1, description="text in quotes")]
+
+
+class Node(Struct, frozen=True):
+    mains: Switch = False
+    sink: Switch = False
+    label: Annotated[str, Meta(description="text in quotes")] = ""
+    x: Coordinate | None = None
+    y: Coordinate | None = None
+    capacity_j: Limit = math.inf
+    initial_j: Amount = 0.0
+    reserve_j: Amount = 0.0
+    panel_cm2: Amount = 0.0
+    panel_efficiency: Share = 0.18
+    turbine_cm2: Amount = 0.0
+    turbine_efficiency: Share = 0.18
+
+
+class Flow(Struct, frozen=True):
+    source: Text
+    destination: Text = ANY
+    weight: Amount = 1.0
+    max_rate: Limit = math.inf
+
+
+class Policy(Struct, frozen=True):
+    name: Literal["scheme-lb"] = "scheme-lb"
+    epsilon: Annotated[float, Meta(ge=0, lt=1, description="a number from 0 to below 1")] = 1e-4
+
+
+class Rate(Struct, frozen=True):
+    model: Literal["log"] = "log"
+    gain: Positive = 10.0
+
+
+class Mqtt(Struct, frozen=True):
+    url: Text | None = None
+    listen: Text = "127.0.0.1:1883"
+    username: Text | None = None
+    password: Text | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+
+class Influx(Struct, frozen=True):
+    url: Text
+    database: Text | None = None
+    username: Text | None = None
+    password: Text | None = None
+    password_file: Path | None = None
+    bucket: Text | None = None
+    org: Text | None = None
+    token_file: Path | None = None
+    ca_file: Path | None = None
+
+
+class Storage(Struct, frozen=True):
+    path: Path = Path("state")
+
+
+class Web(Struct, frozen=True):
+    listen: Text = "127.0.0.1:8080"
+
+
+class Site(Struct, frozen=True):
+    """A checked site: defaults are applied to its nodes, and its paths are absolute."""
+
+    name: Text
+    nodes: dict[str, Node] = field(default_factory=dict)
+    flows: tuple[Flow, ...] = ()
+    links: tuple[tuple[str, str], ...] | None = None
+    slot_s: Seconds = 60.0
+    offline_after_s: Seconds | None = None
+    lease_s: Seconds | None = None
+    policy: Policy = Policy()
+    rate: Rate = Rate()
+    mqtt: Mqtt = Mqtt()
+    influxdb: Influx | None = None
+    storage: Storage = Storage()
+    web: Web = Web()
+
+    @property
+    def sinks(self) -> list[str]:
+        return [name for name, node in self.nodes.items() if node.sink]
+
+    def ends_of(self, destination: str) -> list[str]:
+        """The nodes at which data for a destination has arrived."""
+        return self.sinks if destination == ANY else [destination]

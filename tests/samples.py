@@ -1,0 +1,59 @@
+"""Small sites and messages that many tests share, and the way to run the command."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+from sunmesh.site.loading import parse_site
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "deploy" / "examples"
+SUNMESH = Path(sys.executable).with_name("sunmesh")
+
+# gw ─ a ─ c
+#  └── b ──┘
+DIAMOND = """
+name = "test"
+slot_s = {slot_s}
+{top}
+links = [["gw", "a"], ["gw", "b"], ["a", "c"], ["b", "c"]]
+policy = {{ epsilon = 0 }}
+[nodes]
+gw = {{ mains = true, sink = true }}
+a = {{}}
+b = {{}}
+c = {{}}
+{tables}
+"""
+
+
+def diamond_text(slot_s=60, top="", tables=""):
+    return DIAMOND.format(slot_s=slot_s, top=top, tables=tables)
+
+
+def site_from(text, folder=Path("/sites")):
+    return parse_site(text, folder / "site.toml")
+
+
+def telemetry(seq=1, uptime_s=60, harvested_j=1.0, battery_j=500.0, boot=1, **more):
+    counters = {"uptime_s": uptime_s, "harvested_j": harvested_j, "battery_j": battery_j}
+    return {"boot": boot, "seq": seq, **counters, **more}
+
+
+def midc_file(path, irradiances):
+    """A day or less of one-minute rows."""
+    rows = (f"6/1/2023,{m // 60:02}:{m % 60:02},{value}" for m, value in enumerate(irradiances))
+    path.write_text("\n".join(("DATE (MM/DD/YYYY),MST,Global CM3 [W/m^2]", *rows)) + "\n")
+    return path
+
+
+def sunmesh(*arguments, cwd=None):
+    command = [SUNMESH, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd)
+
+
+def sunmesh_json(*arguments):
+    done = sunmesh(*arguments, "--json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
