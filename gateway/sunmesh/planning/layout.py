@@ -1,0 +1,93 @@
+"""The numbering that turns a site's names into a program's indices, and back."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sunmesh.arrays import Floats
+from sunmesh.planning.program import Program, Routing
+from sunmesh.site.schema import Site
+
+
+class Hop(NamedTuple):
+    sender: str
+    receiver: str
+    destination: str
+    amount: float
+
+
+class Layout:
+    """Nodes and flows keep the order of the file. Each of `links` is laid both ways."""
+
+    def __init__(self, site: Site, links: Iterable[tuple[str, str]]) -> None:
+        self.site = site
+        self.ids = list(site.nodes)
+        self.index = {name: number for number, name in enumerate(self.ids)}
+        self.mains = np.array([node.mains for node in site.nodes.values()])
+        self.destinations = list(dict.fromkeys(flow.destination for flow in site.flows))
+        ends = np.array([self.index[end] for link in links for end in link], np.intp)
+        one, other, nodes = ends[0::2], ends[1::2], len(self.ids)
+        both_ways = np.unique(np.concatenate((one * nodes + other, other * nodes + one)))
+        self.tails, self.heads = np.divmod(both_ways, nodes)
+        self._max_rates = np.array([flow.max_rate for flow in site.flows])
+        self._limited_flows = np.flatnonzero(np.isfinite(self._max_rates))
+
+    def program(
+        self, link_cost: sparse.csc_array, flow_cost: sparse.csc_array, link_energy: Floats
+    ) -> Program:
+        """The program with these rows, and below them one for each flow that has a `max_rate`."""
+        flows = self.site.flows
+        ends = np.zeros((len(self.destinations), len(self.ids)), bool)
+        for row, destination in zip(ends, self.destinations, strict=True):
+            row[[self.index[name] for name in self.site.ends_of(destination)]] = True
+        destination_index = {name: number for number, name in enumerate(self.destinations)}
+        count = len(self._limited_flows)
+        own_rate = (np.ones(count), (np.arange(count), self._limited_flows))
+        link_cost = sparse.vstack((link_cost, sparse.csc_array((count, len(self.tails)))), "csc")
+        flow_cost = sparse.vstack(
+            (flow_cost, sparse.csc_array(own_rate, (count, len(flows)))), "csc"
+        )
+        link_cost.eliminate_zeros()
+        flow_cost.eliminate_zeros()
+        return Program(
+            node_count=len(self.ids),
+            tails=self.tails,
+            heads=self.heads,
+            ends=ends,
+            sources=np.array([self.index[flow.source] for flow in flows], np.intp),
+            destinations=np.array([destination_index[flow.destination] for flow in flows], np.intp),
+            weights=np.array([flow.weight for flow in flows], float),
+            link_cost=link_cost,
+            flow_cost=flow_cost,
+            link_energy=link_energy,
+        )
+
+    def with_rate_limits(self, limits: Floats) -> Floats:
+        """`limits`, followed by those of the rows that `program` adds."""
+        if not len(self._limited_flows):
+            return limits
+        max_rates = self._max_rates[self._limited_flows]
+        return np.concatenate((limits, np.tile(max_rates, (*limits.shape[:-1], 1))), axis=-1)
+
+    def hops(self, routing: Routing) -> Iterator[Hop]:
+        """The hops that carry data, by name and in the order of their senders."""
+        order = np.lexsort((routing.links, routing.destinations, self.tails[routing.links]))
+        links = routing.links[order]
+        columns = (self.tails[links], self.heads[links], routing.destinations[order])
+        for tail, head, destination, amount in zip(
+            *(column.tolist() for column in columns), routing.amounts[order].tolist(), strict=True
+        ):
+            yield Hop(self.ids[tail], self.ids[head], self.destinations[destination], amount)
+
+    def routes(self, routing: Routing) -> dict[str, dict[str, dict[str, float]]]:
+        """Sender → destination → next hop → its share of the data; empty for an idle node."""
+        senders = routing.destinations * len(self.ids) + self.tails[routing.links]
+        shares = routing.amounts / np.bincount(senders, routing.amounts)[senders]
+        routes: dict[str, dict[str, dict[str, float]]] = defaultdict(dict)
+        for hop in self.hops(replace(routing, amounts=shares)):
+            routes[hop.sender].setdefault(hop.destination, {})[hop.receiver] = hop.amount
+        return routes

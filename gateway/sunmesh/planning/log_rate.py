@@ -1,0 +1,38 @@
+"""The paper's network: e joules send μ(e) = ln(1 + gain · e), and listening is free."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sunmesh.arrays import Floats
+from sunmesh.planning.layout import Layout
+from sunmesh.planning.program import Program
+from sunmesh.site.schema import Site
+
+_MAINS_ENERGY = 1e-3  # Nearly free, yet above 0 so that no path wanders among mains nodes.
+
+
+@dataclass(frozen=True)
+class LogRateNetwork:
+    """Its rows are one for each node, and then one for each flow that has a `max_rate`."""
+
+    layout: Layout
+    program: Program
+    gain: float
+
+    def limits(self, budgets_j: Floats) -> Floats:
+        """The rows' limits, for budgets of shape (nodes,) or (slots, nodes)."""
+        sendable = np.log1p(self.gain * budgets_j)
+        sendable[..., self.layout.mains] = np.inf
+        return self.layout.with_rate_limits(sendable)
+
+
+def log_rate_network(site: Site, links: Iterable[tuple[str, str]]) -> LogRateNetwork:
+    layout = Layout(site, links)
+    nodes, count = len(layout.ids), len(layout.tails)
+    sending = sparse.csc_array((np.ones(count), (layout.tails, np.arange(count))), (nodes, count))
+    making = sparse.csc_array((nodes, len(site.flows)))
+    energy = np.where(layout.mains[layout.tails], _MAINS_ENERGY, 1.0)
+    return LogRateNetwork(layout, layout.program(sending, making, energy), site.rate.gain)

@@ -1,0 +1,115 @@
+"""The routing program, in the form that every router solves.
+
+    maximise    Σ weight · ln(1 + x)                       over flow rates x ≥ 0
+    subject to  sent − received = made                     at each node, for each destination
+                link_cost · Σ w + flow_cost · x ≤ limits   over link amounts w ≥ 0 per destination
+
+Each row of the last line is one resource: a battery, a duty cycle, a patch of shared air. The
+paper's program (30) is the case of one row per node, unit costs, and μ(e) for the limit. Only the
+limits change from slot to slot; one may be 0, and inf means that its row does not bind.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from sunmesh.arrays import Floats, Indices, Mask
+
+TOLERANCE = 1e-4
+"""A slot's utility is within this share of max(optimum, UTILITY_FLOOR) of the optimum."""
+UTILITY_FLOOR = 0.01
+
+
+class RoutingError(Exception):
+    """A router has no answer that it can vouch for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    node_count: int
+    tails: Indices
+    """The sender of each link. Links are directed, and no two join the same nodes the same way."""
+    heads: Indices
+    ends: Mask
+    """Destinations × nodes: where data for that destination has arrived."""
+    sources: Indices
+    """The node at which each flow begins."""
+    destinations: Indices
+    """The row of `ends` at which each flow stops."""
+    weights: Floats
+    link_cost: sparse.csc_array
+    """Rows × links: what one unit of data on a link takes from each resource."""
+    flow_cost: sparse.csc_array
+    """Rows × flows: what making one unit of data takes from each resource."""
+    link_energy: Floats
+    """What one unit costs on each link, above 0. It chooses among routings of equal utility."""
+
+    @cached_property
+    def arcs(self) -> tuple[Indices, Indices]:
+        """The (destination, link) of each variable w. Data that has arrived is not sent on."""
+        destination, link = np.nonzero(~self.ends[:, self.tails])
+        return destination, link
+
+    @cached_property
+    def balance(self) -> tuple[sparse.csc_array, sparse.csc_array]:
+        """Matrices (N, S) with N · w = S · x for conservation; a row per destination and node."""
+        destination, link = self.arcs
+        size = self.ends.size
+
+        def one_in_each_column(rows: Indices) -> sparse.csc_array:
+            columns = np.arange(len(rows))
+            return sparse.csc_array((np.ones(len(rows)), (rows, columns)), (size, len(rows)))
+
+        offset = destination * self.node_count
+        sent = one_in_each_column(offset + self.tails[link])
+        received = one_in_each_column(offset + self.heads[link])
+        made = one_in_each_column(self.destinations * self.node_count + self.sources)
+        under_way = np.flatnonzero(~self.ends.ravel())
+        return (sent - received)[under_way], made[under_way]
+
+    def utility(self, rates: Floats) -> float:
+        return float(self.weights @ np.log1p(rates))
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """One slot's answer. `destinations`, `links` and `amounts` list the hops that carry data."""
+
+    rates: Floats
+    destinations: Indices
+    links: Indices
+    amounts: Floats
+    prices: Floats
+    """The utility that one more unit of each row's limit would gain."""
+    bound: float
+    """No routing of this slot has more utility than this."""
+
+    def loads(self, program: Program) -> Floats:
+        """How much of each resource this routing uses."""
+        on_links = np.bincount(self.links, self.amounts, len(program.tails))
+        loads: Floats = program.link_cost @ on_links + program.flow_cost @ self.rates
+        return loads
+
+
+class Router(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def route(self, program: Program, limits: Floats) -> Routing:
+        """A feasible routing within `TOLERANCE` of the optimum, or else `RoutingError`."""
+
+
+def headroom(cost: sparse.csc_array, limits: Floats) -> Floats:
+    """For each column, the most units that its rows allow if nothing else uses them."""
+    return column_minima(cost, limits[cost.indices] / cost.data, np.inf)
+
+
+def column_minima(matrix: sparse.csc_array, values: Floats, empty: float) -> Floats:
+    """The least of `values`, which holds one for each stored entry, in each column."""
+    minima = np.full(matrix.shape[1], empty)
+    filled = np.diff(matrix.indptr) > 0
+    minima[filled] = np.minimum.reduceat(values, matrix.indptr[:-1][filled])
+    return minima
