@@ -1,0 +1,51 @@
+"""All that the controller remembers of one mote. It is stored as JSON, and outlives restarts."""
+
+from msgspec import Struct, field
+
+from sunmesh.control.harvest_estimate import HarvestRecord
+from sunmesh.mqtt.messages import MessageError, Readings, Report, Telemetry
+
+
+class Mote(Struct):
+    harvest: HarvestRecord = field(default_factory=HarvestRecord)
+    latest: Telemetry | None = None
+    latest_reading: tuple[int, int] = (-1, -1)
+    neighbors: dict[str, float] = field(default_factory=dict)
+    online: bool = False
+    life: int = 0
+    """Counts the operator's resets, after each of which `(boot, seq)` may start again."""
+    doubted: int | None = None
+    """The `seq` of the last report, if it was refused because its counters ran backwards."""
+
+    def identity(self, report: Report) -> str:
+        return f"{self.life}.{report.boot}.{report.seq}"
+
+    def take_telemetry(self, report: Telemetry, received_s: float) -> bool:
+        """Take in a report, and tell whether it is the newest so far."""
+        latest = self.latest
+        newest = latest is None or (report.boot, report.seq) > (latest.boot, latest.seq)
+        if newest and latest and latest.boot == report.boot:
+            self._check_counters(latest, report)
+        self.harvest.add(report, received_s)
+        if newest:
+            self.latest, self.doubted = report, None
+            if isinstance(report.neighbors, list):
+                self.neighbors = dict.fromkeys(report.neighbors, 1.0)
+            elif report.neighbors is not None:
+                self.neighbors = report.neighbors
+        return newest
+
+    def take_readings(self, report: Readings) -> bool:
+        newest = (report.boot, report.seq) > self.latest_reading
+        if newest:
+            self.latest_reading = (report.boot, report.seq)
+        return newest
+
+    def _check_counters(self, latest: Telemetry, report: Telemetry) -> None:
+        """One of two reports that disagree is wrong. A second witness shows it was the earlier."""
+        backwards = report.uptime_s < latest.uptime_s or report.harvested_j < latest.harvested_j
+        if backwards and self.doubted in (None, report.seq):
+            self.doubted = report.seq
+            raise MessageError(
+                "`uptime_s` or `harvested_j` ran backwards; raise `boot` on a reboot"
+            )

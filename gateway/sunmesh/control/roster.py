@@ -1,0 +1,107 @@
+"""The site's motes: what each has reported, and which of them are still being heard."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import msgspec
+
+from sunmesh.control.effects import Effects, Event, Now
+from sunmesh.control.metrics import readings_points, telemetry_point
+from sunmesh.control.mote import Mote
+from sunmesh.mqtt.messages import Message, MessageError, Readings, Telemetry, encode, state_message
+from sunmesh.mqtt.topics import AVAILABILITY, Topics
+from sunmesh.site.schema import Site
+
+_MISSED_REPORTS = 10
+_SHORTEST_PATIENCE_S = 30.0  # With very short slots, a hiccup of the broker is not yet silence.
+
+
+class Roster:
+    def __init__(self, site: Site, saved: Mapping[str, bytes], now: Now) -> None:
+        self._site, self._topics = site, Topics(site.name)
+        self.motes = {
+            name: msgspec.json.decode(saved.get(f"mote/{name}", b"{}"), type=Mote)
+            for name in site.nodes
+        }
+        self._stale_reports: Counter[str] = Counter()
+        self.forgive_silence(now)
+
+    def forgive_silence(self, now: Now) -> None:
+        """Start every mote's wait afresh: while the gateway could not listen, none was silent."""
+        self._heard_s = dict.fromkeys(self.motes, now.monotonic_s)
+
+    def is_online(self, name: str) -> bool:
+        """A node on mains has no energy to report, so it is trusted unless it falls silent."""
+        mote = self.motes[name]
+        return mote.online or (self._site.nodes[name].mains and mote.latest is None)
+
+    def availability(self, name: str) -> Message:
+        return state_message(self._topics.node(name, AVAILABILITY), self.is_online(name))
+
+    def take_telemetry(self, name: str, report: Telemetry, now: Now) -> Effects:
+        mote = self._mote(name)
+        before = mote.latest
+        newest = mote.take_telemetry(report, now.wall_ns / 1e9)
+        effects = self._heard(name, newest, now)
+        effects.points.append(telemetry_point(name, report, mote.identity(report), now))
+        if before and report.boot > before.boot:
+            cause = "" if report.reset_cause is None else f" ({report.reset_cause!r:.60})"
+            effects.events.append(Event("reboot", f"{name} rebooted{cause}", name))
+        return effects
+
+    def take_readings(self, name: str, report: Readings, now: Now) -> Effects:
+        mote = self._mote(name)
+        effects = self._heard(name, mote.take_readings(report), now)
+        effects.points += readings_points(name, report, mote.identity(report), now)
+        return effects
+
+    def reset(self, name: str) -> Effects:
+        """Forget a mote's counters and its estimate, because it was flashed or replaced."""
+        self.motes[name] = Mote(life=self._mote(name).life + 1)
+        effects = self._changed(name, Event("reset", f"{name} was reset by an operator", name))
+        effects.state = self._saved(name)
+        return effects
+
+    def drop_silent(self, now: Now) -> Effects:
+        effects = Effects()
+        patience_s = self._site.offline_after_s or max(
+            _MISSED_REPORTS * self._site.slot_s, _SHORTEST_PATIENCE_S
+        )
+        for name, mote in self.motes.items():
+            if mote.online and now.monotonic_s - self._heard_s[name] > patience_s:
+                mote.online = False
+                effects.add(self._changed(name, self._silence(name, patience_s)))
+                effects.state |= self._saved(name)
+        return effects
+
+    def _silence(self, name: str, patience_s: float) -> Event:
+        text = f"{name} has been silent for {patience_s:g} s"
+        if (latest := self.motes[name].latest) is not None:
+            volts = "" if latest.battery_mv is None else f" at {latest.battery_mv:g} mV"
+            text += f"; it last had {latest.battery_j:g} J{volts}"
+        if self._stale_reports[name] > 1:
+            text += "; it still sends old counters, so if it was flashed, request a reset"
+        return Event("offline", text, name, warning=True)
+
+    def _heard(self, name: str, newest: bool, now: Now) -> Effects:
+        """Only a message newer than all before it shows that its sender is alive."""
+        mote, effects = self.motes[name], Effects()
+        self._stale_reports[name] = 0 if newest else self._stale_reports[name] + 1
+        if newest:
+            self._heard_s[name] = now.monotonic_s
+            if not mote.online and mote.latest:
+                mote.online = True
+                effects = self._changed(name, Event("online", f"{name} is online", name))
+        effects.state = self._saved(name)
+        return effects
+
+    def _changed(self, name: str, event: Event) -> Effects:
+        return Effects(events=[event], messages=[self.availability(name)])
+
+    def _saved(self, name: str) -> dict[str, bytes]:
+        return {f"mote/{name}": encode(self.motes[name])}
+
+    def _mote(self, name: str) -> Mote:
+        if name not in self.motes:
+            raise MessageError("the site has no such node")
+        return self.motes[name]

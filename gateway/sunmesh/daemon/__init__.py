@@ -1,0 +1,1 @@
+"""The shell around the controller: its clock, threads, broker and journal."""

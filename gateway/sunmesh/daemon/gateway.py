@@ -1,0 +1,176 @@
+"""The main loop. It alone calls the controller; other threads reach it through one queue."""
+
+import logging
+import queue
+import sqlite3
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+
+from sunmesh.control.controller import Controller
+from sunmesh.control.effects import Effects, FieldValue, Now, Point
+from sunmesh.control.metrics import event_point
+from sunmesh.daemon.solver import Solver
+from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
+from sunmesh.mqtt.messages import state_message
+from sunmesh.planning.planner import make_routers
+from sunmesh.planning.program import Router
+from sunmesh.site.schema import Site
+from sunmesh.storage.journal import Journal
+
+log = logging.getLogger(__name__)
+
+Clock = Callable[[], Now]
+
+SOLVER_SHARE = 0.5
+"""Of a slot, the part that the routers may take before the fallback goes out."""
+_LEAST_SOLVER_TIME_S = 0.5
+_MOST_IN_ONE_COMMIT = 1000
+_MOST_UNSTORED_POINTS = 100_000
+
+
+def system_clock() -> Now:
+    return Now(time.monotonic(), time.time_ns())
+
+
+def solver_time_s(site: Site) -> float:
+    return max(SOLVER_SHARE * site.slot_s, min(_LEAST_SOLVER_TIME_S, 0.9 * site.slot_s))
+
+
+class Gateway:
+    def __init__(
+        self, site: Site, journal: Journal, routers: Sequence[Router], clock: Clock
+    ) -> None:
+        self.site, self.journal, self._clock = site, journal, clock
+        self.controller = Controller(site, journal.state(), clock())
+        self._inbox: queue.SimpleQueue[Delivery | Connected | None] = queue.SimpleQueue()
+        self._solver = Solver(routers, self._wake)
+        self.client = BrokerClient(
+            site.mqtt,
+            f"sunmesh-{site.name}-controller",
+            self.controller.subscriptions,
+            self._inbox.put,
+            will=state_message(self.controller.topics.state, online=False),
+        )
+        self.subscribed = False
+        self._stopping = False
+        self._unstored = Effects()
+        self._unacknowledged: list[Delivery] = []
+        self._journal_works = True
+
+    def serve(self) -> None:
+        """Plan every slot until `stop`. Slots that a stall has swallowed are not made up for."""
+        slot_s = self.site.slot_s
+        due_s = self._clock().monotonic_s
+        # A moment for the broker to hand over what it has queued, so that the first plan is fresh.
+        self._listen_until(due_s + min(slot_s, 1.0))
+        due_s = self._clock().monotonic_s
+        while not self._stopping:
+            self.run_slot()
+            due_s += slot_s * ((self._clock().monotonic_s - due_s) // slot_s + 1)
+            self._listen_until(due_s)
+
+    def stop(self) -> None:
+        """Safe in a signal handler, and from any thread."""
+        self._stopping = True
+        self._wake()
+
+    def run_slot(self) -> None:
+        opened = self._clock()
+        slot, effects = self.controller.open_slot(opened, listening=self.client.connected)
+        self._carry_out(effects)
+        if self._solver.start(slot):
+            deadline_s = opened.monotonic_s + solver_time_s(self.site)
+            self._listen_until(deadline_s, lambda: self._solver.is_done(slot))
+        if self._stopping:
+            return
+        outcome, now = self._solver.outcome(slot), self._clock()
+        effects = self.controller.close_slot(slot, outcome, now)
+        health: dict[str, FieldValue] = {
+            **self.controller.health,
+            "utility": slot.network.program.utility(outcome.routing.rates),
+            "router": outcome.router,
+            "solve_s": float(now.monotonic_s - opened.monotonic_s),
+            "backlog": self.journal.backlog() if self.site.influxdb else 0,
+        }
+        effects.points.append(Point("gateway", {}, health, now.wall_ns))
+        self._carry_out(effects)
+
+    def listen(self, timeout_s: float) -> None:
+        """Wait for something to arrive; then handle all that has, in one commit."""
+        effects = Effects()
+        for taken in range(_MOST_IN_ONE_COMMIT):
+            try:
+                arrival = self._inbox.get(block=taken == 0, timeout=max(timeout_s, 0))
+            except queue.Empty:
+                break
+            if isinstance(arrival, Delivery):
+                effects.add(self.controller.receive(arrival.message, self._clock()))
+                self._unacknowledged.append(arrival)
+            elif isinstance(arrival, Connected):
+                effects.add(self.controller.connected(self._clock()))
+                self.subscribed = True
+        self._carry_out(effects)
+
+    def _listen_until(self, deadline_s: float, done: Callable[[], bool] = lambda: False) -> None:
+        while not (self._stopping or done()):
+            if (left_s := deadline_s - self._clock().monotonic_s) <= 0:
+                return
+            self.listen(left_s)
+
+    def _wake(self) -> None:
+        self._inbox.put(None)
+
+    def _carry_out(self, effects: Effects) -> None:
+        for event in effects.events:
+            log.log(logging.WARNING if event.warning else logging.INFO, "%s", event.text)
+            effects.points.append(event_point(event, self._clock()))
+        if self._store(effects):
+            for delivery in self._unacknowledged:
+                self.client.acknowledge(delivery)
+            self._unacknowledged.clear()
+        for message in effects.messages:
+            self.client.publish(message)
+
+    def _store(self, effects: Effects) -> bool:
+        """Commit, with whatever earlier commits failed to. Planning goes on if that fails too."""
+        unstored = self._unstored
+        unstored.state |= effects.state
+        unstored.points += effects.points
+        try:
+            if unstored.state or unstored.points:
+                self.journal.commit(unstored.points, unstored.state)
+        except sqlite3.Error as error:
+            if self._journal_works:
+                log.error("Cannot write to %s (%s); planning goes on", self.journal.path, error)
+            self._journal_works = False
+            if len(unstored.points) > _MOST_UNSTORED_POINTS:  # Messages are kept; metrics give way.
+                unstored.points = [point for point in unstored.points if point.identity]
+            return False
+        if not self._journal_works:
+            log.info("The journal can be written again")
+        self._unstored, self._journal_works = Effects(), True
+        return True
+
+
+@contextmanager
+def open_gateway(
+    site: Site, clock: Clock = system_clock, routers: Sequence[Router] | None = None
+) -> Iterator[Gateway]:
+    """A gateway with all that its site asks for running around it."""
+    with ExitStack() as stack:
+        journal = stack.enter_context(closing(Journal(site.storage.path)))
+        gateway = Gateway(site, journal, routers or make_routers(solver_time_s(site)), clock)
+        if site.influxdb:
+            from sunmesh.storage.forwarder import forwarding
+            from sunmesh.storage.influx import InfluxWriter
+
+            writer = InfluxWriter(site.influxdb, site.name)
+            stack.enter_context(forwarding(site.storage.path, writer))
+        if site.mqtt.url is None:
+            from sunmesh.mqtt.embedded_broker import embedded_broker
+
+            stack.enter_context(embedded_broker(site.mqtt.listen))
+        gateway.client.start()
+        stack.callback(gateway.client.close)
+        yield gateway

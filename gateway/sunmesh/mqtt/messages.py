@@ -1,0 +1,93 @@
+"""The JSON payloads of the MQTT interface. Unknown keys are ignored, so senders may be newer."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Annotated, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+MAX_PAYLOAD_BYTES = 64 * 1024
+
+Count = Annotated[int, Meta(ge=0, le=2**53)]
+Amount = Annotated[float, Meta(ge=0, le=1e15)]
+Time = Annotated[datetime, Meta(tz=True)]
+# A name becomes a tag in InfluxDB, whose line protocol has no escape for these characters.
+SensorName = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f\x7f\\]{1,64}\Z")]
+
+_EARLIEST, _LATEST = datetime(1970, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
+
+M = TypeVar("M", bound=Struct)
+
+
+class MessageError(ValueError):
+    """A message cannot be used; the text says why."""
+
+
+class Report(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What all of a mote's messages have. Telemetry and readings count `seq` apart."""
+
+    boot: Count
+    seq: Count
+    time: Time | None = None
+
+    def __post_init__(self) -> None:
+        if self.time and not _EARLIEST <= self.time < _LATEST:
+            raise ValueError("`time` must lie between the years 1970 and 2200")
+
+
+class Telemetry(Report, frozen=True, kw_only=True):
+    uptime_s: Amount
+    battery_j: Amount
+    harvested_j: Amount
+    spent_j: Amount | None = None
+    battery_mv: Amount | None = None
+    plan: Count | None = None
+    neighbors: dict[str, Annotated[float, Meta(ge=0, le=1)]] | list[str] | None = None
+    """The nodes that this one hears, if possible with the share of their frames that arrive."""
+    reset_cause: str | int | None = None
+
+
+class Readings(Report, frozen=True, kw_only=True):
+    values: Annotated[dict[SensorName, float | bool | str | None], Meta(min_length=1)]
+
+
+class Allocation(Struct, frozen=True):
+    plan: int
+    issued_at: datetime
+    slot_s: float
+    valid_s: float
+    budget_j: float | None
+    """None for a node on mains."""
+    rates: dict[str, float]
+    routes: dict[str, dict[str, float]]
+
+
+class State(Struct, frozen=True):
+    state: Literal["online", "offline"]
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    """A message on its way to or from the broker."""
+
+    topic: str
+    payload: bytes
+    retained: bool = False
+
+
+def encode(payload: object) -> bytes:
+    return msgspec.json.encode(payload)
+
+
+def state_message(topic: str, online: bool) -> Message:
+    return Message(topic, encode(State("online" if online else "offline")), retained=True)
+
+
+def decode(payload: bytes, kind: type[M]) -> M:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise MessageError(f"{len(payload)} bytes are over the limit of {MAX_PAYLOAD_BYTES}")
+    try:
+        return msgspec.json.decode(payload, type=kind)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise MessageError(str(error)) from None

@@ -1,0 +1,97 @@
+"""Writing to InfluxDB: version 1 by `/write`, versions 2 and 3 by `/api/v2/write`.
+
+Each call is one synchronous request. The client's own batching is not used, for it drops data.
+"""
+
+from base64 import b64encode
+from collections.abc import Iterable
+
+import influxdb_client
+from influxdb_client.rest import ApiException
+from urllib3.exceptions import HTTPError
+
+from sunmesh.control.effects import Point
+from sunmesh.site.schema import Influx
+from sunmesh.site.secrets import password_of, read_secret
+
+_TIMEOUT_MS = 20_000
+_ABOUT_THE_POINTS = (400, 413, 422)
+_ORG_IS_MISSING = "either orgID or org"  # Version 2 says this with a 400, yet no point is at fault.
+
+
+class UnavailableError(Exception):
+    """InfluxDB took nothing, and may take the same points later."""
+
+    def __init__(self, reason: str, retry_after_s: float = 0.0) -> None:
+        super().__init__(reason)
+        self.retry_after_s = retry_after_s
+
+
+class RefusedError(Exception):
+    """InfluxDB will never take these points together. It may have stored some of them."""
+
+
+class InfluxWriter:
+    def __init__(self, settings: Influx, site: str) -> None:
+        self._settings, self._site = settings, site
+        self._headers: dict[str, str] = {}
+        if settings.token_file:
+            self._headers["Authorization"] = f"Token {read_secret(settings.token_file)}"
+        elif settings.username:
+            pair = f"{settings.username}:{password_of(settings) or ''}"
+            self._headers["Authorization"] = f"Basic {b64encode(pair.encode()).decode()}"
+        self._client = influxdb_client.InfluxDBClient(
+            settings.url.rstrip("/"),
+            timeout=_TIMEOUT_MS,
+            ssl_ca_cert=settings.ca_file and str(settings.ca_file),
+        )
+
+    def close(self) -> None:
+        self._client.close()
+
+    def write(self, points: Iterable[Point]) -> None:
+        """Return only once InfluxDB has accepted all the points."""
+        body = "\n".join(map(self._line, points)).encode()
+        try:
+            self._write_lines(body)
+        except ApiException as error:
+            reason = f"HTTP {error.status}: {str(error.body or error.reason).strip()[:300]}"
+            if error.status in _ABOUT_THE_POINTS and _ORG_IS_MISSING not in reason:
+                raise RefusedError(reason) from None
+            wait = (error.headers or {}).get("Retry-After", "")
+            raise UnavailableError(reason, float(wait) if wait.isdecimal() else 0.0) from None
+        except (HTTPError, OSError, UnicodeError) as error:
+            raise UnavailableError(str(getattr(error, "reason", error))) from None
+
+    def _write_lines(self, body: bytes) -> None:
+        settings = self._settings
+        if settings.database is None:
+            target = {"bucket": settings.bucket, "org": settings.org}
+            self._post("/api/v2/write", {**target, "precision": "ns"}, body)
+            return
+        try:
+            self._post("/write", {"db": settings.database}, body)
+        except ApiException as error:
+            if error.status != 404:
+                raise
+            name = settings.database.replace("\\", "\\\\").replace('"', '\\"')
+            self._post("/query", {"q": f'CREATE DATABASE "{name}"'}, b"")
+            self._post("/write", {"db": settings.database}, body)
+
+    def _post(self, path: str, query: dict[str, str | None], body: bytes) -> None:
+        self._client.api_client.call_api(
+            path,
+            "POST",
+            query_params=[(key, value) for key, value in query.items() if value is not None],
+            header_params={**self._headers, "Content-Type": "text/plain; charset=utf-8"},
+            body=body,
+        )
+
+    def _line(self, point: Point) -> str:
+        parts = {
+            "measurement": point.measurement,
+            "tags": {"site": self._site, **point.tags},
+            "fields": point.fields,
+            "time": point.time_ns,
+        }
+        return str(influxdb_client.Point.from_dict(parts).to_line_protocol())

@@ -1,0 +1,107 @@
+"""The SQLite journal: every point and the controller's state, committed together.
+
+One `Journal` belongs to one thread. Others open their own, and WAL mode lets them work at once.
+"""
+
+import sqlite3
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import msgspec
+
+from sunmesh.control.effects import Point
+from sunmesh.errors import SunmeshError
+from sunmesh.storage.migrations import migrate
+
+FILE_NAME = "journal.sqlite"
+
+_SELECT = """
+    SELECT points.id, measurement, tags, fields, time_ns, identity
+    FROM points JOIN series ON series.id = points.series
+"""
+
+
+class Journal:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
+        self._series: dict[tuple[str, ...], int] = {}
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._database = sqlite3.connect(self.path, timeout=10)
+            try:
+                migrate(self._database, str(self.path))
+                self._database.execute("PRAGMA journal_mode = WAL")
+                # An acknowledged message exists nowhere else, so a commit must outlive a power cut.
+                self._database.execute("PRAGMA synchronous = FULL")
+            except BaseException:
+                self.close()
+                raise
+        except (OSError, sqlite3.Error) as error:
+            raise SunmeshError(f"{self.path}: cannot open the journal: {error}") from error
+
+    def close(self) -> None:
+        self._database.close()
+
+    def commit(self, points: Iterable[Point], state: Mapping[str, bytes]) -> None:
+        """Store all of it or, raising `sqlite3.Error`, none. Repeated points are left out."""
+        try:
+            with self._database:
+                self._database.execute("BEGIN IMMEDIATE")
+                for point in points:
+                    self._insert(point)
+                self._database.executemany("REPLACE INTO state VALUES (?, ?)", state.items())
+        except BaseException:
+            self._series.clear()  # It may name series that were rolled back.
+            raise
+
+    def state(self) -> dict[str, bytes]:
+        return dict(self._database.execute("SELECT key, value FROM state"))
+
+    def points(self, measurement: str) -> list[Point]:
+        """All points of a measurement, in the order of their arrival."""
+        query = f"{_SELECT} WHERE measurement = ? ORDER BY points.id"
+        return list(_points(self._database.execute(query, (measurement,))).values())
+
+    def unforwarded(self, most: int) -> dict[int, Point]:
+        query = f"{_SELECT} WHERE points.id > (SELECT * FROM forwarding) ORDER BY points.id LIMIT ?"
+        return _points(self._database.execute(query, (most,)))
+
+    def backlog(self) -> int:
+        """How many points InfluxDB has yet to take."""
+        query = "SELECT (SELECT max(id) FROM points) - done_up_to FROM forwarding"
+        return max(int(self._database.execute(query).fetchone()[0] or 0), 0)
+
+    def mark_forwarded(self, up_to: int, refused: Mapping[int, str]) -> None:
+        with self._database:
+            self._database.executemany("REPLACE INTO refused VALUES (?, ?)", refused.items())
+            self._database.execute("UPDATE forwarding SET done_up_to = ?", (up_to,))
+
+    def _insert(self, point: Point) -> None:
+        series, execute = self._series_of(point), self._database.execute
+        insert = "INSERT OR IGNORE INTO points VALUES (NULL, ?, ?, ?, ?)"
+        fields = msgspec.json.encode(point.fields).decode()
+        seen = "SELECT 1 FROM points WHERE series = ? AND identity = ?"
+        if point.identity and execute(seen, (series, point.identity)).fetchone():
+            return
+        time_ns = point.time_ns
+        # InfluxDB overwrites a point of the same series and time, so a twin moves on a nanosecond.
+        while not execute(insert, (series, time_ns, fields, point.identity)).rowcount:
+            latest = "SELECT max(time_ns) FROM points WHERE series = ?1 AND time_ns < ?2 + 1000"
+            time_ns = execute(latest, (series, time_ns)).fetchone()[0] + 1
+
+    def _series_of(self, point: Point) -> int:
+        key = (point.measurement, *point.tags, *point.tags.values())
+        if key not in self._series:
+            row = point.measurement, msgspec.json.encode(point.tags, order="sorted").decode()
+            self._database.execute("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?)", row)
+            query = "SELECT id FROM series WHERE measurement = ? AND tags = ?"
+            self._series[key] = self._database.execute(query, row).fetchone()[0]
+        return self._series[key]
+
+
+def _points(rows: sqlite3.Cursor) -> dict[int, Point]:
+    decode = msgspec.json.decode
+    return {
+        number: Point(measurement, decode(tags), decode(fields), time_ns, identity)
+        for number, measurement, tags, fields, time_ns, identity in rows
+    }

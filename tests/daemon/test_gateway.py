@@ -1,0 +1,97 @@
+"""The main loop in this process, where a test can break its solver and its journal."""
+
+import sqlite3
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+from sunmesh.control.effects import Now
+from sunmesh.daemon.gateway import open_gateway
+from sunmesh.planning.cvxpy_router import CvxpyRouter
+from tests.samples import diamond_text, site_from, telemetry
+from tests.servers import eventually
+
+
+@pytest.fixture
+def opened(tmp_path, mosquitto):
+    @contextmanager
+    def open_(slot_s=60, **options):
+        text = diamond_text(slot_s, tables=f'[mqtt]\nurl = "{mosquitto.url}"')
+        with open_gateway(site_from(text, tmp_path), **options) as gateway:
+            eventually(lambda: gateway.listen(0.1) or gateway.subscribed)
+            yield gateway
+
+    return open_
+
+
+def deliver(gateway, mosquitto):
+    mosquitto.publish("sunmesh/test/nodes/a/telemetry", telemetry())
+    eventually(lambda: gateway.listen(0.1) or gateway.controller.health["accepted"])
+
+
+class Hanging(CvxpyRouter):
+    release = None
+
+    def route(self, program, limits):
+        self.release.wait()
+        return super().route(program, limits)
+
+
+def test_a_hung_solver_is_replaced_by_a_feasible_plan_and_an_event(opened, mosquitto):
+    router = Hanging()
+    router.release = threading.Event()
+    with opened(0.5, routers=[router]) as gateway:
+        deliver(gateway, mosquitto)
+        gateway.run_slot()
+        gateway.run_slot()
+        assert mosquitto.retained("sunmesh/test/nodes/a/allocation")["rates"]["any"] > 0
+        events = [
+            p.fields["text"] for p in gateway.journal.points("events") if "node" not in p.tags
+        ]
+        assert len(events) == 2
+        assert all("missed its deadline" in text for text in events)
+        assert sum(thread.name == "solver" for thread in threading.enumerate()) == 1
+
+        router.release.set()
+        health = gateway.journal.points
+        eventually(lambda: gateway.run_slot() or health("gateway")[-1].fields["router"] == "cvxpy")
+
+
+def test_a_message_is_acknowledged_only_once_it_is_committed(opened, mosquitto, caplog):
+    def fail(*_):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    with opened() as gateway:
+        gateway.journal.commit = fail
+        deliver(gateway, mosquitto)
+        gateway.run_slot()
+        assert mosquitto.retained("sunmesh/test/nodes/a/allocation")["budget_j"] == 1
+        assert "disk is full" in caplog.text
+    with opened() as gateway:
+        eventually(lambda: gateway.listen(0.1) or gateway.journal.points("telemetry"))
+    with opened() as gateway:
+        mosquitto.publish("sunmesh/test/nodes/b/telemetry", b"the end")
+        eventually(lambda: gateway.listen(0.1) or gateway.controller.health["rejected"])
+        assert gateway.controller.health["accepted"] == 0
+
+
+def test_slots_keep_their_beat_through_a_stall_and_a_stepped_wall_clock(opened):
+    monotonic_s, wall_ns, begun = 0.0, 10**18, []
+
+    def listen(timeout_s):
+        nonlocal monotonic_s
+        monotonic_s += timeout_s
+
+    def run_slot():
+        nonlocal monotonic_s, wall_ns
+        begun.append(monotonic_s)
+        monotonic_s += 200 if len(begun) == 2 else 7
+        wall_ns += (-1) ** len(begun) * 10**15
+        if len(begun) == 4:
+            gateway.stop()
+
+    with opened(clock=lambda: Now(monotonic_s, wall_ns)) as gateway:
+        gateway.listen, gateway.run_slot = listen, run_slot
+        gateway.serve()
+    assert [time - begun[0] for time in begun] == [0, 60, 300, 360]
