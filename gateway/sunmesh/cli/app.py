@@ -6,9 +6,13 @@ from typing import Annotated
 import typer
 
 from sunmesh import __version__
+from sunmesh.cli import demo, plan, replay, run, site, trace
 from sunmesh.errors import InputError, SunmeshError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (demo.demo, site.init, site.check, run.run, plan.plan, replay.replay):
+    app.command()(command)
+app.add_typer(trace.app, name="trace")
 
 
 def _print_version(wanted: bool) -> None:

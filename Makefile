@@ -1,0 +1,33 @@
+# Each target does its own set-up. PYTHON chooses the interpreter that .venv is made from.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint services
+
+demo: .venv/installed
+	@$(BIN)/sunmesh demo
+
+test: .venv/installed-dev services
+	$(BIN)/pytest -n auto $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+services:
+	@sh scripts/install-services.sh
+
+$(BIN)/pip:
+	@sh scripts/make-venv.sh $(PYTHON) .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing sunmesh into .venv (about a minute)"
+	@$(PIP) -e .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing sunmesh and its test tools into .venv"
+	@$(PIP) -e '.[dev]'
+	@touch $@ .venv/installed

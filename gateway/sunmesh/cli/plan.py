@@ -1,0 +1,78 @@
+"""`sunmesh plan`."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sunmesh.cli.output import JsonOption, SiteArgument, print_json, print_table
+
+
+def plan(
+    site_file: SiteArgument,
+    budgets: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE", help='JSON: {"node id": joules}. A node that is left out has none.'
+        ),
+    ],
+    as_json: JsonOption = False,
+) -> None:
+    """Show one slot's routing, for given energy budgets."""
+    import numpy as np
+
+    from sunmesh.planning.planner import make_routers, plan_routes
+    from sunmesh.replay.simulation import listed_network
+    from sunmesh.site.budgets import load_budgets
+    from sunmesh.site.loading import about, load_site
+
+    site = load_site(site_file)
+    budgets_j = load_budgets(budgets, site)
+    with about(site_file):
+        network = listed_network(site)
+    limits = network.limits(np.array(list(budgets_j.values())))
+    outcome = plan_routes(make_routers(), network.program, limits)
+    for failure in outcome.failures:
+        print(f"Fell back to {outcome.router}, after {failure}", file=sys.stderr)
+
+    routing, layout = outcome.routing, network.layout
+    utility, rates = network.program.utility(routing.rates), routing.rates.tolist()
+    if as_json:
+        keys = ("from", "to", "destination", "amount")
+        print_json(
+            {
+                "utility": utility,
+                "bound": routing.bound if math.isfinite(routing.bound) else None,
+                "router": outcome.router,
+                "rates": rates,
+                "links": [dict(zip(keys, hop, strict=True)) for hop in layout.hops(routing)],
+            }
+        )
+        return
+
+    proof = f"; no routing has more than {routing.bound:.6g}" if routing.bound < math.inf else ""
+    print(f"{site.name}: utility {utility:.6g}{proof}")
+    flows = zip(site.flows, rates, strict=True)
+    print_table(
+        ("Source", "Destination", "Weight", "Rate"),
+        (
+            (flow.source, flow.destination, f"{flow.weight:g}", f"{rate:.4g}")
+            for flow, rate in flows
+        ),
+        text_columns=2,
+    )
+    loads, rows = routing.loads(network.program), []
+    for name, routes in layout.routes(routing).items():
+        row = layout.index[name]
+        mains = site.nodes[name].mains
+        use = (
+            ("mains", "")
+            if mains
+            else (f"{budgets_j[name]:.4g}", f"{loads[row] / limits[row]:.0%}")
+        )
+        for destination, shares in routes.items():
+            hops = ", ".join(f"{hop} {share:.0%}" for hop, share in shares.items())
+            rows.append((name, destination, hops, *use))
+    print_table(("Node", "Towards", "Next hops", "Budget, J", "Link use"), rows, text_columns=3)

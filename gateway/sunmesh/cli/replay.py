@@ -1,0 +1,134 @@
+"""`sunmesh replay`."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import ExitStack
+from dataclasses import asdict
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sunmesh.cli.output import (
+    JsonOption,
+    SiteArgument,
+    count_of,
+    print_facts,
+    print_json,
+    print_table,
+    progress,
+)
+from sunmesh.errors import InputError
+
+if TYPE_CHECKING:
+    from sunmesh.arrays import Floats
+    from sunmesh.planning.battery import Stretch
+    from sunmesh.replay.simulation import ReplayResult
+    from sunmesh.site.schema import Site
+
+_MOST_ROWS = 10
+
+
+class PolicyName(StrEnum):
+    SCHEME_LB = "scheme-lb"
+
+
+def replay(
+    site_file: SiteArgument,
+    trace_file: Annotated[
+        Path, typer.Option("--trace", metavar="FILE", help="A recorded weather file.")
+    ],
+    slots: Annotated[
+        int | None, typer.Option(metavar="N", help="Stop after this many slots.")
+    ] = None,
+    policy: Annotated[
+        PolicyName | None, typer.Option(help="In place of the site's policy.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Take this column of the trace.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write CSV tables into this folder.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a site's policy and router on recorded weather."""
+    from msgspec.structs import replace
+
+    from sunmesh.replay import simulation, tables
+    from sunmesh.replay.harvest import Harvest
+    from sunmesh.site.loading import about, load_site
+    from sunmesh.traces.reader import read_trace
+
+    site, trace = load_site(site_file), read_trace(trace_file, column or ())
+    if policy:
+        site = replace(site, policy=replace(site.policy, name=policy.value))
+    for note in trace.notes:
+        print(f"{trace_file}: {note}", file=sys.stderr)
+
+    with about(site_file), ExitStack() as stack:
+        slots = simulation.slots_to_replay(Harvest(site, trace), slots)
+        advance = stack.enter_context(progress("Replaying", slots))
+        record = None
+        if out:
+            try:
+                out.mkdir(parents=True, exist_ok=True)
+                record = stack.enter_context(tables.slot_table(out, site, trace.start))
+            except OSError as error:
+                raise InputError(f"--out: {out}: {error.strerror}; name another folder") from None
+
+        def observe(stretch: Stretch, rates: Floats) -> None:
+            advance(len(rates))
+            if record:
+                record(stretch, rates)
+
+        result = simulation.replay(site, trace, slots, observer=observe)
+    if out:
+        tables.write_totals(out, site, result)
+
+    if as_json:
+        print_json(asdict(result))
+    else:
+        days = result.slots * site.slot_s / 86400
+        period = f"{count_of(result.slots, 'slot')} ({days:.3g} days)"
+        print(f"{site.name} under {site.policy.name}: {period} from {trace.start:%Y-%m-%d %H:%M}\n")
+        _print_summary(site, result)
+
+
+def _print_summary(site: Site, result: ReplayResult) -> None:
+    def bound(value: float) -> str:
+        return f"{value:.6g}" + (f"  (reached {result.utility / value:.1%})" if value else "")
+
+    motes = {name: totals for name, totals in result.nodes.items() if not site.nodes[name].mains}
+    harvested_j = sum(totals.harvested_j for totals in motes.values())
+    spilled_j = sum(totals.spilled_j for totals in motes.values())
+    facts = [
+        ("Utility of the mean rates", f"{result.utility:.6g}"),
+        ("Mean utility of a slot", f"{result.mean_slot_utility:.6g}"),
+        ("Upper bound (Scheme-UB)", bound(result.upper_bound)),
+    ]
+    if result.upper_bound_with_charge > 1.001 * result.upper_bound:
+        facts.append(("  with the initial charge", bound(result.upper_bound_with_charge)))
+    facts.append(("Harvested", f"{harvested_j:,.0f} J, of which {spilled_j:,.0f} J spilled"))
+    if result.fallbacks:
+        facts.append(("The solver failed in", count_of(result.fallbacks, "slot")))
+    print_facts(facts)
+
+    flows = sorted(zip(result.rates, site.flows, strict=True), key=lambda pair: pair[0])
+    if len(flows) > _MOST_ROWS:
+        print(f"\nThe {_MOST_ROWS} slowest of {len(flows):,} flows:", end="")
+    print_table(
+        ("Source", "Destination", "Mean rate"),
+        ((flow.source, flow.destination, f"{rate:.4g}") for rate, flow in flows[:_MOST_ROWS]),
+        text_columns=2,
+    )
+    worst = sorted(motes, key=lambda name: (-motes[name].starved_share, motes[name].harvested_j))
+    if len(worst) > _MOST_ROWS:
+        print(f"The {_MOST_ROWS} most starved of {len(worst):,} motes:", end="")
+    rows = []
+    for name in worst[:_MOST_ROWS]:
+        *joules, starved_share = asdict(motes[name]).values()
+        rows.append((name, *(f"{amount:,.0f}" for amount in joules), f"{starved_share:.1%}"))
+    print_table(("Mote", "Harvested, J", "Spent, J", "Spilled, J", "Battery, J", "Starved"), rows)

@@ -1,0 +1,44 @@
+"""`sunmesh init` and `sunmesh check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sunmesh.cli.output import JsonOption, SiteArgument, count_of, print_json
+from sunmesh.errors import InputError
+
+
+def init(
+    path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("site.toml"),
+    as_json: JsonOption = False,
+) -> None:
+    """Write a commented site file to start from."""
+    from importlib.resources import files
+
+    if path.is_dir():
+        path /= "site.toml"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(files("sunmesh.site").joinpath("starter.toml").read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; name another file") from None
+    if as_json:
+        print_json({"path": str(path)})
+    else:
+        print(f"Wrote {path}. Describe your motes in it, then run: sunmesh check {path}")
+
+
+def check(site_file: SiteArgument, as_json: JsonOption = False) -> None:
+    """Check a site file, and say what is wrong with it."""
+    from sunmesh.site.loading import load_site
+
+    site = load_site(site_file)
+    links = None if site.links is None else len(set(map(frozenset, site.links)))
+    nodes, flows = len(site.nodes), len(site.flows)
+    if as_json:
+        print_json({"name": site.name, "nodes": nodes, "links": links, "flows": flows})
+        return
+    linked = "links as the motes report them" if links is None else count_of(links, "link")
+    print(f"{site_file} is fine: {count_of(nodes, 'node')}, {count_of(flows, 'flow')}, {linked}.")

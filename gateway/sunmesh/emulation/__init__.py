@@ -1,0 +1,1 @@
+"""Virtual motes, for running the real gateway without hardware."""

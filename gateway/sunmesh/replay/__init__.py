@@ -1,0 +1,1 @@
+"""The live policy and router, run on recorded weather."""

@@ -1,0 +1,116 @@
+"""A site replayed slot by slot under the paper's model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunmesh.arrays import Floats
+from sunmesh.errors import InputError, SiteError, SunmeshError
+from sunmesh.planning.battery import Batteries, Stretch
+from sunmesh.planning.log_rate import LogRateNetwork, log_rate_network
+from sunmesh.planning.planner import make_routers, plan_routes
+from sunmesh.planning.program import Router
+from sunmesh.planning.scheme_lb import upper_bound_budget_j
+from sunmesh.replay.harvest import Harvest
+from sunmesh.site.schema import Site
+from sunmesh.traces.trace import Trace
+
+STARVED_BELOW = 0.05
+"""A node is starved in a slot whose budget is under this share of its mean harvest."""
+
+_SLOTS_AT_ONCE = 64
+
+Observer = Callable[[Stretch, Floats], None]
+"""Shown each stretch of slots in turn, with its rates (slots × flows)."""
+
+
+@dataclass(frozen=True)
+class NodeTotals:
+    harvested_j: float
+    spent_j: float
+    spilled_j: float
+    battery_j: float
+    starved_share: float
+
+
+@dataclass(frozen=True)
+class ReplayResult:
+    slots: int
+    utility: float
+    """Of the mean rates: the paper's objective."""
+    mean_slot_utility: float
+    upper_bound: float
+    """Scheme-UB at the mean harvest. A short run can pass it by spending its initial charge."""
+    upper_bound_with_charge: float
+    """The same with the initial charge spread over the run, which no policy can pass."""
+    rates: list[float]
+    nodes: dict[str, NodeTotals]
+    fallbacks: int
+    """Slots in which the chosen solver failed."""
+
+
+def listed_network(site: Site) -> LogRateNetwork:
+    if site.links is None:
+        raise SiteError('links: only live motes can report them; list links = [["gw", "a"], …]')
+    return log_rate_network(site, site.links)
+
+
+def slots_to_replay(harvest: Harvest, slots: int | None) -> int:
+    if not harvest.slots:
+        raise SiteError("slot_s: the trace is shorter than one slot; choose a longer trace")
+    if slots is not None and not 1 <= slots <= harvest.slots:
+        raise InputError(f"--slots: the trace covers {harvest.slots} slots; ask for 1 to that many")
+    return slots or harvest.slots
+
+
+def replay(
+    site: Site, trace: Trace, slots: int | None = None, observer: Observer | None = None
+) -> ReplayResult:
+    """Run Scheme-LB from the trace's first row, for `slots` or else to its end."""
+    network, harvest, routers = listed_network(site), Harvest(site, trace), make_routers()
+    slots = slots_to_replay(harvest, slots)
+    program, epsilon = network.program, site.policy.epsilon
+    initial_j, capacity_j, reserve_j = np.transpose(
+        [(0.0 if n.mains else n.initial_j, n.capacity_j, n.reserve_j) for n in site.nodes.values()]
+    )
+    batteries = Batteries(initial_j, capacity_j, reserve_j, epsilon)
+    mean_j = harvest.mean_j(slots)
+
+    spent_j, spilled_j, starved = np.zeros((3, len(site.nodes)))
+    delivered, slot_utilities, fallbacks = np.zeros(len(site.flows)), 0.0, 0
+    for start in range(0, slots, _SLOTS_AT_ONCE):
+        stretch = batteries.run(harvest.joules(start, min(start + _SLOTS_AT_ONCE, slots)))
+        outcomes = [plan_routes(routers, program, row) for row in network.limits(stretch.spent_j)]
+        rates = np.array([outcome.routing.rates for outcome in outcomes])
+        fallbacks += sum(bool(outcome.failures) for outcome in outcomes)
+        delivered += rates.sum(axis=0)
+        slot_utilities += float(np.log1p(rates).sum(axis=0) @ program.weights)
+        spent_j += stretch.spent_j.sum(axis=0)
+        spilled_j += stretch.spilled_j.sum(axis=0)
+        starved += np.count_nonzero(stretch.spent_j < STARVED_BELOW * mean_j, axis=0)
+        if observer:
+            observer(stretch, rates)
+
+    totals = np.transpose([mean_j * slots, spent_j, spilled_j, batteries.level_j, starved / slots])
+    bound_j = upper_bound_budget_j(mean_j, epsilon)
+    charge_j = np.maximum(initial_j - reserve_j, 0) / slots
+    return ReplayResult(
+        slots=slots,
+        utility=program.utility(delivered / slots),
+        mean_slot_utility=slot_utilities / slots,
+        upper_bound=_optimum(routers, network, bound_j),
+        upper_bound_with_charge=_optimum(routers, network, bound_j + charge_j),
+        rates=(delivered / slots).tolist(),
+        nodes={
+            name: NodeTotals(*row) for name, row in zip(site.nodes, totals.tolist(), strict=True)
+        },
+        fallbacks=fallbacks,
+    )
+
+
+def _optimum(routers: Sequence[Router], network: LogRateNetwork, budgets_j: Floats) -> float:
+    outcome = plan_routes(routers, network.program, network.limits(budgets_j))
+    if np.isinf(outcome.routing.bound):
+        raise SunmeshError(f"No solver found the upper bound: {'; '.join(outcome.failures)}")
+    return outcome.routing.bound

@@ -1,0 +1,22 @@
+#!/bin/sh
+# Install the Debian packages that the tests run, if any of them is missing.
+set -eu
+PATH=$PATH:/usr/sbin
+
+missing=
+for pair in mosquitto:mosquitto mosquitto_pub:mosquitto-clients influxd:influxdb; do
+    command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
+done
+[ -n "$missing" ] || exit 0
+
+sudo=
+[ "$(id -u)" = 0 ] || sudo=sudo
+if ! command -v apt-get >/dev/null || ! command -v "${sudo:-apt-get}" >/dev/null; then
+    echo "The tests need these packages; install them and try again:$missing" >&2
+    exit 1
+fi
+echo "The tests run real servers. Installing from Debian, as root:$missing"
+echo "(Debian may also start them as services. The tests use their own, on free ports.)"
+$sudo apt-get update -qq
+# shellcheck disable=SC2086 # a list of words
+$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
