@@ -17,6 +17,12 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MENDS_BY_SIGNATURE = {
+    b"\x1f\x8b": "unpack it with gunzip",
+    b"PK\x03\x04": "unzip it or, if it is a workbook, save it as CSV",
+    b"\xd0\xcf\x11\xe0": "if it is a workbook, save it as CSV",
+    b"%PDF-": "save it as plain text",
+}
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -45,9 +51,11 @@ def open_text(path: Path) -> Iterator[TextIO]:
     """Open UTF-8, UTF-16 or UTF-32 text. Bytes that are no UTF-8 are read as Windows-1252."""
     try:
         with path.open("rb") as raw:
-            encoding = _encoding(raw.peek(_SNIFF_BYTES)[:_SNIFF_BYTES])
-            if encoding is None:
-                raise InputError(f"{path}: this is not a text file; save it as plain text")
+            head = raw.peek(_SNIFF_BYTES)[:_SNIFF_BYTES]
+            mends = [mend for mark, mend in _MENDS_BY_SIGNATURE.items() if head.startswith(mark)]
+            if mends or (encoding := _encoding(head)) is None:
+                mend = mends[0] if mends else "save it as plain text"
+                raise InputError(f"{path}: this is not a text file; {mend}")
             errors = "sunmesh.cp1252" if encoding == "utf-8-sig" else "replace"
             with io.TextIOWrapper(raw, encoding, errors) as text:
                 yield text
