@@ -63,13 +63,23 @@ def choose(columns: Sequence[Column], names: Sequence[str]) -> dict[Quantity, li
 
 
 def _irradiance(columns: Sequence[Column]) -> list[Choice]:
-    ranked = []
-    for column, name, scale in _means_of(IRRADIANCE, columns):
-        if _GLOBAL.search(name) and not _NOT_SUNLIGHT.search(name):
-            tilted, calculated = bool(_TILTED.search(name)), bool(_CALCULATED.search(name))
-            reason = f"global irradiance on a {'tilted' if tilted else 'horizontal'} surface"
-            ranked.append(((tilted, calculated), Choice(IRRADIANCE, column, scale, reason)))
-    return [choice for _, choice in sorted(ranked, key=lambda pair: pair[0])]
+    """Horizontal before tilted, measured before calculated, and then in the station's order."""
+    choices = [
+        Choice(IRRADIANCE, column, scale, _surface(name))
+        for column, name, scale in _means_of(IRRADIANCE, columns)
+        if _GLOBAL.search(name) and not _NOT_SUNLIGHT.search(name)
+    ]
+
+    def flaws(choice: Choice) -> list[bool]:
+        return [bool(flaw.search(folded(choice.column.name))) for flaw in (_TILTED, _CALCULATED)]
+
+    return sorted(choices, key=flaws)
+
+
+def _surface(name: str) -> str:
+    if _TILTED.search(name):
+        return "global irradiance on a tilted surface, for want of a horizontal one"
+    return "the first column of global horizontal irradiance"
 
 
 def _wind(columns: Sequence[Column]) -> list[Choice]:

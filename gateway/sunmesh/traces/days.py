@@ -2,13 +2,14 @@
 
 from calendar import isleap
 from collections.abc import Sequence
-from datetime import date
-from itertools import accumulate, pairwise
+from datetime import date, timedelta
+from itertools import pairwise
 
 from sunmesh.errors import InputError
 from sunmesh.traces.stamps import parse_date
 
-_LONGEST_JOINT_DAYS = 31
+_DAY = timedelta(days=1)
+_COMMON_YEAR = 2001
 
 
 def read_dates(
@@ -51,30 +52,33 @@ def read_dates(
 
 
 def day_numbers(dates: Sequence[date], may_be_typical: bool) -> list[int]:
-    """Days since the first date, with dropped leap days and a typical year's joints closed up."""
+    """A running number for each date. A typical year's joints and dropped leap days close up."""
+    recorded = _without_dropped_leap_days(dates)
+    if not may_be_typical:
+        return recorded
+    typical = _in_one_year(dates)
+    # Midnight at a joint can put one date in two years. More than that makes several real years.
+    one_year = len(set(dates)) - len(set(typical)) <= 12
+    # A real year is longer by its leap day at most.
+    spliced = max(recorded) - min(recorded) > max(typical) - min(typical) + 1
+    return typical if one_year and spliced else recorded
+
+
+def _without_dropped_leap_days(dates: Sequence[date]) -> list[int]:
     present = set(dates)
+    leap_days = (date(year, 2, 29) for year in {day.year for day in dates} if isleap(year))
     dropped = [
-        date(year, 2, 29)
-        for year in {day.year for day in dates}
-        if isleap(year)
-        and {date(year, 2, 28), date(year, 3, 1)} <= present
-        and date(year, 2, 29) not in present
+        day for day in leap_days if day not in present and {day - _DAY, day + _DAY} <= present
     ]
-
-    def days_between(before: date, after: date) -> int:
-        if may_be_typical and before.year != after.year:
-            apart = _common_day(after) - _common_day(before)
-            if abs(apart) <= _LONGEST_JOINT_DAYS:
-                return apart
-        skipped = sum((leap < after) - (leap < before) for leap in dropped)
-        return (after - before).days - skipped
-
-    return list(accumulate((days_between(*pair) for pair in pairwise(dates)), initial=0))
+    return [day.toordinal() - sum(leap_day < day for leap_day in dropped) for day in dates]
 
 
-def _common_day(day: date) -> int:
-    """The day of the year, were it no leap year. 29 February falls on 1 March."""
-    return date(2001, day.month, 1).toordinal() + day.day
+def _in_one_year(dates: Sequence[date]) -> list[int]:
+    """As if all were of one year of 365 days. 29 February falls on 1 March."""
+    numbers = [date(_COMMON_YEAR, day.month, 1).toordinal() + day.day for day in dates]
+    if [(day.month, day.day) for day in dates[-2:]] == [(12, 31), (1, 1)]:
+        numbers[-1] += 365  # the midnight that ends the year
+    return numbers
 
 
 def _all_dates(spellings: Sequence[str], day_first: bool) -> list[date]:

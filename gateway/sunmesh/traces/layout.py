@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timezone
 from typing import Literal
+from unicodedata import normalize
 
 Row = Sequence[str]
 
@@ -13,7 +14,7 @@ _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
 
 def folded(name: str) -> str:
     """A name without the differences of case and spacing that editing brings."""
-    return " ".join(name.replace("_", " ").casefold().split())
+    return " ".join(normalize("NFKC", name).replace("_", " ").casefold().split())
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Column:
     def titled(cls, index: int, title: str) -> "Column":
         """The column under a title such as `Global PSP [W/m^2]` or `GHI (W/m^2)`."""
         title = title.strip()
-        if match := _NAME_AND_UNIT.fullmatch(title):
+        if match := _NAME_AND_UNIT.fullmatch(normalize("NFKC", title)):
             return cls(index, title, match[1], match[2] or match[3] or "")
         return cls(index, title, title, "")
 

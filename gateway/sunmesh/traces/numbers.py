@@ -30,8 +30,10 @@ def number(cell: str, grouping: str | None = None) -> float:
     text = cell.translate(_TYPOGRAPHY)
     if text.startswith("#") or not any(map(str.isdigit, text)):
         return math.nan
-    if (match := _GROUPED.fullmatch(text)) or ((match := _AMBIGUOUS.fullmatch(text)) and match[1] == grouping):
+    if match := _GROUPED.fullmatch(text):
         text = text.replace(match[1], "")
+    if grouping and _AMBIGUOUS.fullmatch(text):
+        text = text.replace(grouping, "")
     return float(text.replace(",", "."))
 
 

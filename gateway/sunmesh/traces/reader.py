@@ -11,6 +11,7 @@ from sunmesh.errors import InputError
 from sunmesh.textfile import open_text
 from sunmesh.traces.cleaning import discard_impossible, fill_gaps, on_grid
 from sunmesh.traces.columns import Choice, choose
+from sunmesh.traces.daylight import check_noon
 from sunmesh.traces.quantities import IRRADIANCE, WIND, Quantity
 from sunmesh.traces.rows import read_rows
 from sunmesh.traces.table import HEAD_LINES, Table, recognise
@@ -73,6 +74,8 @@ def _read(
             return choice
         values = series[choice.quantity] = on_grid(values, timeline)
         notes += fill_gaps(values, choice.quantity, timeline)
+    if IRRADIANCE in series:
+        notes += check_noon(series[IRRADIANCE], timeline)
     return Trace(
         format=table.layout.format,
         rows=rows,

@@ -5,8 +5,8 @@ spelling is parsed once, and a row leaves nothing behind but a few bytes in flat
 """
 
 import csv
-import math
 import re
+import sys
 from array import array
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -24,6 +24,7 @@ from sunmesh.traces.stamps import TimeOfDay, parse_date, parse_time
 from sunmesh.traces.table import Table, filled_width, split
 
 _NONZERO_DIGIT = re.compile("[1-9]")
+_NONZERO_TIME = re.compile(r"[\s0:]*[1-9]")
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,11 @@ def read_rows(
     date_index, time_index = array("i"), array("i")
     series = [(column.index, array("d")) for column in columns]
 
-    line = table.layout.header + 1
+    line = header_line = table.layout.header + 1
+    rows = split(islice(lines, header_line, None), table.delimiter)
     try:
-        for row in split(islice(lines, line, None), table.delimiter):
-            line += 1
+        for row in rows:
+            line = header_line + rows.line_num
             cells = row if len(row) == width else oddities.fitted(row, line)
             try:
                 date, time = dates[date_of(cells)], times[time_of(cells)]
@@ -130,7 +132,7 @@ class _Oddities:
         self.last_data_line = 0
         self._table = table
         self._titled_width = filled_width(table.titles)
-        self._first_short_line = self._first_text_line = math.inf
+        self._first_short_line = self._first_text_line = sys.maxsize
 
     def fitted(self, row: Row, line: int) -> Row:
         """The row, padded to full width. One that is too wide has cells out of place."""
@@ -150,16 +152,18 @@ class _Oddities:
     def holds_no_data(self, row: Row, line: int) -> bool:
         if self._is_dated(row):
             return False
-        if filled_width(row) and not _is_comment(row) and _words(row) != _words(self._table.titles):
+        if not filled_width(row) or _is_comment(row) or _words(row) == _words(self._table.titles):
+            return True
+        if _NONZERO_TIME.match(self._table.layout.time_of(row)):
+            raise _undated(line)
+        if self.last_data_line:
             self._first_text_line = min(self._first_text_line, line)
         return True
 
     def review(self) -> list[str]:
-        """Text may follow the data. Amid the data it may announce other columns, or be damage."""
+        """Text may stand around the data. Amid the data it may announce other columns."""
         if self._first_text_line < self.last_data_line:
-            raise InputError(
-                f"line {self._first_text_line}: this row has no date; correct or delete it"
-            )
+            raise _undated(self._first_text_line)
         if self._first_short_line > self.last_data_line:
             return []
         return [
@@ -169,6 +173,10 @@ class _Oddities:
 
     def _is_dated(self, row: Row) -> bool:
         return not _is_comment(row) and bool(_NONZERO_DIGIT.search(self._table.layout.date_of(row)))
+
+
+def _undated(line: int) -> InputError:
+    return InputError(f"line {line}: this row has no date; correct or delete it")
 
 
 def _words(row: Row) -> list[str]:

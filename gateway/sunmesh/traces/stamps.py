@@ -39,7 +39,7 @@ def split_stamp(stamp: str) -> tuple[str, str]:
 
 def parse_date(text: str, *, day_first: bool = False) -> date:
     """The date that `text` spells, or a ValueError. `day_first` settles the likes of 1/2/23."""
-    parts = _DATE_PARTS.findall(_WEEKDAY.sub("", text.strip().casefold()))
+    parts = _DATE_PARTS.findall(_WEEKDAY.sub("", split_stamp(text.strip())[0].casefold()))
     digits = [part for part, _ in parts if part]
     words = [word for _, word in parts if word]
     if any(len(part) > 8 for part in digits):

@@ -1,13 +1,17 @@
 """From lines of text to a table of a known format, whatever separates its cells."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from sunmesh.errors import InputError
 from sunmesh.traces.formats import FORMATS
 from sunmesh.traces.layout import Layout, Row
 from sunmesh.traces.numbers import grouping_mark
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 HEAD_LINES = 100
 _DELIMITERS = ",;\t|"
@@ -40,7 +44,7 @@ def recognise(head: Sequence[str]) -> Table:
     )
 
 
-def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+def split(lines: Iterable[str], delimiter: str) -> "Reader":
     # Strict, or else a stray quote would swallow the rest of the file in silence.
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
 

@@ -48,6 +48,8 @@ def lay_out(stamps: Stamps, layout: Layout, notes: list[str]) -> Timeline:
     first_s = int(seconds.min())
     seconds -= first_s
     step_s = _step_s(seconds, notes)
+    if step_s >= DAY_S:
+        raise InputError("the stamps are a day or more apart; export hourly rows, or finer ones")
     steps = (int(seconds.max()) + step_s // 2) // step_s + 1
     if steps > max(rows * _MOST_STEPS_PER_ROW, _FEW_STEPS):
         raise _far_apart(stamps, days)

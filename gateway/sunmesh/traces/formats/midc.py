@@ -25,13 +25,13 @@ _ZONE_HOURS = _STANDARD_HOURS | _DAYLIGHT_HOURS | {"utc": 0, "gmt": 0}
 
 _ZONE = "(?P<zone>" + "|".join(_ZONE_HOURS) + ")"
 _TIME_TITLE = re.compile(rf"(?P<hourly>hour[- ])?{_ZONE}")
-_DATE_TITLE = re.compile(rf"(?:date(?: ?\(.*\))?|date ?time|time ?stamp)(?: \(?{_ZONE}\)?)?")
+_DATE_TITLE = re.compile(rf"(?:date|date ?time|time ?stamp)(?: ?\([dmy/.-]+\))?(?: \(?{_ZONE}\)?)?")
 _UNIT_IN_BRACKETS = re.compile(r".+\[.+\]")
 
 
 def recognise(head: Sequence[Row]) -> Layout | None:
     for header, titles in enumerate(head):
-        if any(_UNIT_IN_BRACKETS.fullmatch(title.strip()) for title in titles) and (
+        if any(_UNIT_IN_BRACKETS.fullmatch(folded(title)) for title in titles) and (
             layout := _raw(header, titles) or _dated(head, header)
         ):
             return layout
@@ -77,8 +77,8 @@ def _dated(head: Sequence[Row], header: int) -> Layout | None:
     cells = [row[date] for row in head[header + 1 :] if len(row) > date and row[date].strip()]
     if cells and not any(":" in cell for cell in cells):
         raise InputError(
-            f"line {header + 1}: no time of day goes with the dates; "
-            "a MIDC file needs a time column named after its zone, such as MST"
+            f"line {header + 1}: no time of day goes with dates like {cells[0]!r}; write them like "
+            "2023-06-30 13:05, or keep the time column that is named after its zone, such as MST"
         )
     return _in_zone(layout, date_title["zone"]) if date_title["zone"] else layout
 

@@ -26,7 +26,9 @@ def recognise(head: Sequence[Row]) -> Layout | None:
     for names, values, header in zip(filled, filled[1:], filled[2:], strict=False):
         metadata = dict(zip(map(folded, head[names]), head[values], strict=False))
         stamp = positions(head[header], "year", "month", "day", "hour", "minute")
-        if stamp and folded(metadata.get("source", "")).startswith("nsrdb"):
+        if stamp and (
+            "local time zone" in metadata or folded(metadata.get("source", "")) == "nsrdb"
+        ):
             break
     else:
         return None
