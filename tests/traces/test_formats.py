@@ -98,3 +98,8 @@ def test_other_formats_are_refused(refusal, text):
 def test_an_impossible_time_zone_is_refused_with_its_line(refusal):
     assert refusal(nsrdb([1, 2], moments(2), zone="")).startswith("line 2: Time Zone is ''")
     assert refusal(tmy3().replace("-7.0", "-70")).startswith("line 1: the station's time zone")
+
+
+def test_nsrdb_without_a_stamp_column_is_told_which_it_needs(refusal):
+    message = refusal(nsrdb([1, 2], moments(2)).replace("Day", "Tag"))
+    assert message.startswith("line 3: the titles of an NSRDB file must include Year, Month, Day")

@@ -25,22 +25,26 @@ def recognise(head: Sequence[Row]) -> Layout | None:
     filled = [index for index, row in enumerate(head) if any(map(str.strip, row))]
     for names, values, header in zip(filled, filled[1:], filled[2:], strict=False):
         metadata = dict(zip(map(folded, head[names]), head[values], strict=False))
-        stamp = positions(head[header], "year", "month", "day", "hour", "minute")
-        if stamp and (
-            "local time zone" in metadata or folded(metadata.get("source", "")) == "nsrdb"
-        ):
-            break
-    else:
-        return None
+        if "local time zone" in metadata or folded(metadata.get("source", "")) == "nsrdb":
+            return _layout(head[header], header, metadata, metadata_line=values + 1)
+    return None
+
+
+def _layout(titles: Row, header: int, metadata: dict[str, str], metadata_line: int) -> Layout:
+    if not (stamp := positions(titles, "year", "month", "day", "hour", "minute")):
+        raise InputError(
+            f"line {header + 1}: the titles of an NSRDB file must include "
+            "Year, Month, Day, Hour and Minute; restore them, or download it again"
+        )
     year, month, day, hour, minute = stamp
-    zone = _zone(metadata, "Time Zone", line=values + 1)
+    zone = _zone(metadata, "Time Zone", metadata_line)
     site_zone = None
     if "local time zone" in metadata:
-        site_zone = _zone(metadata, "Local Time Zone", line=values + 1)
+        site_zone = _zone(metadata, "Local Time Zone", metadata_line)
     return Layout(
         "nsrdb",
         header,
-        _columns(head[header], metadata),
+        _columns(titles, metadata),
         date_of=lambda row: f"{whole(row[year])}-{whole(row[month])}-{whole(row[day])}",
         time_of=lambda row: f"{whole(row[hour])}:{whole(row[minute])}",
         zone=zone,
