@@ -107,3 +107,15 @@ def test_a_damaged_row_is_refused_with_its_line(refusal, row, message):
 
 def test_undated_rows_at_the_end_are_not_taken_for_a_footer(refusal):
     assert refusal(midc([1, 2]) + ",10:02,3\n").startswith("line 4: this row has no date")
+
+
+def test_oddities_deep_in_a_long_file_are_found(read, refusal):
+    rows = midc(range(1000, 2000), moments(1000, minutes=30)).splitlines()
+    assert read(lines(*rows[:700], "", *rows[700:])).irradiance_w_m2.tolist() == [
+        *range(1000, 2000)
+    ]
+    for damage in (",5", "x", '"', "\nOther station"):
+        line = 700 + damage.count("\n")
+        assert refusal(lines(*rows[:699], rows[699] + damage, *rows[700:])).startswith(
+            f"line {line}:"
+        )
