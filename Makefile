@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint services
+.PHONY: demo test lint bench services
 
 demo: .venv/installed
 	@$(BIN)/sunmesh demo
@@ -15,6 +15,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+# One BLAS thread, as the sunmesh command has, for both sides of each comparison.
+bench: .venv/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.run $(ARGS)
 
 services:
 	@sh scripts/install-services.sh

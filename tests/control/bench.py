@@ -11,7 +11,7 @@ from tests.samples import site_from, telemetry
 
 class Bench:
     def __init__(self, text):
-        self.site, self.routers = site_from(text), make_routers()
+        self.site, self.routers = site_from(text), make_routers("cvxpy")
         self.now, self.all = Now(0.0, 1_700_000_000 * 10**9), Effects()
         self.restart()
 

@@ -1,5 +1,6 @@
 """The main loop in this process, where a test can break its solver and its journal."""
 
+import math
 import sqlite3
 import threading
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ import pytest
 from sunmesh.control.effects import Now
 from sunmesh.daemon.gateway import open_gateway
 from sunmesh.planning.cvxpy_router import CvxpyRouter
+from sunmesh.planning.warm_router import WarmRouter
 from tests.samples import diamond_text, site_from, telemetry
 from tests.servers import eventually
 
@@ -38,24 +40,23 @@ class Hanging(CvxpyRouter):
         return super().route(program, limits)
 
 
-def test_a_hung_solver_is_replaced_by_a_feasible_plan_and_an_event(opened, mosquitto):
-    router = Hanging()
-    router.release = threading.Event()
-    with opened(0.5, routers=[router]) as gateway:
-        deliver(gateway, mosquitto)
+@pytest.mark.parametrize(("second", "name"), [(WarmRouter, "warm"), (Hanging, "fair-tree")])
+def test_a_hung_solver_is_replaced_by_a_feasible_plan_and_an_event(opened, mosquitto, second, name):
+    def router_of_a_slot():
         gateway.run_slot()
-        gateway.run_slot()
-        assert mosquitto.retained("sunmesh/test/nodes/a/allocation")["rates"]["any"] > 0
-        events = [
-            p.fields["text"] for p in gateway.journal.points("events") if "node" not in p.tags
-        ]
-        assert len(events) == 2
-        assert all("missed its deadline" in text for text in events)
-        assert sum(thread.name == "solver" for thread in threading.enumerate()) == 1
+        return gateway.journal.points("gateway")[-1].fields["router"]
 
-        router.release.set()
-        health = gateway.journal.points
-        eventually(lambda: gateway.run_slot() or health("gateway")[-1].fields["router"] == "cvxpy")
+    Hanging.release = threading.Event()
+    with opened(2, routers=[Hanging(), second()]) as gateway:
+        deliver(gateway, mosquitto)
+        assert [router_of_a_slot(), router_of_a_slot()] == [name, name]
+        rates = mosquitto.retained("sunmesh/test/nodes/a/allocation")["rates"]
+        assert rates == {"any": pytest.approx(math.log1p(10 / 30), rel=1e-4)}
+        events = [p for p in gateway.journal.points("events") if p.tags["kind"] == "fallback"]
+        assert ["deadline" in event.fields["text"] for event in events] == [True, True]
+
+        Hanging.release.set()
+        eventually(lambda: router_of_a_slot() == "cvxpy")
 
 
 def test_a_message_is_acknowledged_only_once_it_is_committed(opened, mosquitto, caplog):

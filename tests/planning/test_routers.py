@@ -6,6 +6,7 @@ import pytest
 from sunmesh.planning.cvxpy_router import CvxpyRouter
 from sunmesh.planning.fair_tree import fair_tree
 from sunmesh.planning.log_rate import log_rate_network
+from sunmesh.planning.warm_router import WarmRouter
 from sunmesh.site.loading import load_site
 from tests.planning.networks import (
     assert_deployable,
@@ -17,7 +18,7 @@ from tests.planning.networks import (
 from tests.samples import EXAMPLES, diamond_text, site_from
 
 
-@pytest.fixture(params=[CvxpyRouter], ids=lambda kind: kind.name)
+@pytest.fixture(params=[CvxpyRouter, WarmRouter], ids=lambda kind: kind.name)
 def router(request):
     return request.param()
 

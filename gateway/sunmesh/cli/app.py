@@ -1,5 +1,6 @@
 """The `sunmesh` command: its subcommands, and how an error becomes an exit status."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -32,6 +33,8 @@ def _options(
 
 
 def main() -> None:
+    # The matrices are small: more BLAS threads would only spin, and slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="sunmesh")
     except SunmeshError as error:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from sunmesh.cli.output import JsonOption, SiteArgument, print_json, print_table
+from sunmesh.cli.output import JsonOption, SiteArgument, SolverOption, print_json, print_table
 
 
 def plan(
@@ -18,6 +18,7 @@ def plan(
             metavar="FILE", help='JSON: {"node id": joules}. A node that is left out has none.'
         ),
     ],
+    solver: SolverOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show one slot's routing, for given energy budgets."""
@@ -33,7 +34,7 @@ def plan(
     with about(site_file):
         network = listed_network(site)
     limits = network.limits(np.array(list(budgets_j.values())))
-    outcome = plan_routes(make_routers(), network.program, limits)
+    outcome = plan_routes(make_routers(solver or site.solver), network.program, limits)
     for failure in outcome.failures:
         print(f"Fell back to {outcome.router}, after {failure}", file=sys.stderr)
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import sys
 from contextlib import ExitStack
 from dataclasses import asdict
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from sunmesh.cli.output import (
     JsonOption,
     SiteArgument,
+    SolverName,
     count_of,
     print_facts,
     print_json,
@@ -31,8 +31,6 @@ if TYPE_CHECKING:
 _MOST_ROWS = 10
 
 
-class PolicyName(StrEnum):
-    SCHEME_LB = "scheme-lb"
 
 
 def replay(
@@ -44,8 +42,9 @@ def replay(
         int | None, typer.Option(metavar="N", help="Stop after this many slots.")
     ] = None,
     policy: Annotated[
-        PolicyName | None, typer.Option(help="In place of the site's policy.")
+        Literal["scheme-lb"] | None, typer.Option(help="In place of the site's policy.")
     ] = None,
+    solver: Annotated[SolverName, typer.Option(help="Which router solves the slots.")] = "warm",
     column: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Take this column of the trace.")
     ] = None,
@@ -64,7 +63,7 @@ def replay(
 
     site, trace = load_site(site_file), read_trace(trace_file, column or ())
     if policy:
-        site = replace(site, policy=replace(site.policy, name=policy.value))
+        site = replace(site, policy=replace(site.policy, name=policy))
     for note in trace.notes:
         print(f"{trace_file}: {note}", file=sys.stderr)
 
@@ -84,7 +83,7 @@ def replay(
             if record:
                 record(stretch, rates)
 
-        result = simulation.replay(site, trace, slots, observer=observe)
+        result = simulation.replay(site, trace, slots, solver=solver, observer=observe)
     if out:
         tables.write_totals(out, site, result)
 

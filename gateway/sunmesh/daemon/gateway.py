@@ -13,7 +13,6 @@ from sunmesh.control.metrics import event_point
 from sunmesh.daemon.solver import Solver
 from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
 from sunmesh.mqtt.messages import state_message
-from sunmesh.planning.planner import make_routers
 from sunmesh.planning.program import Router
 from sunmesh.site.schema import Site
 from sunmesh.storage.journal import Journal
@@ -22,9 +21,6 @@ log = logging.getLogger(__name__)
 
 Clock = Callable[[], Now]
 
-SOLVER_SHARE = 0.5
-"""Of a slot, the part that the routers may take before the fallback goes out."""
-_LEAST_SOLVER_TIME_S = 0.5
 _MOST_IN_ONE_COMMIT = 1000
 _MOST_UNSTORED_POINTS = 100_000
 
@@ -33,18 +29,12 @@ def system_clock() -> Now:
     return Now(time.monotonic(), time.time_ns())
 
 
-def solver_time_s(site: Site) -> float:
-    return max(SOLVER_SHARE * site.slot_s, min(_LEAST_SOLVER_TIME_S, 0.9 * site.slot_s))
-
-
 class Gateway:
-    def __init__(
-        self, site: Site, journal: Journal, routers: Sequence[Router], clock: Clock
-    ) -> None:
+    def __init__(self, site: Site, journal: Journal, solver: Solver, clock: Clock) -> None:
         self.site, self.journal, self._clock = site, journal, clock
         self.controller = Controller(site, journal.state(), clock())
         self._inbox: queue.SimpleQueue[Delivery | Connected | None] = queue.SimpleQueue()
-        self._solver = Solver(routers, self._wake)
+        self._solver = solver
         self.client = BrokerClient(
             site.mqtt,
             f"sunmesh-{site.name}-controller",
@@ -79,12 +69,13 @@ class Gateway:
         opened = self._clock()
         slot, effects = self.controller.open_slot(opened, listening=self.client.connected)
         self._carry_out(effects)
-        if self._solver.start(slot):
-            deadline_s = opened.monotonic_s + solver_time_s(self.site)
-            self._listen_until(deadline_s, lambda: self._solver.is_done(slot))
-        if self._stopping:
-            return
-        outcome, now = self._solver.outcome(slot), self._clock()
+        answer = self._solver.start(slot)
+        answer.add_done_callback(lambda _: self._wake())
+        while not answer.done():
+            if self._stopping:
+                return
+            self.listen(self.site.slot_s)
+        outcome, now = answer.result(), self._clock()
         effects = self.controller.close_slot(slot, outcome, now)
         health: dict[str, FieldValue] = {
             **self.controller.health,
@@ -112,8 +103,8 @@ class Gateway:
                 self.subscribed = True
         self._carry_out(effects)
 
-    def _listen_until(self, deadline_s: float, done: Callable[[], bool] = lambda: False) -> None:
-        while not (self._stopping or done()):
+    def _listen_until(self, deadline_s: float) -> None:
+        while not self._stopping:
             if (left_s := deadline_s - self._clock().monotonic_s) <= 0:
                 return
             self.listen(left_s)
@@ -160,7 +151,7 @@ def open_gateway(
     """A gateway with all that its site asks for running around it."""
     with ExitStack() as stack:
         journal = stack.enter_context(closing(Journal(site.storage.path)))
-        gateway = Gateway(site, journal, routers or make_routers(solver_time_s(site)), clock)
+        gateway = Gateway(site, journal, Solver(site, routers), clock)
         if site.influxdb:
             from sunmesh.storage.forwarder import forwarding
             from sunmesh.storage.influx import InfluxWriter

@@ -1,44 +1,66 @@
-"""Routing on a thread of its own, with an answer by the deadline whatever the solver does."""
+"""Routing on other threads, with an answer within the slot whatever a solver does."""
 
+import logging
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
-from dataclasses import replace
+from concurrent.futures import Future, wait
+from importlib import import_module
+from typing import TypeVar
 
+from sunmesh.arrays import Floats
 from sunmesh.control.controller import Slot
-from sunmesh.planning.planner import Outcome, plan_routes
-from sunmesh.planning.program import Router
+from sunmesh.planning.planner import Outcome, make_routers, plan_routes
+from sunmesh.planning.program import Program, Router, Routing, RoutingError
+from sunmesh.site.schema import Site
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_SHARES_OF_THE_SLOT = (0.5, 0.25)  # For the site's router, and then for its fallback.
+_SHORTEST_SLOT_S = 1.0  # Shorter slots are timed as this: better late than never optimal.
+
+
+def _in_background(work: Callable[[], T], name: str) -> Future[T]:
+    """Not on an executor: its threads are joined at exit, and a hung one would block that."""
+    answer: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            answer.set_result(work())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=run, name=name, daemon=True).start()
+    return answer
+
+
+class _WithDeadline:
+    """A router that is given up on when it is late, and passed over until it has finished."""
+
+    def __init__(self, router: Router, seconds: float) -> None:
+        self.name, self._router, self._seconds = router.name, router, seconds
+        self._answer: Future[Routing] | None = None
+
+    def route(self, program: Program, limits: Floats) -> Routing:
+        if self._answer and not self._answer.done():
+            raise RoutingError("still at an earlier slot, whose deadline it missed")
+        self._answer = _in_background(lambda: self._router.route(program, limits), self.name)
+        if not wait([self._answer], self._seconds).done:
+            raise RoutingError(f"missed its deadline of {self._seconds:g} s")
+        return self._answer.result()
 
 
 class Solver:
-    def __init__(self, routers: Sequence[Router], when_done: Callable[[], None]) -> None:
-        self._routers, self._when_done = routers, when_done
-        self._running: tuple[Slot, Future[Outcome]] | None = None
-
-    def start(self, slot: Slot) -> bool:
-        """Begin to route a slot, unless the routers are still stuck in an earlier one."""
-        if self._running and not self._running[1].done():
-            return False
-        answer: Future[Outcome] = Future()
-        self._running = slot, answer
-
-        def solve() -> None:
+    def __init__(self, site: Site, routers: Sequence[Router] | None = None) -> None:
+        times_s = [share * max(site.slot_s, _SHORTEST_SLOT_S) for share in _SHARES_OF_THE_SLOT]
+        self._routers = list(map(_WithDeadline, routers or make_routers(site.solver, times_s[0]), times_s))
+        if site.solver == "cvxpy":
             try:
-                answer.set_result(plan_routes(self._routers, slot.network.program, slot.limits))
-            except BaseException as error:
-                answer.set_exception(error)
-            self._when_done()
+                import_module("cvxpy")  # Now, so that the first slot's time is not spent on it.
+            except ImportError as error:
+                log.error("cvxpy cannot be loaded (%s); reinstall it, or set solver = warm", error)
 
-        # Not an executor: its threads are joined at exit, and a hung one would block that.
-        threading.Thread(target=solve, name="solver", daemon=True).start()
-        return True
-
-    def is_done(self, slot: Slot) -> bool:
-        return self._running is not None and self._running[0] is slot and self._running[1].done()
-
-    def outcome(self, slot: Slot) -> Outcome:
-        """The routers' answer if it is there; if not, one that needs no solver."""
-        if self._running and self.is_done(slot):
-            return self._running[1].result()
-        fallback = plan_routes([], slot.network.program, slot.limits)
-        return replace(fallback, failures=(f"{self._routers[0].name}: missed its deadline",))
+    def start(self, slot: Slot) -> Future[Outcome]:
+        program = slot.network.program
+        return _in_background(lambda: plan_routes(self._routers, program, slot.limits), "solver")

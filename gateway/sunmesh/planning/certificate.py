@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sunmesh.arrays import Floats
+from sunmesh.arrays import Floats, Indices
 from sunmesh.planning.cheapest_paths import PathFinder
 from sunmesh.planning.program import TOLERANCE, UTILITY_FLOOR, Program
 
@@ -38,9 +38,23 @@ class DualBound:
     def __call__(self, worth: Floats) -> Floats:
         if not len(self._weight):
             return np.zeros_like(worth)
-        last = np.maximum(np.searchsorted(self._starts_at, worth, "right") - 1, 0)
-        level = (worth + self._price[last]) / self._weight[last]  # 1 / θ
+        last, level = self._water_level(worth)
         return self._weight[last] * np.log(level / self._lowest_level) - self._offset[last]
+
+    def best_multiple(self, worth: Floats) -> Floats:
+        """θ, which turns the prices into estimates of the true shadow prices."""
+        return 1 / self._water_level(worth)[1] if len(self._weight) else np.zeros_like(worth)
+
+    def _water_level(self, worth: Floats) -> tuple[Indices, Floats]:
+        """The last flow that sends, and 1 / θ."""
+        last = np.maximum(np.searchsorted(self._starts_at, worth, "right") - 1, 0)
+        return last, (worth + self._price[last]) / self._weight[last]
+
+
+def surplus(weights: Floats, flow_prices: Floats) -> Floats:
+    """Each flow's term of the bound: the most that weight · ln(1 + x) − p · x can be."""
+    paid = np.clip(flow_prices / weights, 1e-200, 1)
+    return weights * (paid - 1 - np.log(paid))
 
 
 def upper_bound(program: Program, finder: PathFinder, limits: Floats, prices: Floats) -> float:

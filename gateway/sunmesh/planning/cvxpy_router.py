@@ -5,11 +5,12 @@ to its own range, which Clarabel needs at dawn, when limits span seven orders of
 """
 
 import math
+import time
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
@@ -39,12 +40,13 @@ class CvxpyRouter:
             self._finder = PathFinder(program)
             self._least_energy = LeastEnergy(program, self._finder)
             self._program = program
+        deadline_s = time.monotonic() + self._time_limit_s
         for options in _ATTEMPTS:
+            settings = {**options, "time_limit": max(deadline_s - time.monotonic(), 0)}
             try:
-                settings = {**options, "time_limit": self._time_limit_s}
                 rates, prices = _best_rates(program, self._finder, limits, settings)
-            except cp.SolverError:
-                failure = "Clarabel found no solution"
+            except RoutingError as error:
+                failure = str(error)
                 continue
             routing = self._least_energy.carry(rates, limits)
             bound = upper_bound(program, self._finder, limits, prices)
@@ -58,6 +60,8 @@ def _best_rates(
     program: Program, finder: PathFinder, limits: Floats, settings: dict[str, Any]
 ) -> tuple[Floats, Floats]:
     """The optimal rates, and the price of each row."""
+    import cvxpy as cp  # It takes half a second, which a warm replay never has to spend.
+
     rates, prices = np.zeros(len(program.sources)), np.zeros(len(limits))
     arc_unit, flow_unit = _ranges(program, finder, limits)
     arcs, flows = np.flatnonzero(arc_unit), np.flatnonzero(flow_unit)
@@ -82,10 +86,11 @@ def _best_rates(
     utility = (weights / utility_unit) @ cp.log1p(cp.multiply(flow_unit, x))
     within_limits = link_cost @ w + flow_cost @ x <= 1
     conserved = (per_node @ sending) @ w == (per_node @ making) @ x
-    with warnings.catch_warnings(action="ignore"):  # "Inaccurate" is for the certificate to judge.
+    # Whether an answer that cvxpy calls inaccurate will do is for the certificate to judge.
+    with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
         cp.Problem(cp.Maximize(utility), [within_limits, conserved]).solve(cp.CLARABEL, **settings)
     if x.value is None or not np.all(np.isfinite(x.value)):
-        raise cp.SolverError
+        raise RoutingError("Clarabel found no solution")
 
     rates[flows] = np.where(x.value > 1e-7, x.value, 0) * flow_unit
     prices[rows] = np.maximum(within_limits.dual_value, 0) * utility_unit / limits[rows]

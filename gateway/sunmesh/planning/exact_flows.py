@@ -12,10 +12,9 @@ import numpy as np
 
 from sunmesh.arrays import Floats, Indices
 from sunmesh.planning.cheapest_paths import NO_LINK, Trees
-from sunmesh.planning.program import Program, Routing, column_minima
+from sunmesh.planning.program import MARGIN, Program, Routing, column_minima
 
 _LEAST_SHARE = 1e-7  # A smaller one is the solver's noise.
-_MARGIN = 1e-11  # Kept free of each limit, so that sums in any order stay below it.
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ def exact_routing(
     rates = np.where(np.isfinite(trees.distance.ravel()[makers]), rates, 0.0)
     poured = _pour(program, hops, hops.shares, rates)
 
-    loads, allowed = poured.loads(program), limits * (1 - _MARGIN)
+    loads, allowed = poured.loads(program), limits * (1 - MARGIN)
     if np.all(loads <= allowed):
         return poured
     kept = np.divide(allowed, loads, out=np.ones_like(loads), where=loads > allowed)

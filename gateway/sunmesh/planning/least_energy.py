@@ -11,13 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from sunmesh.arrays import Floats
-from sunmesh.planning.cheapest_paths import PathFinder
+from sunmesh.planning.cheapest_paths import NO_LINK, PathFinder
 from sunmesh.planning.exact_flows import exact_routing
 from sunmesh.planning.program import Program, Routing, RoutingError
 
 # Rates come from a solver and may be a hair too high. So they are upper limits, and each unit
 # delivered earns far more than any path costs, where the dearest link costs 1.
 _DELIVERY_REWARD = 1e6
+_DEVEX = 1  # Steepest edge would first spend a solve on each row of a basis that it is given.
 
 
 class LeastEnergy:
@@ -48,6 +49,8 @@ class LeastEnergy:
         self._highs.setOptionValue("solver", "simplex")
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self._highs.passModel(model)
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        self._highs.setBasis(self._tree_basis())
         self._rows = np.arange(costs.shape[0], dtype=np.int32)
         self._rate_columns = np.arange(len(links), matrix.shape[1], dtype=np.int32)
 
@@ -70,6 +73,21 @@ class LeastEnergy:
         # At the optimum data takes only paths that are cheapest at these prices: all downhill.
         trees = self._finder.trees(self._energy + self._finder.link_prices(prices, limits))
         return exact_routing(program, limits, rates, amounts, trees)
+
+    def _tree_basis(self) -> highspy.HighsBasis:
+        """Everything on its least-energy tree: the optimum, were there no limits."""
+        program, status = self._program, highspy.HighsBasisStatus
+        next_link = self._finder.trees(self._energy).next_link
+        destinations, links = program.arcs
+        on_tree = next_link[destinations, program.tails[links]] == links
+        cut_off = next_link[~program.ends] == NO_LINK
+        basis = highspy.HighsBasis()
+        basic_if = (status.kLower, status.kBasic).__getitem__
+        rates, limits = len(program.sources), program.link_cost.shape[0]
+        basis.col_status = [*map(basic_if, on_tree.tolist()), *[status.kUpper] * rates]
+        basis.row_status = [*[status.kBasic] * limits, *map(basic_if, cut_off.tolist())]
+        basis.valid = True
+        return basis
 
     def _solve(self) -> highspy.HighsSolution:
         for _attempt in ("from the last basis", "from nothing"):

@@ -2,12 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from sunmesh.arrays import Floats
+from sunmesh.planning.cvxpy_router import CvxpyRouter
 from sunmesh.planning.fair_tree import fair_tree
 from sunmesh.planning.feasibility import check_feasible
-from sunmesh.planning.program import Program, Router, Routing
+from sunmesh.planning.program import Program, Router, Routing, RoutingError
+from sunmesh.planning.warm_router import WarmRouter
+from sunmesh.site.schema import Solver
 
 LAST_RESORT = "fair-tree"
 
@@ -36,7 +42,27 @@ def plan_routes(routers: Sequence[Router], program: Program, limits: Floats) -> 
     return Outcome(routing, LAST_RESORT, tuple(failures))
 
 
-def make_routers(time_limit_s: float = math.inf) -> list[Router]:
-    from sunmesh.planning.cvxpy_router import CvxpyRouter
+def plan_rates(routers: Sequence[Router], program: Program, limits: Floats) -> tuple[Floats, int]:
+    """The rates of many slots (slots × flows), and in how many the first router failed."""
+    first = routers[0]
+    rates, fallbacks = np.empty((len(limits), len(program.sources))), 0
+    slot, ahead = 0, len(limits)
+    while slot < len(limits):
+        found = None
+        if isinstance(first, WarmRouter):
+            with suppress(RoutingError):
+                found = first.rates_ahead(program, limits[slot : slot + ahead])
+        if found is None:
+            outcome = plan_routes(routers, program, limits[slot])
+            found = outcome.routing.rates[None]
+            fallbacks += bool(outcome.failures)
+        rates[slot : slot + len(found)] = found
+        # Slots past the first that cannot be certified are wasted work, so look ahead with care.
+        slot, ahead = slot + len(found), max(4 * len(found), 16)
+    return rates, fallbacks
 
-    return [CvxpyRouter(time_limit_s)]
+
+def make_routers(solver: Solver, time_limit_s: float = math.inf) -> list[Router]:
+    """The chosen router, and the other as its fallback."""
+    routers: list[Router] = [CvxpyRouter(time_limit_s), WarmRouter()]
+    return sorted(routers, key=lambda router: router.name != solver)

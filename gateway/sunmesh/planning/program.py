@@ -21,6 +21,8 @@ from sunmesh.arrays import Floats, Indices, Mask
 TOLERANCE = 1e-4
 """A slot's utility is within this share of max(optimum, UTILITY_FLOOR) of the optimum."""
 UTILITY_FLOOR = 0.01
+MARGIN = 1e-11
+"""The share of each limit that is kept free, so that sums in any order stay below it."""
 
 
 class RoutingError(Exception):
@@ -109,7 +111,7 @@ def headroom(cost: sparse.csc_array, limits: Floats) -> Floats:
 
 def column_minima(matrix: sparse.csc_array, values: Floats, empty: float) -> Floats:
     """The least of `values`, which holds one for each stored entry, in each column."""
-    minima = np.full(matrix.shape[1], empty)
+    minima = np.full(matrix.shape[1], empty, float)
     filled = np.diff(matrix.indptr) > 0
     minima[filled] = np.minimum.reduceat(values, matrix.indptr[:-1][filled])
     return minima

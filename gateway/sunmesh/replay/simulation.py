@@ -9,17 +9,18 @@ from sunmesh.arrays import Floats
 from sunmesh.errors import InputError, SiteError, SunmeshError
 from sunmesh.planning.battery import Batteries, Stretch
 from sunmesh.planning.log_rate import LogRateNetwork, log_rate_network
-from sunmesh.planning.planner import make_routers, plan_routes
+from sunmesh.planning.planner import make_routers, plan_rates, plan_routes
 from sunmesh.planning.program import Router
 from sunmesh.planning.scheme_lb import upper_bound_budget_j
 from sunmesh.replay.harvest import Harvest
-from sunmesh.site.schema import Site
+from sunmesh.site.schema import Site, Solver
 from sunmesh.traces.trace import Trace
 
 STARVED_BELOW = 0.05
 """A node is starved in a slot whose budget is under this share of its mean harvest."""
 
-_SLOTS_AT_ONCE = 64
+_CELLS_AT_ONCE = 2**16  # Slots × nodes: enough to hide numpy's overhead, and still in the cache.
+_CVXPY_SLOTS_AT_ONCE = 16  # So that a progress bar moves.
 
 Observer = Callable[[Stretch, Floats], None]
 """Shown each stretch of slots in turn, with its rates (slots × flows)."""
@@ -56,6 +57,16 @@ def listed_network(site: Site) -> LogRateNetwork:
     return log_rate_network(site, site.links)
 
 
+def batteries_of(site: Site) -> Batteries:
+    initial_j, capacity_j, reserve_j = np.transpose(
+        [
+            (0.0, 0.0, 0.0) if node.mains else (node.initial_j, node.capacity_j, node.reserve_j)
+            for node in site.nodes.values()
+        ]
+    )
+    return Batteries(initial_j, capacity_j, reserve_j, site.policy.epsilon)
+
+
 def slots_to_replay(harvest: Harvest, slots: int | None) -> int:
     if not harvest.slots:
         raise SiteError("slot_s: the trace is shorter than one slot; choose a longer trace")
@@ -65,25 +76,28 @@ def slots_to_replay(harvest: Harvest, slots: int | None) -> int:
 
 
 def replay(
-    site: Site, trace: Trace, slots: int | None = None, observer: Observer | None = None
+    site: Site,
+    trace: Trace,
+    slots: int | None = None,
+    *,
+    solver: Solver = "warm",
+    observer: Observer | None = None,
 ) -> ReplayResult:
     """Run Scheme-LB from the trace's first row, for `slots` or else to its end."""
-    network, harvest, routers = listed_network(site), Harvest(site, trace), make_routers()
+    network, harvest, routers = listed_network(site), Harvest(site, trace), make_routers(solver)
     slots = slots_to_replay(harvest, slots)
     program, epsilon = network.program, site.policy.epsilon
-    initial_j, capacity_j, reserve_j = np.transpose(
-        [(0.0 if n.mains else n.initial_j, n.capacity_j, n.reserve_j) for n in site.nodes.values()]
-    )
-    batteries = Batteries(initial_j, capacity_j, reserve_j, epsilon)
+    batteries = batteries_of(site)
+    charge_j = np.maximum(batteries.level_j - batteries.reserve_j, 0) / slots
     mean_j = harvest.mean_j(slots)
 
     spent_j, spilled_j, starved = np.zeros((3, len(site.nodes)))
     delivered, slot_utilities, fallbacks = np.zeros(len(site.flows)), 0.0, 0
-    for start in range(0, slots, _SLOTS_AT_ONCE):
-        stretch = batteries.run(harvest.joules(start, min(start + _SLOTS_AT_ONCE, slots)))
-        outcomes = [plan_routes(routers, program, row) for row in network.limits(stretch.spent_j)]
-        rates = np.array([outcome.routing.rates for outcome in outcomes])
-        fallbacks += sum(bool(outcome.failures) for outcome in outcomes)
+    at_once = max(_CELLS_AT_ONCE // len(site.nodes), 1) if solver == "warm" else _CVXPY_SLOTS_AT_ONCE
+    for start in range(0, slots, at_once):
+        stretch = batteries.run(harvest.joules(start, min(start + at_once, slots)))
+        rates, failed = plan_rates(routers, program, network.limits(stretch.spent_j))
+        fallbacks += failed
         delivered += rates.sum(axis=0)
         slot_utilities += float(np.log1p(rates).sum(axis=0) @ program.weights)
         spent_j += stretch.spent_j.sum(axis=0)
@@ -94,7 +108,6 @@ def replay(
 
     totals = np.transpose([mean_j * slots, spent_j, spilled_j, batteries.level_j, starved / slots])
     bound_j = upper_bound_budget_j(mean_j, epsilon)
-    charge_j = np.maximum(initial_j - reserve_j, 0) / slots
     return ReplayResult(
         slots=slots,
         utility=program.utility(delivered / slots),

@@ -19,6 +19,7 @@ Seconds = Annotated[float, Meta(ge=0.01, le=1e9, description="seconds, from 0.01
 Coordinate = Annotated[float, Meta(ge=-_HUGE, le=_HUGE, description="a finite number")]
 Switch = Annotated[bool, Meta(description="true or false, without quotes")]
 Text = Annotated[str, Meta(min_length=1, description="text in quotes")]
+Solver = Literal["cvxpy", "warm"]
 
 
 class Node(Struct, frozen=True):
@@ -94,6 +95,7 @@ class Site(Struct, frozen=True):
     slot_s: Seconds = 60.0
     offline_after_s: Seconds | None = None
     lease_s: Seconds | None = None
+    solver: Solver = "cvxpy"
     policy: Policy = Policy()
     rate: Rate = Rate()
     mqtt: Mqtt = Mqtt()

@@ -1,0 +1,33 @@
+"""The yardstick: program (30) written plainly in cvxpy, compiled once, and solved by Clarabel."""
+
+import time
+import warnings
+from contextlib import suppress
+
+import cvxpy as cp
+import numpy as np
+
+from sunmesh.arrays import Floats
+from sunmesh.planning.program import Program
+
+
+class Baseline:
+    """It gives rates only. Its link amounts are not made fit for motes, nor is it checked."""
+
+    def __init__(self, program: Program, limits: Floats) -> None:
+        self._rows = np.flatnonzero(np.isfinite(limits))
+        sending, making = program.balance
+        cost = program.link_cost[:, program.arcs[1]][self._rows]
+        w = cp.Variable(sending.shape[1], nonneg=True)
+        x = cp.Variable(making.shape[1], nonneg=True)
+        self._limits = cp.Parameter(len(self._rows), nonneg=True)
+        constraints = [sending @ w == making @ x, cost @ w <= self._limits]
+        self._problem = cp.Problem(cp.Maximize(program.weights @ cp.log1p(x)), constraints)
+        self.solve_s(limits)  # Compiling is not counted.
+
+    def solve_s(self, limits: Floats) -> float:
+        self._limits.value = limits[self._rows]
+        started = time.perf_counter()
+        with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
+            self._problem.solve(cp.CLARABEL)
+        return time.perf_counter() - started

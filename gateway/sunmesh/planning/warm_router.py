@@ -1,0 +1,64 @@
+"""A router that carries paths and prices from slot to slot, and solves only when it must.
+
+Most slots are answered by the `Forecast` of the last solve. Only when its certificate fails is the
+slot solved, by column generation from the paths that were in use.
+"""
+
+from collections import deque
+from dataclasses import replace
+
+from sunmesh.arrays import Floats
+from sunmesh.planning.certificate import gap
+from sunmesh.planning.cheapest_paths import PathFinder
+from sunmesh.planning.column_generation import solve_slot
+from sunmesh.planning.forecast import Forecast
+from sunmesh.planning.least_energy import LeastEnergy
+from sunmesh.planning.path_pool import PathPool
+from sunmesh.planning.program import Program, Routing, RoutingError
+
+_FORECASTS_KEPT = 12  # Budgets come back to where they were: each dusk is much like the last.
+
+
+class WarmRouter:
+    name = "warm"
+
+    def __init__(self) -> None:
+        self._program: Program | None = None
+        self.solves = 0
+
+    def route(self, program: Program, limits: Floats) -> Routing:
+        (rates,), forecast = self._certify(program, limits[None])
+        if self._least_energy is None:
+            self._least_energy = LeastEnergy(program, self._finder)
+        routing = self._least_energy.carry(rates, limits)
+        prices, bound = forecast.proof(limits)
+        if gap(program.utility(routing.rates), bound) > 1:
+            raise RoutingError("the least-energy routes fell short of the certified rates")
+        return replace(routing, prices=prices, bound=bound)
+
+    def rates_ahead(self, program: Program, limits: Floats) -> Floats:
+        """Feasible and certified rates, without routes, for one or more of the leading slots."""
+        return self._certify(program, limits)[0]
+
+    def _certify(self, program: Program, limits: Floats) -> tuple[Floats, Forecast]:
+        if program is not self._program:
+            self._finder = PathFinder(program)
+            self._pool = PathPool.empty(limits.shape[1])
+            self._forecasts: deque[Forecast] = deque(maxlen=_FORECASTS_KEPT)
+            self._least_energy: LeastEnergy | None = None
+            self._program = program
+        for age, forecast in enumerate(self._forecasts):
+            if len(rates := forecast.certified_rates(limits[:1] if age else limits)):
+                self._forecasts.remove(forecast)
+                self._forecasts.appendleft(forecast)
+                return rates, forecast
+
+        self.solves += 1
+        pool, self._pool = self._pool, PathPool.empty(limits.shape[1])  # A failure starts afresh.
+        solved = solve_slot(program, self._finder, limits[0], pool.usable(limits[0]))
+        forecast = Forecast(program, limits[0], solved)
+        if not len(rates := forecast.certified_rates(limits)):
+            raise RoutingError("the slot could not be certified")
+        self._forecasts.appendleft(forecast)
+        self._pool = solved.pool.aged(len(program.sources))
+        return rates, forecast
