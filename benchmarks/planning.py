@@ -38,7 +38,9 @@ def results(trace_file: Path, scratch: Path) -> Iterator[Result]:
     yield _imports()
 
 
-def _live(site_file: Path, trace: Trace, slots: int | None = None) -> tuple[LogRateNetwork, Stretch]:
+def _live(
+    site_file: Path, trace: Trace, slots: int | None = None
+) -> tuple[LogRateNetwork, Stretch]:
     site = load_site(site_file)
     harvest = Harvest(site, trace)
     return listed_network(site), batteries_of(site).run(harvest.joules(0, slots or harvest.slots))
@@ -52,7 +54,9 @@ def _baseline_s(network: LogRateNetwork, budgets_j: Floats, samples: int) -> flo
 
 
 def _median_run(runs: int, *arguments: object) -> Process:
-    processes = sorted((sunmesh(*arguments, "--json") for _ in range(runs)), key=lambda p: p.seconds)
+    processes = sorted(
+        (sunmesh(*arguments, "--json") for _ in range(runs)), key=lambda p: p.seconds
+    )
     return processes[runs // 2]
 
 
@@ -65,7 +69,9 @@ def _month(name: str, trace_file: Path, trace: Trace, must: float, aim: float) -
     replayed = json.loads(run.output)
     assert (replayed["slots"], replayed["fallbacks"]) == (slots, 0)
     times = f"{run.seconds:.2f} s", f"{baseline_s:,.0f} s"
-    return Result(f"{name}, {slots:,} slots, whole process", *times, baseline_s / run.seconds, must, aim)
+    return Result(
+        f"{name}, {slots:,} slots, whole process", *times, baseline_s / run.seconds, must, aim
+    )
 
 
 def _field(folder: Path, motes: int) -> Path:
@@ -91,7 +97,7 @@ def _field(folder: Path, motes: int) -> Path:
 
 
 def _live_slots(site_file: Path, trace: Trace) -> Result:
-    """The first two days, when estimates move the most, each slot checked and turned into shares."""
+    """The first two days, when estimates move the most, each checked and turned into shares."""
     network, stretch = _live(site_file, trace, 2880)
     routers, times_s = make_routers("warm"), []
     for budgets_j in stretch.spent_j:
@@ -121,7 +127,9 @@ def _first_plan(site_file: Path, trace: Trace) -> Iterator[Result]:
     work, times = "5,000 motes, first plan with routes", (f"{ours_s:.2f} s", f"{baseline_s:.2f} s")
     yield Result(work, *times, ours_s / baseline_s, 10, 1, less_is_better=True)
 
-    peak_mb = _median_run(1, "plan", site_file, "--budgets", budgets_file, "--solver", "warm").peak_mb
+    peak_mb = _median_run(
+        1, "plan", site_file, "--budgets", budgets_file, "--solver", "warm"
+    ).peak_mb
     work = "5,000 motes, peak memory of `plan`"
     yield Result(work, f"{peak_mb:.0f} MB", "1,000 MB", peak_mb / 1000, 1, less_is_better=True)
 

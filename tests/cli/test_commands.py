@@ -72,3 +72,26 @@ def test_bad_input_exits_with_2_and_only_a_message(folder, command, budgets, com
     done = sunmesh(*command.split(), "--json", cwd=folder)
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr.startswith(complaint)
+
+
+@pytest.mark.parametrize(
+    ("command", "unwanted"),
+    [
+        ("--help", {"cvxpy", "pandas", "scipy", "numpy"}),
+        ("check site.toml", {"cvxpy", "pandas", "scipy", "numpy"}),
+        ("replay site.toml --trace sun.csv", {"cvxpy", "pandas", "pvlib"}),
+    ],
+)
+def test_heavy_libraries_are_imported_only_where_needed(folder, monkeypatch, command, unwanted):
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    done = sunmesh(*command.split(), cwd=folder)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert (done.returncode, "typer" in imported, imported & unwanted) == (0, True, set())
+
+
+def test_without_cvxpy_a_plan_still_comes_and_says_why(folder, monkeypatch):
+    (folder / "cvxpy.py").write_text("raise ImportError('No module named cvxpy')")
+    monkeypatch.setenv("PYTHONPATH", str(folder))
+    done = sunmesh("plan", "site.toml", "--budgets", "budgets.json", "--json", cwd=folder)
+    assert json.loads(done.stdout)["router"] == "warm"
+    assert "No module named cvxpy" in done.stderr

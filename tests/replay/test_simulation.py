@@ -3,14 +3,12 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from sunmesh.traces.trace import Trace
 
 from sunmesh.errors import InputError
 from sunmesh.replay.harvest import Harvest
-from sunmesh.replay.simulation import replay
+from sunmesh.replay.simulation import replay_site
+from sunmesh.traces.trace import Trace
 from tests.samples import diamond_text, site_from
-
-JUNE, MARCH = "midc/bms_ghi_1min_2023-06.txt", "midc/nwtc_wind80m_1min_2014-03.txt"
 
 
 def weather(irradiance=None, wind=None, step_s=60):
@@ -58,7 +56,7 @@ def test_a_trace_without_the_weather_that_a_node_needs_is_refused():
 
 
 def test_a_short_replay_by_hand():
-    result = replay(one_mote("panel_cm2 = 4, capacity_j = 5"), weather([0, 1000, 0, 0]))
+    result = replay_site(one_mote("panel_cm2 = 4, capacity_j = 5"), weather([0, 1000, 0, 0]))
     rates = np.log1p(10 * np.array([0, 6, 4, 1]))  # 12 J come in: 6 are spent, 5 stored, 1 spilled.
     assert result.rates == pytest.approx([rates.mean()], rel=1e-4)
     assert result.utility == pytest.approx(math.log1p(rates.mean()), rel=1e-4)
@@ -70,7 +68,7 @@ def test_a_short_replay_by_hand():
 
 
 def test_a_run_that_spends_its_initial_charge_passes_only_the_asymptotic_bound():
-    result = replay(one_mote("panel_cm2 = 4, initial_j = 100"), weather([1000] + [0] * 9))
+    result = replay_site(one_mote("panel_cm2 = 4, initial_j = 100"), weather([1000] + [0] * 9))
     assert result.upper_bound < result.utility < result.upper_bound_with_charge
 
 
@@ -79,7 +77,7 @@ def test_every_joule_is_accounted_for(seed):
     rng = np.random.default_rng(seed)
     defaults = f"[defaults]\npanel_cm2 = 9\ncapacity_j = {rng.uniform(20, 90)}\ninitial_j = 15"
     sun = (rng.uniform(0, 900, 12) * (rng.random(12) < 0.6)).tolist()
-    result = replay(site_from(diamond_text(tables=defaults)), weather(sun, step_s=400))
+    result = replay_site(site_from(diamond_text(tables=defaults)), weather(sun, step_s=400))
     for totals in map(result.nodes.get, "abc"):
         assert totals.harvested_j == pytest.approx(sum(sun) * 400 * 9e-4 * 0.18)
         left = totals.spent_j + totals.spilled_j + totals.battery_j

@@ -31,8 +31,6 @@ if TYPE_CHECKING:
 _MOST_ROWS = 10
 
 
-
-
 def replay(
     site_file: SiteArgument,
     trace_file: Annotated[
@@ -83,7 +81,7 @@ def replay(
             if record:
                 record(stretch, rates)
 
-        result = simulation.replay(site, trace, slots, solver=solver, observer=observe)
+        result = simulation.replay_site(site, trace, slots, solver=solver, observer=observe)
     if out:
         tables.write_totals(out, site, result)
 

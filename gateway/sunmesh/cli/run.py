@@ -1,6 +1,7 @@
 """`sunmesh run`."""
 
 import logging
+import os
 import signal
 from typing import Annotated
 
@@ -34,3 +35,6 @@ def run(
         )
         gateway.serve()
     log.info("Stopped")
+    # All is stored and closed. A solver may still be running in native code, though, and tearing
+    # the interpreter down around it would abort the process.
+    os._exit(0)

@@ -54,7 +54,9 @@ class _WithDeadline:
 class Solver:
     def __init__(self, site: Site, routers: Sequence[Router] | None = None) -> None:
         times_s = [share * max(site.slot_s, _SHORTEST_SLOT_S) for share in _SHARES_OF_THE_SLOT]
-        self._routers = list(map(_WithDeadline, routers or make_routers(site.solver, times_s[0]), times_s))
+        self._routers = list(
+            map(_WithDeadline, routers or make_routers(site.solver, times_s[0]), times_s)
+        )
         if site.solver == "cvxpy":
             try:
                 import_module("cvxpy")  # Now, so that the first slot's time is not spent on it.

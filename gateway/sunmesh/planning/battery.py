@@ -37,7 +37,9 @@ class Batteries:
         self._harvest_so_far_j, self._slots_so_far = totals_j[-1], self._slots_so_far + slots
         wanted = wanted_j(totals_j / counts[:, None], self._epsilon)
 
-        stretch = self._without_shortage(harvested_j, wanted) or self._one_by_one(harvested_j, wanted)
+        stretch = self._without_shortage(harvested_j, wanted) or self._one_by_one(
+            harvested_j, wanted
+        )
         self.level_j = stretch.battery_j[-1]
         return stretch
 

@@ -25,6 +25,7 @@ _CROWDED = 0.7
 _ALWAYS_SOLVED_FOR = 40  # So few rows cost less than the round that it takes to add one.
 _MOST_ROUNDS = 500
 
+
 @dataclass(frozen=True)
 class Solved:
     pool: PathPool
@@ -96,7 +97,7 @@ def _flows_to_serve(
         return flows[:0]
     # Flows to one sink all covet the same cheap relay, which can take few of them. So only some are
     # served in a round, drawn from all over the network by a jitter on their equal gains.
-    order = np.argsort(-gains * rng.uniform(1, 2, len(flows)))[: max(32, len(weights) // 6)]
+    order = np.argsort(-gains * rng.uniform(1, 2, len(flows)))[: max(32, len(weights) // 16)]
     return flows[order[gains[order] > 0.1 * gains.mean()]]
 
 

@@ -109,7 +109,10 @@ def optimise_paths(
     primal = np.concatenate((start, 1 - cost @ start))  # f, then s
     rates = paths.per_flow(start)
     marginal = weights / (1 + rates)
-    dual = (marginal @ rates) / len(primal) * 4 / primal  # z, then λ
+    # The rows together weigh as much in the barrier as the paths, which are far more. With equal
+    # weights the prices would start, and stay, far too low, and every step would be short.
+    shares = 0.5 / np.repeat((count, cost.shape[0]), (count, cost.shape[0]))
+    dual = 8 * (marginal @ rates) * shares / primal  # z, then λ
 
     for _ in range(_MOST_STEPS):
         amounts, slacks, prices = primal[:count], primal[count:], dual[count:]
@@ -143,7 +146,7 @@ def optimise_paths(
             if not correcting:
                 foreseen = (primal + length * d_primal) @ (dual + length * d_dual)
                 centring = min(foreseen / remaining, 1) ** 2
-                target = centring * remaining / len(primal) - length * d_primal * d_dual
+                target = centring * remaining * shares - length * d_primal * d_dual
         primal, dual = primal + length * d_primal, dual + length * d_dual
         marginal = marginal + length * d_marginal
     raise RoutingError("the interior-point method did not converge")

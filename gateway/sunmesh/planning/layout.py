@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -75,19 +75,20 @@ class Layout:
 
     def hops(self, routing: Routing) -> Iterator[Hop]:
         """The hops that carry data, by name and in the order of their senders."""
-        order = np.lexsort((routing.links, routing.destinations, self.tails[routing.links]))
-        links = routing.links[order]
-        columns = (self.tails[links], self.heads[links], routing.destinations[order])
-        for tail, head, destination, amount in zip(
-            *(column.tolist() for column in columns), routing.amounts[order].tolist(), strict=True
-        ):
-            yield Hop(self.ids[tail], self.ids[head], self.destinations[destination], amount)
+        return starmap(Hop, self._named(routing, routing.amounts))
 
     def routes(self, routing: Routing) -> dict[str, dict[str, dict[str, float]]]:
         """Sender → destination → next hop → its share of the data; empty for an idle node."""
         senders = routing.destinations * len(self.ids) + self.tails[routing.links]
         shares = routing.amounts / np.bincount(senders, routing.amounts)[senders]
         routes: dict[str, dict[str, dict[str, float]]] = defaultdict(dict)
-        for hop in self.hops(replace(routing, amounts=shares)):
-            routes[hop.sender].setdefault(hop.destination, {})[hop.receiver] = hop.amount
+        for sender, receiver, destination, share in self._named(routing, shares):
+            routes[sender].setdefault(destination, {})[receiver] = share
         return routes
+
+    def _named(self, routing: Routing, values: Floats) -> Iterator[tuple[str, str, str, float]]:
+        order = np.argsort(routing.links, kind="stable")  # Links are numbered by their senders.
+        links, ids = routing.links[order], np.array(self.ids, object)
+        destinations = np.array(self.destinations, object)[routing.destinations[order]]
+        columns = ids[self.tails[links]], ids[self.heads[links]], destinations, values[order]
+        return zip(*(column.tolist() for column in columns), strict=True)

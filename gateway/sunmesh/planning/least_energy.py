@@ -13,7 +13,7 @@ from scipy import sparse
 from sunmesh.arrays import Floats
 from sunmesh.planning.cheapest_paths import NO_LINK, PathFinder
 from sunmesh.planning.exact_flows import exact_routing
-from sunmesh.planning.program import Program, Routing, RoutingError
+from sunmesh.planning.program import MARGIN, Program, Routing, RoutingError
 
 # Rates come from a solver and may be a hair too high. So they are upper limits, and each unit
 # delivered earns far more than any path costs, where the dearest link costs 1.
@@ -59,13 +59,15 @@ class LeastEnergy:
         program, highs, rows = self._program, self._highs, self._rows
         arcs = len(program.arcs[0])
         amounts, prices = np.zeros(arcs), np.zeros(len(rows))
+        # Staying clear of the limits spares the exact stage from trimming a mere rounding error.
+        rates, aimed_at = rates * (1 - 10 * MARGIN), limits * (1 - 10 * MARGIN)
         if (unit := rates.max(initial=0.0)) > 0:
             with np.errstate(over="ignore"):
-                room = limits * self._row_scale / unit
+                room = aimed_at * self._row_scale / unit
             highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), room)
             highs.changeColsBounds(len(rates), self._rate_columns, 0 * rates, rates / unit)
             solution = self._solve()
-            values = np.array(solution.col_value) * unit
+            values = np.fromiter(solution.col_value, float) * unit
             amounts, carried = values[:arcs], values[arcs:]
             # A rate within the solver's tolerance stays whole; the exact stage may trim it.
             rates = np.where(rates - carried < 1e-8 * unit, rates, np.maximum(carried, 0))

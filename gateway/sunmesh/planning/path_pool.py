@@ -54,7 +54,7 @@ class PathPool:
         return replace(self, idle=idle)[idle < _FORGOTTEN_AFTER]
 
     def rates(self, flow_count: int) -> Floats:
-        return np.bincount(self.flows, self.amounts, flow_count)
+        return np.bincount(self.flows, self.amounts, flow_count).astype(float)
 
     def fill(self, per_limit: Floats) -> sparse.csc_array:
         """`cost`, as shares of each row's limit."""

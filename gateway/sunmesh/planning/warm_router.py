@@ -1,6 +1,6 @@
 """A router that carries paths and prices from slot to slot, and solves only when it must.
 
-Most slots are answered by the `Forecast` of the last solve. Only when its certificate fails is the
+Most slots are answered by the `Forecast` of a recent solve. Only when no certificate holds is the
 slot solved, by column generation from the paths that were in use.
 """
 
@@ -24,6 +24,8 @@ class WarmRouter:
 
     def __init__(self) -> None:
         self._program: Program | None = None
+        self._forecasts: deque[Forecast] = deque(maxlen=_FORECASTS_KEPT)
+        self._least_energy: LeastEnergy | None = None
         self.solves = 0
 
     def route(self, program: Program, limits: Floats) -> Routing:
@@ -44,8 +46,8 @@ class WarmRouter:
         if program is not self._program:
             self._finder = PathFinder(program)
             self._pool = PathPool.empty(limits.shape[1])
-            self._forecasts: deque[Forecast] = deque(maxlen=_FORECASTS_KEPT)
-            self._least_energy: LeastEnergy | None = None
+            self._forecasts.clear()
+            self._least_energy = None
             self._program = program
         for age, forecast in enumerate(self._forecasts):
             if len(rates := forecast.certified_rates(limits[:1] if age else limits)):

@@ -1,6 +1,6 @@
 """A site replayed slot by slot under the paper's model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,6 @@ from sunmesh.errors import InputError, SiteError, SunmeshError
 from sunmesh.planning.battery import Batteries, Stretch
 from sunmesh.planning.log_rate import LogRateNetwork, log_rate_network
 from sunmesh.planning.planner import make_routers, plan_rates, plan_routes
-from sunmesh.planning.program import Router
 from sunmesh.planning.scheme_lb import upper_bound_budget_j
 from sunmesh.replay.harvest import Harvest
 from sunmesh.site.schema import Site, Solver
@@ -75,7 +74,7 @@ def slots_to_replay(harvest: Harvest, slots: int | None) -> int:
     return slots or harvest.slots
 
 
-def replay(
+def replay_site(
     site: Site,
     trace: Trace,
     slots: int | None = None,
@@ -93,7 +92,9 @@ def replay(
 
     spent_j, spilled_j, starved = np.zeros((3, len(site.nodes)))
     delivered, slot_utilities, fallbacks = np.zeros(len(site.flows)), 0.0, 0
-    at_once = max(_CELLS_AT_ONCE // len(site.nodes), 1) if solver == "warm" else _CVXPY_SLOTS_AT_ONCE
+    at_once = (
+        max(_CELLS_AT_ONCE // len(site.nodes), 1) if solver == "warm" else _CVXPY_SLOTS_AT_ONCE
+    )
     for start in range(0, slots, at_once):
         stretch = batteries.run(harvest.joules(start, min(start + at_once, slots)))
         rates, failed = plan_rates(routers, program, network.limits(stretch.spent_j))
@@ -112,8 +113,8 @@ def replay(
         slots=slots,
         utility=program.utility(delivered / slots),
         mean_slot_utility=slot_utilities / slots,
-        upper_bound=_optimum(routers, network, bound_j),
-        upper_bound_with_charge=_optimum(routers, network, bound_j + charge_j),
+        upper_bound=_optimum(network, bound_j),
+        upper_bound_with_charge=_optimum(network, bound_j + charge_j),
         rates=(delivered / slots).tolist(),
         nodes={
             name: NodeTotals(*row) for name, row in zip(site.nodes, totals.tolist(), strict=True)
@@ -122,8 +123,9 @@ def replay(
     )
 
 
-def _optimum(routers: Sequence[Router], network: LogRateNetwork, budgets_j: Floats) -> float:
-    outcome = plan_routes(routers, network.program, network.limits(budgets_j))
+def _optimum(network: LogRateNetwork, budgets_j: Floats) -> float:
+    # A fresh router solves this slot itself, which gives a tighter bound than a forecast would.
+    outcome = plan_routes(make_routers("warm"), network.program, network.limits(budgets_j))
     if np.isinf(outcome.routing.bound):
         raise SunmeshError(f"No solver found the upper bound: {'; '.join(outcome.failures)}")
     return outcome.routing.bound

@@ -81,10 +81,12 @@ def _flows(site: Site, are_listed: bool) -> Iterator[Problem]:
         neighbors[one].append(other)
         neighbors[other].append(one)
 
+    ends_of = cache(site.ends_of)
+
     @cache
     def senders_to(destination: str, on_mains: bool = False) -> set[str]:
         """The nodes from which a path leads to a destination."""
-        frontier = site.ends_of(destination)
+        frontier = list(ends_of(destination))
         found = set(frontier)
         for node in frontier:
             fresh = {other for other in neighbors[node] if other in site.nodes} - found
@@ -97,7 +99,7 @@ def _flows(site: Site, are_listed: bool) -> Iterator[Problem]:
     for number, flow in enumerate(site.flows):
         place = f"flows[{number}]" if are_listed else place_of("nodes", flow.source)
         twin = first_with_ends.setdefault((flow.source, flow.destination), number)
-        if faults := list(_flow_ends(site, flow, place)):
+        if faults := list(_flow_ends(site, flow, ends_of(flow.destination), place)):
             yield from faults
         elif twin != number:
             yield place, f"has the same ends as flows[{twin}]; keep one, and set its weight"
@@ -112,12 +114,12 @@ def _flows(site: Site, are_listed: bool) -> Iterator[Problem]:
             yield place, "no battery limits this flow from a mains node; give it a max_rate"
 
 
-def _flow_ends(site: Site, flow: Flow, place: str) -> Iterator[Problem]:
+def _flow_ends(site: Site, flow: Flow, ends: list[str], place: str) -> Iterator[Problem]:
     if flow.source not in site.nodes:
         yield f"{place}.source", _no_such_node(flow.source, site.nodes)
     if flow.destination != ANY and flow.destination not in site.nodes:
         yield f"{place}.destination", _no_such_node(flow.destination, [*site.nodes, ANY])
-    elif not (ends := site.ends_of(flow.destination)):
+    elif not ends:
         yield f"{place}.destination", "no node is a sink; give one sink = true, or name a node"
     elif flow.source in ends:
         yield place, f"{flow.source} is its own destination; choose another, or drop the flow"

@@ -24,8 +24,9 @@ LARGEST_FILE_BYTES = 2 * 10**9
 _LONGEST_HEAD_LINE = 50_000
 
 
-def read_trace(path: Path, columns: Sequence[str] = ()) -> Trace:
+def read_trace(path: Path | str, columns: Sequence[str] = ()) -> Trace:
     """Read a weather file of any known format. `columns` override the choice of column."""
+    path = Path(path)
     with open_text(path) as text:
         try:
             if path.stat().st_size > LARGEST_FILE_BYTES:
