@@ -6,7 +6,7 @@ turns its solution into allocations.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,8 @@ from sunmesh.control import requests
 from sunmesh.control.effects import Effects, Event, FieldValue, Now
 from sunmesh.control.leases import Leases
 from sunmesh.control.metrics import allocation_point, routing_points
+from sunmesh.control.models import Extras, Model, PaperModel
+from sunmesh.control.radio_model import RadioModel
 from sunmesh.control.rejections import Rejections
 from sunmesh.control.roster import Roster
 from sunmesh.mqtt import topics
@@ -30,18 +32,18 @@ from sunmesh.mqtt.messages import (
     state_message,
 )
 from sunmesh.planning import scheme_lb
-from sunmesh.planning.log_rate import LogRateNetwork, log_rate_network
+from sunmesh.planning.layout import Routes
+from sunmesh.planning.network import Network
 from sunmesh.planning.planner import Outcome
+from sunmesh.planning.program import Routing
 from sunmesh.site.schema import Site
-
-_LEASE_SLOTS = 30
 
 
 @dataclass(frozen=True)
 class Slot:
     """What is to be routed. The arrays of joules hold one value for each node."""
 
-    network: LogRateNetwork
+    network: Network
     limits: Floats
     estimates_j: Floats
     budgets_j: Floats
@@ -60,7 +62,7 @@ class Controller:
         self._rejections = Rejections()
         self._accepted = self._fallbacks = 0
         self._failing = False
-        self._network: tuple[object, LogRateNetwork] | None = None
+        self._model: Model = RadioModel(site, saved) if site.radio else PaperModel(site)
 
     @property
     def subscriptions(self) -> list[str]:
@@ -119,57 +121,49 @@ class Controller:
         stored_j = np.array([m.latest.battery_j if m.latest and m.online else 0.0 for m in motes])
         reserves_j = np.array([node.reserve_j for node in self.site.nodes.values()])
         wanted_j = scheme_lb.wanted_j(estimates_j, self.site.policy.epsilon)
-        budgets_j = scheme_lb.budget_j(wanted_j, stored_j, reserves_j)
+        slots = self._model.slots_to_last
+        budgets_j = scheme_lb.budget_j(wanted_j, stored_j / slots, reserves_j / slots)
 
-        network = self._network_of(online)
+        network = self._model.network(self.roster, online)
         return Slot(network, network.limits(budgets_j), estimates_j, budgets_j, online), effects
 
     def close_slot(self, slot: Slot, outcome: Outcome, now: Now) -> Effects:
         self._plan += 1
-        effects = Effects(state={"plan": b"%d" % self._plan}, events=self._router_news(outcome))
-        layout = slot.network.layout
-        effects.points += routing_points(layout, outcome.routing, self._plan, now)
-        for node, allocation in self._allocations(slot, outcome, now).items():
+        layout, routing = slot.network.layout, outcome.routing
+        routes = layout.routes(routing)
+        extras = self._model.extras(self.roster, routing, routes, self._plan)
+        effects = Effects(
+            {"plan": b"%d" % self._plan, **extras.state}, events=self._router_news(outcome)
+        )
+        effects.points += routing_points(layout, routing, self._plan, now)
+        for node, allocation in self._allocations(slot, routing, routes, extras, now):
             if self.leases.offer(node, allocation, now, renewable=node in slot.online):
                 estimate_j = float(slot.estimates_j[layout.index[node]])
                 effects.points.append(allocation_point(node, allocation, estimate_j, now))
                 effects.messages.append(self._allocation_message(node))
         return effects
 
-    def _network_of(self, online: frozenset[str]) -> LogRateNetwork:
-        """The links between nodes that are up. Routers keep their state while it stays the same."""
-        reported = None
-        if self.site.links is None:
-            reported = frozenset(
-                (name, other)
-                for name, mote in self.roster.motes.items()
-                for other, quality in mote.neighbors.items()
-                if quality > 0 and other != name
-            )
-        if self._network is None or self._network[0] != (online, reported):
-            up = online.union(self.site.sinks)
-            links = [link for link in reported or self.site.links or () if up.issuperset(link)]
-            self._network = (online, reported), log_rate_network(self.site, links)
-        return self._network[1]
-
-    def _allocations(self, slot: Slot, outcome: Outcome, now: Now) -> dict[str, Allocation]:
+    def _allocations(
+        self, slot: Slot, routing: Routing, routes: Routes, extras: Extras, now: Now
+    ) -> Iterator[tuple[str, Allocation]]:
         """One for each node that is online and may send. One that fell silent has its withdrawn."""
         site = self.site
         rates: dict[str, dict[str, float]] = defaultdict(dict)
-        for flow, rate in zip(site.flows, outcome.routing.rates.tolist(), strict=True):
+        for flow, rate in zip(site.flows, routing.rates.tolist(), strict=True):
             rates[flow.source][flow.destination] = rate
-        routes = slot.network.layout.routes(outcome.routing)
-        issued_at, valid_s = now.wall, site.lease_s or _LEASE_SLOTS * site.slot_s
+        lease = (
+            self._plan,
+            now.wall,
+            site.slot_s,
+            site.lease_s or self._model.lease_slots * site.slot_s,
+        )
 
-        allocations = {}
         for (name, node), budget_j in zip(site.nodes.items(), slot.budgets_j.tolist(), strict=True):
-            has_work = not node.mains or name in rates or name in routes
+            keys = extras.keys.get(name, {})
+            has_work = not node.mains or name in rates or name in routes or keys
             if name in self.leases.current or (name in slot.online and has_work):
                 budget = None if node.mains else budget_j
-                allocations[name] = Allocation(
-                    self._plan, issued_at, site.slot_s, valid_s, budget, rates[name], routes[name]
-                )
-        return allocations
+                yield name, Allocation(*lease, budget, rates[name], routes.get(name, {}), **keys)
 
     def _allocation_message(self, node: str) -> Message:
         payload = encode(self.leases.current[node])

@@ -26,6 +26,7 @@ class Leases:
 def _alike(one: Allocation, other: Allocation) -> bool:
     return (
         math.isclose(one.budget_j or 0, other.budget_j or 0)
+        and one.window == other.window
         and _close(one.rates, other.rates)
         and one.routes.keys() == other.routes.keys()
         and all(_close(shares, other.routes[key]) for key, shares in one.routes.items())

@@ -24,6 +24,7 @@ def telemetry_point(node: str, report: Telemetry, identity: str, now: Now) -> Po
         battery_j=report.battery_j,
         harvested_j=report.harvested_j,
         spent_j=report.spent_j,
+        upkeep_j=report.upkeep_j,
         battery_mv=report.battery_mv,
         plan=report.plan,
         neighbors=None if report.neighbors is None else encode(report.neighbors).decode(),

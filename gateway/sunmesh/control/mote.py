@@ -29,10 +29,8 @@ class Mote(Struct):
         self.harvest.add(report, received_s)
         if newest:
             self.latest, self.doubted = report, None
-            if isinstance(report.neighbors, list):
-                self.neighbors = dict.fromkeys(report.neighbors, 1.0)
-            elif report.neighbors is not None:
-                self.neighbors = report.neighbors
+            if report.neighbors is not None:
+                self._take_neighbors(report.neighbors)
         return newest
 
     def take_readings(self, report: Readings) -> bool:
@@ -40,6 +38,14 @@ class Mote(Struct):
         if newest:
             self.latest_reading = (report.boot, report.seq)
         return newest
+
+    def _take_neighbors(self, told: dict[str, float] | list[str]) -> None:
+        """Qualities are smoothed, but a link that has died, or come back, counts at once."""
+        qualities = dict.fromkeys(told, 1.0) if isinstance(told, list) else told
+        self.neighbors = {
+            name: (quality + (self.neighbors.get(name) or quality)) / 2 if quality else 0.0
+            for name, quality in qualities.items()
+        }
 
     def _check_counters(self, latest: Telemetry, report: Telemetry) -> None:
         """One of two reports that disagree is wrong. A second witness shows it was the earlier."""

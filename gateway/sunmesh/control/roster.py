@@ -13,6 +13,7 @@ from sunmesh.mqtt.topics import AVAILABILITY, Topics
 from sunmesh.site.schema import Site
 
 _MISSED_REPORTS = 10
+_MISSED_RADIO_REPORTS = 3  # Those are acknowledged hop by hop, and come far less often.
 _SHORTEST_PATIENCE_S = 30.0  # With very short slots, a hiccup of the broker is not yet silence.
 
 
@@ -25,6 +26,8 @@ class Roster:
         }
         self._stale_reports: Counter[str] = Counter()
         self.forgive_silence(now)
+        slots = _MISSED_RADIO_REPORTS * site.radio.report_slots if site.radio else _MISSED_REPORTS
+        self._patience_s = site.offline_after_s or max(slots * site.slot_s, _SHORTEST_PATIENCE_S)
 
     def forgive_silence(self, now: Now) -> None:
         """Start every mote's wait afresh: while the gateway could not listen, none was silent."""
@@ -38,11 +41,23 @@ class Roster:
     def availability(self, name: str) -> Message:
         return state_message(self._topics.node(name, AVAILABILITY), self.is_online(name))
 
+    def link_qualities(self) -> dict[tuple[str, str], float]:
+        """Each reported link once. Either end can declare it dead, which is a quality of 0."""
+        qualities: dict[tuple[str, str], float] = {}
+        for name, mote in self.motes.items():
+            for other, quality in mote.neighbors.items():
+                if other != name and other in self.motes:
+                    link = (name, other) if name < other else (other, name)
+                    seen = qualities.get(link, quality)
+                    qualities[link] = (seen + quality) / 2 if seen and quality else 0.0
+        return qualities
+
     def take_telemetry(self, name: str, report: Telemetry, now: Now) -> Effects:
         mote = self._mote(name)
         before = mote.latest
         newest = mote.take_telemetry(report, now.wall_ns / 1e9)
         effects = self._heard(name, newest, now)
+        effects.state = self._saved(name)
         effects.points.append(telemetry_point(name, report, mote.identity(report), now))
         if before and report.boot > before.boot:
             cause = "" if report.reset_cause is None else f" ({report.reset_cause!r:.60})"
@@ -58,20 +73,15 @@ class Roster:
     def reset(self, name: str) -> Effects:
         """Forget a mote's counters and its estimate, because it was flashed or replaced."""
         self.motes[name] = Mote(life=self._mote(name).life + 1)
-        effects = self._changed(name, Event("reset", f"{name} was reset by an operator", name))
-        effects.state = self._saved(name)
-        return effects
+        return self._changed(name, Event("reset", f"{name} was reset by an operator", name))
 
     def drop_silent(self, now: Now) -> Effects:
         effects = Effects()
-        patience_s = self._site.offline_after_s or max(
-            _MISSED_REPORTS * self._site.slot_s, _SHORTEST_PATIENCE_S
-        )
+        patience_s = self._patience_s
         for name, mote in self.motes.items():
             if mote.online and now.monotonic_s - self._heard_s[name] > patience_s:
                 mote.online = False
                 effects.add(self._changed(name, self._silence(name, patience_s)))
-                effects.state |= self._saved(name)
         return effects
 
     def _silence(self, name: str, patience_s: float) -> Event:
@@ -92,11 +102,10 @@ class Roster:
             if not mote.online and mote.latest:
                 mote.online = True
                 effects = self._changed(name, Event("online", f"{name} is online", name))
-        effects.state = self._saved(name)
         return effects
 
     def _changed(self, name: str, event: Event) -> Effects:
-        return Effects(events=[event], messages=[self.availability(name)])
+        return Effects(self._saved(name), events=[event], messages=[self.availability(name)])
 
     def _saved(self, name: str) -> dict[str, bytes]:
         return {f"mote/{name}": encode(self.motes[name])}

@@ -7,6 +7,8 @@ from typing import Annotated, Literal, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
+from sunmesh.planning.wake_schedule import Window
+
 MAX_PAYLOAD_BYTES = 64 * 1024
 
 Count = Annotated[int, Meta(ge=0, le=2**53)]
@@ -41,6 +43,8 @@ class Telemetry(Report, frozen=True, kw_only=True):
     battery_j: Amount
     harvested_j: Amount
     spent_j: Amount | None = None
+    upkeep_j: Amount | None = None
+    """What it has lately spent in a slot on all but readings."""
     battery_mv: Amount | None = None
     plan: Count | None = None
     neighbors: dict[str, Annotated[float, Meta(ge=0, le=1)]] | list[str] | None = None
@@ -52,15 +56,21 @@ class Readings(Report, frozen=True, kw_only=True):
     values: Annotated[dict[SensorName, float | bool | str | None], Meta(min_length=1)]
 
 
-class Allocation(Struct, frozen=True):
-    plan: int
-    issued_at: datetime
-    slot_s: float
-    valid_s: float
-    budget_j: float | None
+class Allocation(Struct, frozen=True, omit_defaults=True):
+    plan: Annotated[int, Meta(ge=0, lt=2**32)]
+    issued_at: Time
+    slot_s: Amount
+    valid_s: Amount
+    budget_j: Amount | None
     """None for a node on mains."""
-    rates: dict[str, float]
-    routes: dict[str, dict[str, float]]
+    rates: dict[str, Amount]
+    routes: dict[str, dict[str, Amount]]
+
+    # Only under [radio]:
+    window: Window | None = None
+    rank: Count | None = None
+    load: Amount | None = None
+    spend_j: Amount | None = None
 
 
 class State(Struct, frozen=True):

@@ -1,6 +1,5 @@
 """The numbering that turns a site's names into a program's indices, and back."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import starmap
 from typing import NamedTuple
@@ -11,6 +10,9 @@ from scipy import sparse
 from sunmesh.arrays import Floats
 from sunmesh.planning.program import Program, Routing
 from sunmesh.site.schema import Site
+
+Routes = dict[str, dict[str, dict[str, float]]]
+"""Sender → destination → next hop → its share of the data."""
 
 
 class Hop(NamedTuple):
@@ -77,13 +79,13 @@ class Layout:
         """The hops that carry data, by name and in the order of their senders."""
         return starmap(Hop, self._named(routing, routing.amounts))
 
-    def routes(self, routing: Routing) -> dict[str, dict[str, dict[str, float]]]:
-        """Sender → destination → next hop → its share of the data; empty for an idle node."""
+    def routes(self, routing: Routing) -> Routes:
+        """A node that is idle is left out."""
         senders = routing.destinations * len(self.ids) + self.tails[routing.links]
         shares = routing.amounts / np.bincount(senders, routing.amounts)[senders]
-        routes: dict[str, dict[str, dict[str, float]]] = defaultdict(dict)
+        routes: Routes = {}
         for sender, receiver, destination, share in self._named(routing, shares):
-            routes[sender].setdefault(destination, {})[receiver] = share
+            routes.setdefault(sender, {}).setdefault(destination, {})[receiver] = share
         return routes
 
     def _named(self, routing: Routing, values: Floats) -> Iterator[tuple[str, str, str, float]]:

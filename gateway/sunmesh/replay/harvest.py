@@ -24,7 +24,7 @@ class Harvest:
     def __init__(self, site: Site, trace: Trace) -> None:
         nodes = site.nodes.values()
         on_battery = np.array([not node.mains for node in nodes]) * _M2_PER_CM2
-        panels_m2 = on_battery * [node.panel_cm2 * node.panel_efficiency for node in nodes]
+        panels_m2 = on_battery * [n.panel_cm2 * n.panel_efficiency * (1 - n.shade) for n in nodes]
         turbines_m2 = on_battery * [node.turbine_cm2 * node.turbine_efficiency for node in nodes]
         self._slot_s, self._steps_per_slot = site.slot_s, site.slot_s / trace.step_s
 

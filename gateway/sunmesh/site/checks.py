@@ -7,6 +7,7 @@ from functools import cache, partial
 
 from sunmesh.errors import suggest
 from sunmesh.site.addresses import parse_listen, parse_url
+from sunmesh.site.radio_checks import check_radio
 from sunmesh.site.schema import ANY, Flow, Influx, Mqtt, Site
 from sunmesh.site.tables import Problem, place_of, spelled
 
@@ -21,7 +22,8 @@ def check_site(site: Site, flows_are_listed: bool = True) -> list[Problem]:
     if not flows_are_listed and not site.sinks:
         mend = "give a node sink = true, or list [[flows]] with their destinations"
         return [*problems, ("nodes", f"no node is a sink; {mend}")]
-    return [*problems, *_flows(site, flows_are_listed)]
+    problems += _flows(site, flows_are_listed)
+    return problems or list(check_radio(site, site.radio) if site.radio else ())
 
 
 def id_fault(name: str) -> str | None:
@@ -108,6 +110,7 @@ def _flows(site: Site, are_listed: bool) -> Iterator[Problem]:
             yield place, f"no path leads from {flow.source} to {goal}; add a link that joins them"
         elif (
             site.nodes[flow.source].mains
+            and not site.radio
             and math.isinf(flow.max_rate)
             and (site.links is None or flow.source in senders_to(flow.destination, on_mains=True))
         ):

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from sunmesh.errors import InputError, SiteError, suggest
 from sunmesh.site.checks import check_site
-from sunmesh.site.schema import Flow, Influx, Mqtt, Node, Policy, Rate, Site, Storage, Web
+from sunmesh.site.schema import Flow, Influx, Mqtt, Node, Policy, Radio, Rate, Site, Storage, Web
 from sunmesh.site.tables import Problem, TableReader, place_of, spelled
 from sunmesh.textfile import read_text
 
@@ -20,6 +20,7 @@ _MOST_PROBLEMS_SHOWN = 20
 _TABLES: dict[str, type[Struct]] = {
     "policy": Policy,
     "rate": Rate,
+    "radio": Radio,
     "mqtt": Mqtt,
     "influxdb": Influx,
     "storage": Storage,
@@ -58,6 +59,8 @@ def parse_site(text: str, path: Path) -> Site:
         "flows": _flows(reader, document.pop("flows", [])),
         "storage": Storage(folder / Storage().path),
     }
+    if "rate" in document and "radio" in document:
+        reader.problems.append(("rate", "[radio] replaces the paper's model; take [rate] away"))
     for key, kind in _TABLES.items():
         if key in document:
             parts[key] = reader.struct(kind, document.pop(key), key)

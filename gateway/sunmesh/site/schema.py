@@ -19,6 +19,7 @@ Seconds = Annotated[float, Meta(ge=0.01, le=1e9, description="seconds, from 0.01
 Coordinate = Annotated[float, Meta(ge=-_HUGE, le=_HUGE, description="a finite number")]
 Switch = Annotated[bool, Meta(description="true or false, without quotes")]
 Text = Annotated[str, Meta(min_length=1, description="text in quotes")]
+Millivolts = Annotated[int, Meta(ge=0, le=60_000, description="whole millivolts, such as 3300")]
 Solver = Literal["cvxpy", "warm"]
 
 
@@ -35,6 +36,9 @@ class Node(Struct, frozen=True):
     panel_efficiency: Share = 0.18
     turbine_cm2: Amount = 0.0
     turbine_efficiency: Share = 0.18
+    shade: Share = 0.0
+    start_mv: Millivolts = 3300
+    stop_mv: Millivolts = 3150
 
 
 class Flow(Struct, frozen=True):
@@ -52,6 +56,34 @@ class Policy(Struct, frozen=True):
 class Rate(Struct, frozen=True):
     model: Literal["log"] = "log"
     gain: Positive = 10.0
+
+
+def _whole(least: int, most: int) -> Meta:
+    return Meta(ge=least, le=most, description=f"a whole number from {least} to {most}")
+
+
+class Radio(Struct, frozen=True):
+    modem: Literal["sx1262", "rylr998", "rylr896", "xbee3", "xbee3-pro"]
+    region: Literal["eu868", "us915", "ism2400", "other"]
+    board: Literal["pico", "esp32-s3"] = "pico"
+    frequency_mhz: Positive | None = None
+    duty_cycle: (
+        Annotated[float, Meta(ge=1e-4, le=1, description="a share, such as 0.01")] | None
+    ) = None
+    spreading_factor: Annotated[int, _whole(5, 12)] = 7
+    bandwidth_khz: Literal[125, 250, 500] | None = None
+    coding_rate: Annotated[int, _whole(5, 8)] = 5
+    preamble: Annotated[int, _whole(4, 64)] | None = None
+    power_dbm: Annotated[int, _whole(0, 22)] | None = None
+    guard_ms: Annotated[int, _whole(2, 1000)] | None = None
+    supply_v: Positive = 3.3
+    sleep_ma: Amount | None = None
+    listen_ma: Positive | None = None
+    send_ma: Positive | None = None
+    sense_j: Amount = 0.01
+    reading_bytes: Annotated[int, _whole(2, 33)] = 7
+    report_slots: Annotated[int, _whole(2, 1000)] = 30
+    range_m: Positive | None = None
 
 
 class Mqtt(Struct, frozen=True):
@@ -98,6 +130,7 @@ class Site(Struct, frozen=True):
     solver: Solver = "cvxpy"
     policy: Policy = Policy()
     rate: Rate = Rate()
+    radio: Radio | None = None
     mqtt: Mqtt = Mqtt()
     influxdb: Influx | None = None
     storage: Storage = Storage()

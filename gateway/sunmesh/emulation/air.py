@@ -1,0 +1,163 @@
+"""The virtual air: stations that run firmware in virtual time, and what each hears of the others.
+
+A frame is heard if its receiver was already listening when it began, is in range, is not unlucky,
+and no other frame overlaps it from within interference range. There is no capture effect.
+"""
+
+import heapq
+import random
+from collections.abc import Callable, Iterable
+from itertools import count
+from typing import Any, NamedTuple
+
+from sunmote.interfaces import Heard, Steps
+from sunmote.link import LISTEN, SEND, TICKS_MASK
+
+_JITTER_MS = 2.0  # The most by which a frame starts late.
+
+
+class Reach(NamedTuple):
+    station: "Station"
+    loss: float
+    margin_db: int
+
+
+class Station:
+    """A radio and its clock. Times are the air's milliseconds unless they are ticks."""
+
+    def __init__(self, air: "Air", name: str) -> None:
+        self.air, self.name = air, name
+        self.reaches: list[Reach] = []
+        self.jams: set[Station] = set()
+        self.listened_ms = self.sent_ms = 0.0
+        self.steps: Steps[None] | None = None
+        self.turn = 0
+        """Counts its commands. An event that was set for an earlier one is void."""
+        self.listening: tuple[float, float] | None = None
+        self._pace, self._ticks_at_zero = 1.0, 0.0
+
+    def ticks_ms(self) -> int:
+        return int(self._ticks_at_zero + self.air.now_ms * self._pace) & TICKS_MASK
+
+    def set_clock(self, pace: float, ticks: float | None = None) -> None:
+        now_ms = self.air.now_ms
+        ticks = self._ticks_at_zero + now_ms * self._pace if ticks is None else ticks
+        self._pace, self._ticks_at_zero = pace, ticks - now_ms * pace
+
+    def start(self, steps: Steps[None]) -> None:
+        self.stop()
+        self.steps = steps
+        self.resume(None)
+
+    def stop(self) -> None:
+        self.meter_listening()
+        self.steps, self.listening = None, None
+        self.turn += 1
+
+    def meter_listening(self) -> None:
+        """Count the listening that is under way, up to now."""
+        if self.listening and (now_ms := self.air.now_ms) > self.listening[0]:
+            self.listened_ms += now_ms - self.listening[0]
+            self.listening = now_ms, self.listening[1]
+
+    def can_send(self) -> bool:
+        return True
+
+    def resume(self, heard: Heard) -> None:
+        assert self.steps is not None
+        air = self.air
+        if self.listening:
+            self.listened_ms += air.now_ms - self.listening[0]
+            self.listening = None
+        operation, wait_ms, argument = self.steps.send(heard)
+        self.turn += 1
+        at_ms = air.now_ms + wait_ms / self._pace
+        if operation == SEND:
+            air.schedule(at_ms + _JITTER_MS * air.random(), air.transmit, self, argument)
+            return
+        if operation == LISTEN:
+            self.listening = at_ms, at_ms + argument / self._pace
+            at_ms = self.listening[1]
+        # A hair later, so that rounding cannot leave the clock a tick short of the deadline.
+        air.schedule(at_ms + 1e-3, Station.resume, self, None)
+
+
+class Transmission:
+    def __init__(self, sender: Station, frame: bytes, ends_ms: float) -> None:
+        self.sender, self.frame, self.ends_ms = sender, frame, ends_ms
+        self.rivals: list[Station] = []
+        self.receivers: list[tuple[Reach, int]] = []
+
+
+class Air:
+    def __init__(self, airtime_s: list[float], rng: random.Random) -> None:
+        self.now_ms, self.random = 0.0, rng.random
+        self.observers: list[Callable[[Station, bytes, float], None]] = []
+        """Each is shown every frame as it begins, with its sender and its milliseconds."""
+        self.collisions: list[Callable[[Transmission, Station], None]] = []
+        """Each is told of every frame that a listener lost to another."""
+        self._airtime_ms = [1000 * seconds for seconds in airtime_s]
+        self._events: list[tuple[float, int, Callable[[Any, Any], None], Station, int, Any]] = []
+        self._order = count()
+        self._on_air: list[Transmission] = []
+        self._ether = Station(self, "")  # Owns the events that outlive their sender.
+
+    def schedule(
+        self, at_ms: float, action: Callable[[Any, Any], None], station: Station, argument: Any
+    ) -> None:
+        heapq.heappush(
+            self._events, (at_ms, next(self._order), action, station, station.turn, argument)
+        )
+
+    def run_until(self, until_ms: float) -> None:
+        events = self._events
+        while events and events[0][0] <= until_ms:
+            at_ms, _, action, station, turn, argument = heapq.heappop(events)
+            if turn == station.turn:
+                self.now_ms = at_ms
+                action(station, argument)
+        self.now_ms = until_ms
+
+    def inject(self, at_ms: float, frame: bytes, heard_by: Iterable[Station]) -> None:
+        """Send any bytes from a radio that is not of the network."""
+        stranger = Station(self, "stranger")
+        stranger.reaches = [Reach(station, 0.0, 20) for station in heard_by]
+        stranger.jams = {reach.station for reach in stranger.reaches}
+        self.schedule(at_ms, self.transmit, stranger, frame)
+
+    def transmit(self, sender: Station, frame: bytes) -> None:
+        if not sender.can_send():
+            return
+        now_ms, duration_ms = (
+            self.now_ms,
+            self._airtime_ms[min(len(frame), len(self._airtime_ms) - 1)],
+        )
+        sender.sent_ms += duration_ms
+        for observer in self.observers:
+            observer(sender, frame, duration_ms)
+        new = Transmission(sender, frame, now_ms + duration_ms)
+        for other in self._on_air:
+            other.rivals.append(sender)
+            new.rivals.append(other.sender)
+        self._on_air.append(new)
+        for reach in sender.reaches:
+            station = reach.station
+            if station.listening and station.listening[0] <= now_ms <= station.listening[1]:
+                station.listening = station.listening[0], -1.0  # It has locked on to this frame.
+                station.turn += 1
+                new.receivers.append((reach, station.turn))
+        self.schedule(new.ends_ms, self._end, self._ether, (new, sender.turn))
+
+    def _end(self, _ether: Station, ending: tuple[Transmission, int]) -> None:
+        ended, senders_turn = ending
+        self._on_air.remove(ended)
+        for (station, loss, margin_db), turn in ended.receivers:
+            if turn != station.turn:
+                continue
+            is_jammed = bool(ended.rivals) and any(station in rival.jams for rival in ended.rivals)
+            if is_jammed:
+                for observer in self.collisions:
+                    observer(ended, station)
+            station.resume(None if is_jammed or self.random() < loss else (ended.frame, margin_db))
+        if ended.sender.steps and ended.sender.turn == senders_turn:
+            ended.sender.resume(None)

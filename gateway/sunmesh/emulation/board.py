@@ -1,0 +1,142 @@
+"""A virtual mote's hardware: battery, drifting clock, flash and sensors, around the real firmware.
+
+Its energy is metered here, from what the radio was seen to do. The firmware's own figures play no part.
+"""
+
+import math
+import random
+from collections.abc import Callable
+from itertools import pairwise
+
+from sunmesh.emulation.air import Air, Station
+from sunmesh.site.radio_profile import RadioProfile
+from sunmesh.site.schema import Node
+from sunmote import payloads
+from sunmote.link import TICKS_MASK
+from sunmote.mote import Mote
+from sunmote.sensors import Sensor
+from sunmote.settings import Settings
+
+SERIAL = "serial"
+"""The first sensor counts its readings, so that each can be followed to the gateway."""
+SERIALS = 2000
+
+_LI_ION_MV = (3100, 3300, 3420, 3530, 3630, 3720, 3800, 3890, 3990, 4050, 4190)  # By tenths.
+_SAG_MV = 120  # While sending.
+_LEAST_MV = 3000
+_BOOTS_AT_CHARGE = 0.005
+_BOOT_J = 0.2
+_MOST_DRIFT = 0.0032
+_DAILY_SWING = 0.0003  # With the temperature; 0.35% in all.
+_DAY_MS = 86_400_000
+
+
+class Flash:
+    def __init__(self) -> None:
+        self.records = [b"", b""]
+        self.writes = 0
+
+    def read(self, number: int) -> bytes:
+        return self.records[number]
+
+    def write(self, number: int, record: bytes) -> None:
+        self.records[number] = record
+        self.writes += 1
+
+
+class Board(Station):
+    def __init__(
+        self,
+        air: Air,
+        name: str,
+        node: Node,
+        radio: RadioProfile,
+        settings: Settings,
+        sensors: int,
+        rng: random.Random,
+        on_reading: Callable[[str, int], None],
+    ) -> None:
+        super().__init__(air, name)
+        self.node, self._radio, self._settings, self._on_reading = node, radio, settings, on_reading
+        self.flash = Flash()
+        self.mote: Mote | None = None
+        self.is_broken = False
+        self.gauge_error = 0.0
+        """What the fuel gauge shows too much, as a share of the capacity."""
+        self.battery_j, self.harvest_w = node.initial_j, 0.0
+        self.harvested_j = self.spent_j = 0.0
+        self.readings = 0
+        self._metered = 0.0, 0.0, 0.0, 0  # The time, listening, sending and readings so far.
+
+        self._rng = rng
+        self.drift, self._swing_phase = (
+            rng.uniform(-_MOST_DRIFT, _MOST_DRIFT),
+            rng.uniform(0, math.tau),
+        )
+        self._sensors = [Sensor(SERIAL, self._count_reading, 0)]
+        for number in range(1, sensors):
+            self._sensors.append(Sensor(f"probe_{number}", lambda: rng.uniform(2, 20), 2))
+
+    @property
+    def battery_mv(self) -> int:
+        if self.node.mains:
+            return max(_LI_ION_MV[-1], self.node.start_mv)
+        tenths = 10 * self.battery_j / self.node.capacity_j
+        low, high = list(pairwise(_LI_ION_MV))[min(int(tenths), 9)]
+        return int(low + (high - low) * (tenths - min(int(tenths), 9)))
+
+    def measure(self) -> tuple[int, int, int]:
+        self._meter()
+        shown_j = (
+            1e6 if self.node.mains else self.battery_j + self.gauge_error * self.node.capacity_j
+        )
+        return self.battery_mv, max(int(shown_j * 1000), 0), int(self.harvest_w * 1e6)
+
+    def begin_slot(self, harvest_w: float) -> None:
+        self._meter()
+        self.harvest_w = harvest_w
+        swing = _DAILY_SWING * math.sin(self._swing_phase + math.tau * self.air.now_ms / _DAY_MS)
+        self.set_clock(1 + self.drift + swing)
+        if self.is_broken or not (self.node.mains or self.battery_j):
+            self.power_off()
+        elif not self.mote and (
+            self.node.mains or self.battery_j > _BOOTS_AT_CHARGE * self.node.capacity_j
+        ):
+            self.boot()
+
+    def boot(self, cause: int = payloads.POWER_ON) -> None:
+        """The ticks start anywhere, so that they wrap within a week or two."""
+        self.power_off()
+        self.battery_j = max(self.battery_j - _BOOT_J, 0)
+        self.spent_j += _BOOT_J
+        self.set_clock(1 + self.drift, ticks=self._rng.randrange(TICKS_MASK))
+        self.mote = Mote(self._settings, self.ticks_ms, self.flash, self, self._sensors, cause)
+        self.start(self.mote.run())
+
+    def power_off(self) -> None:
+        self._meter()
+        self.stop()
+        self.mote = None
+
+    def can_send(self) -> bool:
+        if self.battery_j < 0.05 * self.node.capacity_j and self.battery_mv - _SAG_MV < _LEAST_MV:
+            self.power_off()
+        return self.mote is not None
+
+    def _count_reading(self) -> float:
+        self.readings += 1
+        self._on_reading(self.name, self.readings % SERIALS)
+        return self.readings % SERIALS
+
+    def _meter(self) -> None:
+        self.meter_listening()
+        radio, now = self._radio, (self.air.now_ms, self.listened_ms, self.sent_ms, self.readings)
+        was, self._metered = self._metered, now
+        elapsed_s = (now[0] - was[0]) / 1000
+        spent_j = ((now[1] - was[1]) * radio.listen_w + (now[2] - was[2]) * radio.send_w) / 1000
+        spent_j += (now[3] - was[3]) * radio.sense_j + (
+            radio.sleep_w * elapsed_s if self.mote else 0
+        )
+        self.spent_j += spent_j
+        self.harvested_j += (harvested_j := self.harvest_w * elapsed_s)
+        self.battery_j = min(max(self.battery_j + harvested_j - spent_j, 0.0), self.node.capacity_j)

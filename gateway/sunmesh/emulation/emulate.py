@@ -1,0 +1,138 @@
+"""Days of a site's life under recorded weather, with the real firmware and the real controller."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sunmesh.control.controller import Controller
+from sunmesh.control.effects import Effects, Now
+from sunmesh.emulation.field import Backend, Field
+from sunmesh.errors import InputError
+from sunmesh.mqtt import topics
+from sunmesh.mqtt.messages import Message
+from sunmesh.planning.planner import make_routers, plan_routes
+from sunmesh.replay.harvest import Harvest
+from sunmesh.site.schema import Site, Solver
+from sunmesh.traces.trace import Trace
+
+DAY_S = 86400
+
+
+class InProcess:
+    """The controller with no broker and no journal. Its state is kept, so that it can restart."""
+
+    def __init__(self, site: Site, solver: Solver = "warm") -> None:
+        self._site, self._routers = site, make_routers(solver)
+        self.controller: Controller | None = None
+        self._state: dict[str, bytes] = {}
+
+    def run_slot(self, uplinks: list[Message], now: Now) -> list[Message]:
+        controller = self.controller = self.controller or Controller(self._site, self._state, now)
+        effects = Effects()
+        for message in uplinks:
+            effects.add(controller.receive(message, now))
+        slot, opened = controller.open_slot(now)
+        outcome = plan_routes(self._routers, slot.network.program, slot.limits)
+        effects.add(opened)
+        effects.add(controller.close_slot(slot, outcome, now))
+        self._state |= effects.state
+        return [
+            message for message in effects.messages if message.topic.endswith(topics.ALLOCATION)
+        ]
+
+
+@dataclass(frozen=True)
+class MoteResult:
+    joined_slot: int | None
+    readings_planned: int
+    readings_taken: int
+    readings_delivered: int
+    brownouts: int
+    harvested_j: float
+    spent_j: float
+    battery_j: float
+    max_duty_share: float
+
+
+@dataclass(frozen=True)
+class EmulationResult:
+    slots: int
+    readings_planned: int
+    readings_taken: int
+    readings_delivered: int
+    readings_repeated: int
+    max_hops: int
+    max_duty_share: float
+    control_airtime_share: float
+    brownouts: int
+    nodes: dict[str, MoteResult]
+
+
+class Emulation:
+    def __init__(
+        self, site: Site, trace: Trace, backend: Backend, skip_days: float, loss: float, seed: int
+    ) -> None:
+        self._harvest = Harvest(site, trace)
+        self._first = round(skip_days * DAY_S / site.slot_s)
+        start = trace.start + timedelta(seconds=self._first * site.slot_s)
+        self.field = Field(site, backend, start, loss, seed)
+        self._weather = self._harvests()
+
+    def slots_in(self, days: float) -> int:
+        slots, slot_s = round(days * DAY_S / self.field.site.slot_s), self.field.site.slot_s
+        if not 1 <= slots <= (left := self._harvest.slots - self._first):
+            covered = f"the trace has {max(left, 0) * slot_s / DAY_S:.4g} days from that start"
+            raise InputError(f"--days: {covered}; ask for at least a slot, and at most that")
+        return slots
+
+    def run(self, slots: int, after_slot: Callable[[int], None] = lambda _: None) -> None:
+        for _ in range(slots):
+            self.field.step(next(self._weather))
+            after_slot(1)
+
+    def finish(self) -> EmulationResult:
+        """Stop counting, and give the readings that are in flight up to a day to arrive."""
+        field, air = self.field, self.field.air_meter
+        slots = field.slot
+        for board in field.boards.values():
+            board.measure()
+        energy = {name: (b.harvested_j, b.spent_j, b.battery_j) for name, b in field.boards.items()}
+        field.readings.is_counting = air.is_counting = False
+        while field.readings.in_flight and field.slot < slots + DAY_S / field.site.slot_s:
+            self.run(1)
+
+        legal_ms = field.radio.duty_cycle * 3_600_000
+        duty = {name: air.worst_hour_ms[name] / legal_ms for name in field.site.nodes}
+        tallies = field.readings.tallies
+        return EmulationResult(
+            slots=slots,
+            readings_planned=round(sum(tally.planned for tally in tallies.values())),
+            readings_taken=sum(tally.taken for tally in tallies.values()),
+            readings_delivered=sum(tally.delivered for tally in tallies.values()),
+            readings_repeated=sum(tally.repeated for tally in tallies.values()),
+            max_hops=air.max_hops,
+            max_duty_share=max(duty.values()),
+            control_airtime_share=air.control_ms / (air.total_ms or 1),
+            brownouts=sum(tally.brownouts for tally in tallies.values()),
+            nodes={
+                name: MoteResult(
+                    t.joined_slot,
+                    round(t.planned),
+                    t.taken,
+                    t.delivered,
+                    t.brownouts,
+                    *energy[name],
+                    duty[name],
+                )
+                for name, t in tallies.items()
+            },
+        )
+
+    def _harvests(self) -> Iterator[dict[str, float]]:
+        """When the trace ends, it starts again: readings in flight may need another sunrise."""
+        start, names = self._first, list(self.field.site.nodes)
+        while True:
+            stop = min(start + 1024, self._harvest.slots)
+            for row in self._harvest.joules(start, stop).tolist():
+                yield dict(zip(names, row, strict=True))
+            start = stop % self._harvest.slots

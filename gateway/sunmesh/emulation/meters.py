@@ -1,0 +1,112 @@
+"""What the emulator measures, by watching the air and the MQTT topics and asking no mote."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from sunmesh.emulation.air import Station
+from sunmote import frames, messages
+from sunmote.relay import upward_messages
+
+_HOUR_MS = 3_600_000
+_TIME_TOLERANCE_S = 300  # A mote's clock runs free while the gateway is away.
+_PHASE_BYTES = 2  # In a reply, these set the clock: time sync, riding along.
+
+
+class AirMeter:
+    """Control is whatever carries no readings. Frames and replies that do both are split pro rata."""
+
+    def __init__(self) -> None:
+        self.total_ms = self.control_ms = 0.0
+        self.worst_hour_ms: dict[str, float] = defaultdict(float)
+        self.max_hops = 0
+        self.is_counting = True
+        self._last_hour: dict[str, deque[tuple[float, float]]] = defaultdict(deque)
+        self._last_hour_ms: dict[str, float] = defaultdict(float)
+        self._bursts: dict[
+            int, tuple[int, list[float]]
+        ] = {}  # Its last number, and control shares.
+        self._hops: dict[bytes, dict[int, int]] = {}  # For each message: node → hops to get there.
+
+    def observe(self, station: Station, data: bytes, duration_ms: float) -> None:
+        self._count_duty(station.name, station.air.now_ms, duration_ms)
+        if not self.is_counting or not (frame := frames.parse(data)):
+            return
+        control_share = self._control_share(frame, len(data))
+        self.total_ms += duration_ms
+        self.control_ms += control_share * duration_ms
+
+    def arrived(self, message: bytes, sink: int) -> None:
+        self.max_hops = max(self.max_hops, self._hops.pop(message[:7], {}).get(sink, 0))
+
+    def _count_duty(self, name: str, now_ms: float, duration_ms: float) -> None:
+        """The worst hour is one that ends with a frame, so each such hour is looked at."""
+        hour, total_ms = self._last_hour[name], self._last_hour_ms[name] + duration_ms
+        hour.append((now_ms + duration_ms, duration_ms))
+        while hour[0][0] <= now_ms + duration_ms - _HOUR_MS:
+            total_ms -= hour.popleft()[1]
+        self._last_hour_ms[name] = total_ms
+        if total_ms > self.worst_hour_ms[name]:
+            self.worst_hour_ms[name] = total_ms
+
+    def _control_share(self, frame: frames.Frame, size: int) -> float:
+        if frame.kind == frames.REPLY:
+            _, shares = self._bursts.get(frame.receiver, (0, [1.0]))
+            return 1 - (1 - sum(shares) / len(shares)) * (1 - _PHASE_BYTES / size)
+        readings_bytes = control_bytes = 0
+        for message in upward_messages(frame) or ():
+            if messages.kind_of(message) == messages.READINGS:
+                readings_bytes += len(message)
+                hops = self._hops.setdefault(message[:7], {})
+                hops[frame.receiver] = hops.get(frame.sender, 0) + 1
+            else:
+                control_bytes += len(message)
+        control_bytes += 2 * (frame.kind == frames.KNOCK)
+        share = control_bytes / (control_bytes + readings_bytes) if readings_bytes else 1.0
+        last_number, shares = self._bursts.get(frame.sender, (0, []))
+        self._bursts[frame.sender] = (
+            frame.number,
+            [*shares, share] if frame.number < last_number else [share],
+        )
+        return share
+
+
+@dataclass
+class MoteTally:
+    planned: float = 0.0
+    taken: int = 0
+    delivered: int = 0
+    repeated: int = 0
+    """Deliveries of a reading that was not awaited: twice, altered or made up."""
+    brownouts: int = 0
+    joined_slot: int | None = None
+    """When it first had a plan."""
+    last_delivery_slot: int | None = None
+
+
+class ReadingsMeter:
+    """Follows each reading by its serial number, from the sensor to the MQTT topic."""
+
+    def __init__(self, motes: Iterable[str]) -> None:
+        self.tallies = {name: MoteTally() for name in motes}
+        self.is_counting = True
+        self.in_flight = 0
+        self._awaited: dict[tuple[str, int], list[tuple[float, bool]]] = {}
+
+    def taken(self, name: str, serial: int, unix_s: float) -> None:
+        self._awaited.setdefault((name, serial), []).append((unix_s, self.is_counting))
+        self.tallies[name].taken += self.is_counting
+        self.in_flight += self.is_counting
+
+    def delivered(self, name: str, serial: int, unix_s: float, slot: int) -> None:
+        tally, awaited = self.tallies[name], self._awaited.get((name, serial), [])
+        match = next((one for one in awaited if abs(one[0] - unix_s) < _TIME_TOLERANCE_S), None)
+        if match is None:
+            tally.repeated += 1
+            return
+        awaited.remove(match)
+        if not awaited:
+            del self._awaited[name, serial]
+        tally.delivered += match[1]
+        self.in_flight -= match[1]
+        tally.last_delivery_slot = slot

@@ -1,0 +1,110 @@
+"""A network of real radios. A unit of data is one reading, and every cost is linear in it.
+
+    rows            a reading on a link takes                    limit
+    energy          joules of its sender and of its receiver     the budget, less upkeep
+    duty cycle      seconds of sending, from both                the legal share, less control
+    burst           part of its sender's window                  one burst a slot
+    shared air      part of the slot's cells                     what windows may fill
+
+Windows are never reused at a distance: links show who can be understood, but not who interferes.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sunmesh.arrays import Floats, Indices
+from sunmesh.planning.layout import Layout
+from sunmesh.planning.program import Program, Routing
+from sunmesh.planning.wake_schedule import FIXED_CELLS, HEADROOM, MOST_FRAMES
+from sunmesh.site.radio_profile import RadioProfile
+from sunmesh.site.schema import Site
+from sunmote.timetable import BEACON_CYCLE, DOOR_ROUNDS
+
+ASSUMED_QUALITY = 0.9
+"""Of a link that is known to exist, but was not measured."""
+
+_DUTY_FOR_READINGS = 0.7  # The rest is for control traffic, and the firmware's own margin.
+_AIR_FOR_WINDOWS = 0.75  # A window that moves holds its old cells too for a while.
+_INCUMBENT_DISCOUNT = 0.8  # Changing a route costs air time, so a near tie keeps the old one.
+
+
+@dataclass(frozen=True)
+class RadioNetwork:
+    layout: Layout
+    program: Program
+    frames_per_reading: Floats
+    """On each link, retries included."""
+    upkeep_j: Floats
+    """What each node spends in a slot on all but readings."""
+    other_limits: Floats
+
+    def limits(self, budgets_j: Floats) -> Floats:
+        spare_j = np.maximum(budgets_j - self.upkeep_j, 0)
+        spare_j[..., self.layout.mains] = np.inf
+        others = np.broadcast_to(self.other_limits, (*spare_j.shape[:-1], len(self.other_limits)))
+        return self.layout.with_rate_limits(np.concatenate((spare_j, others), axis=-1))
+
+    def spending_j(self, routing: Routing) -> Floats:
+        return self.upkeep_j + routing.loads(self.program)[: len(self.upkeep_j)]
+
+    def per_sender(self, routing: Routing) -> tuple[Floats, Floats]:
+        """The readings, and the frames, that each node sends in a slot."""
+        senders, nodes = self.layout.tails[routing.links], len(self.upkeep_j)
+        frames = routing.amounts * self.frames_per_reading[routing.links]
+        return np.bincount(senders, routing.amounts, nodes), np.bincount(senders, frames, nodes)
+
+
+def expected_upkeep_j(site: Site, radio: RadioProfile) -> float:
+    """For a mote that has not reported its own: a relay with two children, two hops from a sink."""
+    table = radio.timetable
+    listening_s = (DOOR_ROUNDS * 2 * table.wide_guard_ms + 2 * 4 * table.guard_ms) / 1000
+    beacons_j = (radio.send_w + 2 * radio.listen_w) * radio.reply_s / BEACON_CYCLE
+    control_j = 4 * (radio.sender_j + radio.receiver_j) / radio.report_slots
+    return radio.sleep_w * site.slot_s + radio.listen_w * listening_s + beacons_j + control_j
+
+
+def radio_network(
+    site: Site,
+    radio: RadioProfile,
+    qualities: Mapping[tuple[str, str], float],
+    in_use: Collection[tuple[str, str]] = (),
+) -> RadioNetwork:
+    """`qualities` holds each link once, with the share of frames that cross it one way."""
+    layout = Layout(site, qualities)
+    nodes, tails, heads = len(layout.ids), layout.tails, layout.heads
+    pairs = [(layout.ids[tail], layout.ids[head]) for tail, head in zip(tails, heads, strict=True)]
+    quality = np.array([qualities.get(pair) or qualities[pair[1], pair[0]] for pair in pairs])
+    frames = 1 / (quality**2 * radio.readings_per_frame)  # A frame and its reply must both arrive.
+
+    def at(ends: Indices, amounts: Floats) -> sparse.csc_array:
+        return sparse.csc_array((amounts, (ends, np.arange(len(amounts)))), (nodes, len(amounts)))
+
+    energy = at(tails, frames * radio.sender_j) + at(heads, frames * radio.receiver_j)
+    duty = at(tails, frames * radio.frame_s) + at(heads, frames * quality * radio.reply_s)
+    link_cost = sparse.vstack(
+        (energy, duty, at(tails, frames), sparse.csc_array(frames[None])), "csc"
+    )
+    sources = np.array([layout.index[flow.source] for flow in site.flows], np.intp)
+    sensing = at(sources, np.full(len(sources), radio.sense_j))
+    flow_cost = sparse.vstack((sensing, sparse.csc_array((2 * nodes + 1, len(sources)))), "csc")
+
+    motes = nodes - len(site.sinks)
+    cells = max(_AIR_FOR_WINDOWS * radio.timetable.cells - FIXED_CELLS * motes, 0)
+    other_limits = np.concatenate(
+        (
+            np.full(nodes, _DUTY_FOR_READINGS * radio.duty_cycle * site.slot_s),
+            np.full(nodes, (MOST_FRAMES - 2) / HEADROOM),
+            [cells / HEADROOM],
+        )
+    )
+    on_battery = np.where(layout.mains, 1e-3, 1.0)
+    link_energy = frames * (
+        radio.sender_j * on_battery[tails] + radio.receiver_j * on_battery[heads]
+    )
+    link_energy *= [_INCUMBENT_DISCOUNT if pair in in_use else 1.0 for pair in pairs]
+    upkeep_j = np.full(nodes, expected_upkeep_j(site, radio))
+    program = layout.program(link_cost, flow_cost, link_energy)
+    return RadioNetwork(layout, program, frames, upkeep_j, other_limits)

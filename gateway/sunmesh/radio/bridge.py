@@ -1,0 +1,179 @@
+"""Between motes' messages and MQTT's, without I/O. Network time is Unix time."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+
+import msgspec
+
+from sunmesh.mqtt import topics
+from sunmesh.mqtt.messages import (
+    Allocation,
+    Message,
+    MessageError,
+    Readings,
+    Telemetry,
+    decode,
+    encode,
+)
+from sunmesh.radio.dispatch import Dispatch, ends_at_s, shares_of
+from sunmesh.radio.keyring import Keyring
+from sunmesh.radio.mote_record import Boot, MoteRecord
+from sunmesh.site.radio_profile import radio_profile
+from sunmesh.site.schema import Site
+from sunmote import frames, messages, payloads
+
+_LEAST_SHARE = 0.04  # A next hop has to listen in every slot, which a trickle does not repay.
+_MAINS_BUDGET_UJ = 2**34
+
+
+class Bridge:
+    def __init__(self, site: Site, keyring: Keyring, saved: Mapping[str, bytes]) -> None:
+        """`saved` is all that `changed_state` has returned in earlier runs."""
+        self._site, self._radio, self._topics = site, radio_profile(site), topics.Topics(site.name)
+        self._addresses = {name: node.address for name, node in keyring.nodes.items()}
+        self._names = {address: name for name, address in self._addresses.items()}
+        motes = {name: node for name, node in keyring.nodes.items() if not site.nodes[name].sink}
+        self._keys = {
+            name: messages.MoteKey(node.address, node.key) for name, node in motes.items()
+        }
+        self._records = {
+            name: msgspec.json.decode(saved.get(f"air/{name}", b"{}"), type=MoteRecord)
+            for name in motes
+        }
+        self.dispatches = {name: Dispatch(self._radio) for name in motes}
+        self.newest: dict[str, Allocation] = {}
+        self._changed: set[str] = set()
+        self.dropped: Counter[str] = Counter()
+
+    @property
+    def subscriptions(self) -> list[str]:
+        return [self._topics.node("+", topics.ALLOCATION)]
+
+    def changed_state(self) -> dict[str, bytes]:
+        changed, self._changed = self._changed, set()
+        return {f"air/{name}": encode(self._records[name]) for name in changed}
+
+    def take_uplink(self, message: bytes, now_ms: int) -> list[Message] | None:
+        """What to publish for a message from the air; None if it is forged or a repeat."""
+        name, kind = self._names.get(messages.mote_of(message), ""), messages.kind_of(message)
+        is_upward = name in self._keys and kind != messages.ALLOCATION
+        if (payload := self._keys[name].open(message) if is_upward else None) is None:
+            self.dropped["not authentic"] += 1
+            return None
+        record, (number, seq) = self._records[name], divmod(messages.counter_of(message), 2**16)
+        if number > (record.boot or 0):
+            self.dispatches[name] = Dispatch(self._radio)
+        if not (boot := record.admit(number, seq)):
+            self.dropped["repeated"] += 1
+            return None
+        self._changed.add(name)
+        try:
+            if kind == messages.READINGS:
+                return list(self._readings(name, boot, number, seq, payload, now_ms))
+            if kind == messages.REPORT:
+                return [self._telemetry(name, number, seq, payloads.decode_report(payload), now_ms)]
+            if named := payloads.decode_sensor_name(payload):
+                boot.name_sensor(*named)
+        except ValueError:
+            self.dropped["malformed"] += 1
+        return []
+
+    def take_allocation(self, message: Message) -> None:
+        match self._topics.levels(message.topic):
+            case ["nodes", name, topics.ALLOCATION] if name in self._keys:
+                try:
+                    allocation = decode(message.payload, Allocation)
+                except MessageError:
+                    self.dropped["bad allocation"] += 1
+                    return
+                if name not in self.newest or allocation.plan > self.newest[name].plan:
+                    self.newest[name] = allocation
+
+    def downlinks(self, now_ms: int) -> list[bytes]:
+        """The allocations that should go on the air now. Call this once a slot."""
+        due = []
+        for name, allocation in self.newest.items():
+            record = self._records[name]
+            if (boot := record.boot) is None:
+                continue
+            is_introduced = record.boots[boot].is_introduced
+            if self.dispatches[name].is_due(allocation, is_introduced, now_ms / 1000):
+                payload = self._on_air(allocation, is_introduced, now_ms).encode()
+                due.append(
+                    self._keys[name].seal(messages.ALLOCATION, allocation.plan, payload, boot)
+                )
+        return due
+
+    def _readings(
+        self, name: str, boot: Boot, number: int, seq: int, payload: bytes, now_ms: int
+    ) -> Iterator[Message]:
+        topic = self._topics.node(name, topics.READINGS)
+        for index, (time_s, values) in enumerate(payloads.decode_readings(payload)):
+            readings = Readings(
+                boot=number,
+                seq=seq * payloads.MAX_READINGS + index,
+                time=_whole_time(time_s, now_ms),
+                values=dict(zip(boot.sensor_names(len(values)), values, strict=True)),
+            )
+            yield Message(topic, encode(readings))
+
+    def _telemetry(
+        self, name: str, boot: int, seq: int, report: payloads.Report, now_ms: int
+    ) -> Message:
+        record, time = self._records[name], _whole_time(report.time_s, now_ms)
+        record.merge_neighbors(report.neighbors)
+        if boot == record.boot:
+            self.dispatches[name].take_report(report.plan, time.timestamp())
+        causes = payloads.RESET_CAUSES
+        telemetry = Telemetry(
+            boot=boot,
+            seq=seq,
+            time=time,
+            uptime_s=report.uptime_s,
+            battery_j=report.battery_mj / 1000,
+            battery_mv=report.battery_mv,
+            harvested_j=report.harvested_mj / 1000,
+            spent_j=report.spent_mj / 1000,
+            upkeep_j=report.upkeep_uw * self._site.slot_s / 1e6,
+            plan=report.plan or None,
+            reset_cause=causes[report.reset_cause]
+            if report.reset_cause < len(causes)
+            else "unknown",
+            neighbors={
+                self._names[address]: round(quality / 255, 3)
+                for address, (quality, _) in record.neighbors.items()
+                if address in self._names
+            },
+        )
+        return Message(self._topics.node(name, topics.TELEMETRY), encode(telemetry))
+
+    def _on_air(
+        self, allocation: Allocation, is_introduced: bool, now_ms: int
+    ) -> payloads.Allocation:
+        plan, slot_s = payloads.Allocation(), self._site.slot_s
+        plan.introduce, plan.sent_slot = not is_introduced, now_ms // self._radio.timetable.slot_ms
+        plan.slots_left = min(int((ends_at_s(allocation) - now_ms / 1000) / slot_s), 0x7FFF)
+        budget_j = allocation.budget_j
+        plan.budget_uj = (
+            _MAINS_BUDGET_UJ if budget_j is None else min(int(budget_j * 1e6), _MAINS_BUDGET_UJ)
+        )
+        plan.milli_rate = min(round(sum(allocation.rates.values()) * 1000), 10**6)
+        plan.rank = min(allocation.rank or 0, frames.DETACHED)
+        if allocation.window:
+            plan.window, plan.burst = allocation.window.cell, allocation.window.frames
+
+        shares = {
+            hop: share for hop, share in shares_of(allocation).items() if hop in self._addresses
+        }
+        hops = sorted(shares, key=shares.__getitem__, reverse=True)[: payloads.MAX_HOPS]
+        hops = hops[:1] + [hop for hop in hops[1:] if shares[hop] >= _LEAST_SHARE]
+        total = sum(map(shares.__getitem__, hops)) or 1.0
+        plan.hops = [(self._addresses[hop], round(255 * shares[hop] / total)) for hop in hops]
+        return plan
+
+
+def _whole_time(low_s: int, now_ms: int) -> datetime:
+    """The moment with these low bits that is at most a day ahead of now."""
+    latest_s = now_ms // 1000 + 86400
+    return datetime.fromtimestamp(latest_s - ((latest_s - low_s) & payloads.TIME_MASK), UTC)

@@ -1,0 +1,73 @@
+"""When a mote's newest allocation is worth its air time.
+
+Both sides of that are counted in readings. Sending costs about as much as a few frames of readings
+on the same path. Not sending costs the readings that are misplanned in each slot meanwhile. Once
+those add up to the price, it is paid: a large change goes at once, a small one that lasts goes
+later, and a flicker never does.
+"""
+
+from sunmesh.mqtt.messages import Allocation
+from sunmesh.site.radio_profile import RadioProfile
+
+_PRICE_FRAMES = 4.0
+_DETOUR_WEIGHT = 0.25  # A reading that takes the old route mostly still arrives.
+_SLOTS_TO_ARRIVE = 5
+_RENEW_WITH_SHARE_LEFT = 0.2
+
+
+def ends_at_s(allocation: Allocation) -> float:
+    return allocation.issued_at.timestamp() + allocation.valid_s
+
+
+def shares_of(allocation: Allocation) -> dict[str, float]:
+    return next(iter(allocation.routes.values()), {})
+
+
+class Dispatch:
+    """For one mote, and one boot of it."""
+
+    def __init__(self, radio: RadioProfile) -> None:
+        self._radio = radio
+        self.sent: Allocation | None = None
+        self._sent_s, self._was_introduced, self._regret = 0.0, False, 0.0
+
+    def take_report(self, running_plan: int, made_s: float) -> None:
+        """What was sent is taken for lost if a report made well after it shows an older plan."""
+        sent = self.sent
+        if (
+            sent
+            and running_plan < sent.plan
+            and made_s > self._sent_s + _SLOTS_TO_ARRIVE * sent.slot_s
+        ):
+            self.sent = None
+
+    def is_due(self, newest: Allocation, is_introduced: bool, now_s: float) -> bool:
+        """Call this once a slot. An allocation that is due counts as sent."""
+        if ends_at_s(newest) - now_s < newest.slot_s:
+            return False
+        if (sent := self.sent) and is_introduced == self._was_introduced:
+            if newest.plan == sent.plan:
+                return False
+            self._regret += self._misplanned(sent, newest)
+            is_running_out = ends_at_s(sent) - now_s < _RENEW_WITH_SHARE_LEFT * sent.valid_s
+            price = _PRICE_FRAMES * self._radio.readings_per_frame
+            if not (self._regret >= price or is_running_out or sent.window != newest.window):
+                return False
+        self.sent, self._sent_s, self._was_introduced, self._regret = (
+            newest,
+            now_s,
+            is_introduced,
+            0.0,
+        )
+        return True
+
+    def _misplanned(self, old: Allocation, new: Allocation) -> float:
+        """Readings a slot: taken at the wrong rate, sent the wrong way, or short of energy."""
+        radio, old_shares, new_shares = self._radio, shares_of(old), shares_of(new)
+        rate = abs(sum(new.rates.values()) - sum(old.rates.values()))
+        moved = sum(max(share - old_shares.get(hop, 0), 0) for hop, share in new_shares.items())
+        short_j = 0.0
+        if new.load and old.budget_j is not None:
+            short_j = max((new.spend_j or 0) - old.budget_j, 0)
+        relaying_j = (radio.sender_j + radio.receiver_j) / radio.readings_per_frame
+        return rate + _DETOUR_WEIGHT * moved * (new.load or 0) + short_j / relaying_j

@@ -1,0 +1,111 @@
+"""What a `[radio]` table comes to: times, powers and limits, for planner and firmware alike."""
+
+import math
+from dataclasses import dataclass
+
+from sunmesh.site.airtime import ieee802154_airtime_s, lora_airtime_s
+from sunmesh.site.radio_presets import BOARDS, MODEMS, REGIONS, TEXT_MODEM_HEADER_BYTES
+from sunmesh.site.schema import Radio, Site
+from sunmote import frames, messages, payloads
+from sunmote.timetable import Timetable
+
+
+@dataclass(frozen=True)
+class RadioProfile:
+    airtime_s: list[float]
+    """By the length of a frame."""
+    timetable: Timetable
+    duty_cycle: float
+    sleep_w: float
+    listen_w: float
+    """On top of `sleep_w`, as is `send_w`."""
+    send_w: float
+    sense_j: float
+    readings_per_frame: int
+    report_slots: int
+
+    @property
+    def frame_s(self) -> float:
+        return self.airtime_s[frames.MAX_BYTES]
+
+    @property
+    def reply_s(self) -> float:
+        return self.airtime_s[frames.REPLY_BYTES]
+
+    @property
+    def sender_j(self) -> float:
+        """To send one full frame and hear its reply."""
+        return self.send_w * self.frame_s + self.listen_w * (self.reply_s + self._guard_s)
+
+    @property
+    def receiver_j(self) -> float:
+        return self.listen_w * (self.frame_s + self._guard_s) + self.send_w * self.reply_s
+
+    @property
+    def _guard_s(self) -> float:
+        return self.timetable.guard_ms / 1000
+
+
+def bandwidth_khz(radio: Radio) -> int:
+    return radio.bandwidth_khz or (
+        REGIONS[radio.region].bandwidth_khz if radio.region in REGIONS else 125
+    )
+
+
+def legal_duty_cycle(radio: Radio) -> float | None:
+    """None if the channel does not lie within one of the region's bands."""
+    if radio.region not in REGIONS:
+        return radio.duty_cycle
+    region = REGIONS[radio.region]
+    centre, half = radio.frequency_mhz or region.frequency_mhz, bandwidth_khz(radio) / 2000
+    fits = (
+        duty
+        for low, high, duty in region.bands
+        if low - 1e-9 <= centre - half and centre + half <= high + 1e-9
+    )
+    return next(fits, None)
+
+
+def _airtime_s(radio: Radio, size: int) -> float:
+    modem = MODEMS[radio.modem]
+    if modem.spreading_factors is None:
+        return ieee802154_airtime_s(size)
+    if modem.is_text_only:
+        size = 4 * math.ceil(size / 3) + TEXT_MODEM_HEADER_BYTES
+    preamble = radio.preamble or modem.preamble
+    return lora_airtime_s(
+        size, radio.spreading_factor, bandwidth_khz(radio), radio.coding_rate, preamble
+    )
+
+
+def radio_profile(site: Site) -> RadioProfile:
+    radio = site.radio
+    assert radio is not None
+    modem, board = MODEMS[radio.modem], BOARDS[radio.board]
+    airtime_s = [_airtime_s(radio, size) for size in range(frames.MAX_BYTES + 1)]
+    power_dbm = min(13, modem.send_ma[-1][0]) if radio.power_dbm is None else radio.power_dbm
+    modem_send_ma = next(ma for dbm, ma in modem.send_ma if dbm >= power_dbm)
+    sleep_ma = board.sleep_ma if radio.sleep_ma is None else radio.sleep_ma
+    watts_per_ma = radio.supply_v / 1000
+
+    def above_sleep_w(given_ma: float | None, modem_ma: float) -> float:
+        return max((given_ma or modem_ma + board.awake_ma) - sleep_ma, 0) * watts_per_ma
+
+    # A message spends 4 bytes on its first reading's time, and that reading needs no delay.
+    readings = (messages.MAX_PAYLOAD_BYTES - 3) // radio.reading_bytes
+    return RadioProfile(
+        airtime_s=airtime_s,
+        timetable=Timetable(
+            round(site.slot_s * 1000),
+            [round(seconds * 1000) for seconds in airtime_s],
+            radio.guard_ms or modem.guard_ms,
+            modem.gap_ms,
+        ),
+        duty_cycle=radio.duty_cycle or legal_duty_cycle(radio) or 0.0,
+        sleep_w=sleep_ma * watts_per_ma,
+        listen_w=above_sleep_w(radio.listen_ma, modem.listen_ma),
+        send_w=above_sleep_w(radio.send_ma, modem_send_ma),
+        sense_j=radio.sense_j,
+        readings_per_frame=min(readings, payloads.MAX_READINGS),
+        report_slots=radio.report_slots,
+    )

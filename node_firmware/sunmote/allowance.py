@@ -1,0 +1,24 @@
+"""A share of time that may be used: for sending, which the law limits, and for searching."""
+
+_HOUR_MS = 3_600_000
+
+
+class Allowance:
+    """A token bucket. In any span it gives at most `burst_ms` plus `ppm` of that span."""
+
+    def __init__(self, ppm: int, burst_ms: int, start_ms: int = 0) -> None:
+        self._ppm, self.burst_ms = ppm, burst_ms
+        self._level, self._at_ms = start_ms * 1_000_000, 0
+
+    def left_ms(self, now_ms: int) -> int:
+        earned = (now_ms - self._at_ms) * self._ppm
+        self._level, self._at_ms = min(self._level + earned, self.burst_ms * 1_000_000), now_ms
+        return self._level // 1_000_000
+
+    def spend(self, duration_ms: int) -> None:
+        self._level -= duration_ms * 1_000_000
+
+
+def duty_cycle(limit_ppm: int) -> Allowance:
+    """Keeps every hour within the limit, on a clock 1% fast. It starts empty, so reboots gain nothing."""
+    return Allowance(limit_ppm * 94 // 100, _HOUR_MS * limit_ppm // 1_000_000 * 5 // 100)

@@ -1,0 +1,75 @@
+"""Allocations on their way down. Each retraces the path by which its mote was last heard.
+
+Only the newest for each mote is kept, and the newest of all goes first.
+"""
+
+from sunmote import exchange, frames, messages
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunmote.dice import Dice
+    from sunmote.interfaces import Steps
+    from sunmote.link import Link
+
+MOST_HOPS = 15
+_MOST_TRIES = 12
+
+
+class Downlink:
+    def __init__(self, message: bytes, hops_left: int) -> None:
+        self.message, self.hops_left, self.mote = message, hops_left, messages.mote_of(message)
+        self.tries = 0
+
+
+class Downlinks:
+    def __init__(self, most_waiting: int, most_motes: int) -> None:
+        self.waiting: list[Downlink] = []
+        self.way_back: dict[int, tuple[int, int]] = {}  # Mote: (neighbour, slot).
+        self._most_waiting, self._most_motes = most_waiting, most_motes
+
+    def note_way(self, mote: int, neighbor: int, slot: int) -> None:
+        ways = self.way_back
+        if mote not in ways and len(ways) >= self._most_motes:
+            del ways[min(ways, key=lambda other: ways[other][1])]
+        ways[mote] = neighbor, slot
+
+    def motes_heard_since(self, slot: int) -> int:
+        return sum(heard >= slot for _, heard in self.way_back.values())
+
+    def add(self, message: bytes, hops_left: int) -> bool:
+        """False if there is no room now. One that can never be delivered is taken, and dropped."""
+        new = Downlink(message, hops_left)
+        for old in self.waiting:
+            if old.mote == new.mote:
+                if messages.counter_of(old.message) > messages.counter_of(message):
+                    return True
+                self.waiting.remove(old)
+                break
+        if len(self.waiting) >= self._most_waiting:
+            return False
+        if hops_left and new.mote in self.way_back:
+            self.waiting.insert(0, new)
+        return True
+
+    def due(
+        self, link: "Link", slot: int, round_: int, dice: "Dice"
+    ) -> list[tuple[int, int, Downlink]]:
+        """(time, neighbour, downlink) for this round of doors; one for each neighbour at most."""
+        chosen: dict[int, Downlink] = {}
+        for downlink in self.waiting[:]:
+            if downlink.tries >= _MOST_TRIES or downlink.mote not in self.way_back:
+                self.waiting.remove(downlink)
+            else:
+                chosen.setdefault(self.way_back[downlink.mote][0], downlink)
+        return [
+            (link.timetable.door_ms(neighbor, slot, round_), neighbor, downlink)
+            for neighbor, downlink in chosen.items()
+            if not downlink.tries or dice.below(3)  # Others may be trying that door too.
+        ]
+
+    def push(self, link: "Link", at_ms: int, to: int, downlink: Downlink) -> "Steps[None]":
+        body = bytes((downlink.hops_left - 1,)) + downlink.message
+        sent, reply = yield from exchange.offer(link, at_ms, frames.DOWN, to, False, [body])
+        downlink.tries += sent
+        if reply and exchange.was_taken(reply, 0, 1) and downlink in self.waiting:
+            self.waiting.remove(downlink)

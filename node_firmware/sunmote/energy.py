@@ -1,0 +1,94 @@
+"""The mote's energy account. Whatever a plan says, this decides what may be spent on readings.
+
+Upkeep (sleep, doors, beacons, reports, allocations) comes first and is never refused. What is left
+of each slot's budget becomes credit, from which alone readings are taken, received and sent. Credit
+is saved up for a while, because one frame can cost more than one slot's share.
+"""
+
+from sunmote import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunmote.interfaces import Power
+    from sunmote.settings import Settings
+
+_SAVED_SLOTS = 24
+_SAVED_FRAMES = 12
+_UPKEEP_MEMORY_SLOTS = 64
+
+
+class Energy:
+    def __init__(self, settings: "Settings", power: "Power") -> None:
+        self._settings, self._power = settings, power
+        self.battery_mv = self.battery_mj = 0
+        self.harvested_uj = self.spent_uj = 0
+        self.credit_uj = 0
+        self.upkeep_uw = settings.sleep_uw
+        self._above_reserve_uj = 0
+        self._harvest_uw = self._measured_ms = self._radio_uj = self._readings_uj = 0
+        self._upkeep_slots = 1
+
+        table = settings.timetable
+        frame_ms, reply_ms = (
+            table.airtime_ms[frames.MAX_BYTES],
+            table.airtime_ms[frames.REPLY_BYTES],
+        )
+        margin_ms = 2 * table.wide_guard_ms
+        self.send_uj = (
+            frame_ms * settings.send_uw + (reply_ms + margin_ms) * settings.listen_uw
+        ) // 1000
+        self.receive_uj = (
+            (frame_ms + margin_ms) * settings.listen_uw + reply_ms * settings.send_uw
+        ) // 1000
+
+    def measure(self, now_ms: int, radio_uj: int, is_routine: bool = False) -> None:
+        """Bring the totals up to date. A routine slot, unlike a search, tells what upkeep costs."""
+        elapsed_ms, self._measured_ms = now_ms - self._measured_ms, now_ms
+        try:
+            self.battery_mv, self.battery_mj, harvest_uw = self._power.measure()
+        except OSError:  # Without a gauge, assume the worst of the charge but stay in touch.
+            self.battery_mj = harvest_uw = 0
+        self.harvested_uj += (self._harvest_uw + harvest_uw) * elapsed_ms // 2000
+        self._harvest_uw = harvest_uw
+
+        spent_uj = self._settings.sleep_uw * elapsed_ms // 1000 + radio_uj - self._radio_uj
+        self.spent_uj += spent_uj
+        if is_routine and elapsed_ms:
+            upkeep_uw = (spent_uj - self._readings_uj) * 1000 // elapsed_ms
+            self._upkeep_slots = min(self._upkeep_slots + 1, _UPKEEP_MEMORY_SLOTS)
+            self.upkeep_uw += (upkeep_uw - self.upkeep_uw) // self._upkeep_slots
+        self._radio_uj, self._readings_uj = radio_uj, 0
+
+        # A gauge can be far off, so the voltage has a say too.
+        is_low = self.battery_mv < self._settings.start_mv
+        above_uj = (self.battery_mj - self._settings.reserve_mj) * 1000 - self.upkeep_uj()
+        self._above_reserve_uj = 0 if is_low else above_uj
+
+    def upkeep_uj(self) -> int:
+        return self.upkeep_uw * self._settings.timetable.slot_ms // 1000
+
+    def grant(self, budget_uj: int) -> None:
+        """Once a slot."""
+        spare_uj = max(budget_uj - self.upkeep_uj(), 0)
+        most_uj = max(_SAVED_SLOTS * spare_uj, _SAVED_FRAMES * self.send_uj)
+        self.credit_uj = min(self.credit_uj + spare_uj, most_uj)
+
+    def available_uj(self) -> int:
+        return min(self.credit_uj, self._above_reserve_uj)
+
+    def spend_on_radio(self, amount_uj: int) -> None:
+        """Of what the radio has used, this much was for readings."""
+        self._readings_uj += amount_uj
+        self.credit_uj -= amount_uj
+        self._above_reserve_uj -= amount_uj
+
+    def spend_on_sensing(self) -> None:
+        amount_uj = self._settings.sense_uj
+        self.spent_uj += amount_uj
+        self.credit_uj -= amount_uj
+        self._above_reserve_uj -= amount_uj
+
+    def own_budget_uj(self, now_ms: int) -> int:
+        """Scheme-LBONE's (1 − ε) r̂. Its other limit, the charge, is in `available_uj`."""
+        mean_uj = self.harvested_uj * self._settings.timetable.slot_ms // max(now_ms, 1)
+        return mean_uj * (1_000_000 - self._settings.epsilon_ppm) // 1_000_000

@@ -1,0 +1,133 @@
+"""One node's radio: frames sent and heard at set times, metered, and within the duty cycle.
+
+This is the only module that yields commands. Each is (operation, wait_ms, argument): sleep for
+`wait_ms`, and then
+
+    SLEEP   do nothing more;
+    SEND    transmit the frame in `argument`;
+    LISTEN  wait `argument` ms for a frame to begin, and give back (frame, margin_db) or None.
+"""
+
+from struct import unpack
+
+from sunmote import frames
+from sunmote.allowance import duty_cycle
+from sunmote.crypto import Hmac
+from sunmote.network_clock import NetworkClock
+from sunmote.settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from sunmote.frames import Frame
+    from sunmote.interfaces import Steps
+
+SLEEP, SEND, LISTEN = range(3)
+TICKS_MASK = 2**30 - 1
+
+
+class Link:
+    """`now_ms` is the local clock without its wrap. Times named `at_ms` are network time."""
+
+    def __init__(self, settings: Settings, ticks_ms: "Callable[[], int]") -> None:
+        self.address, self.timetable = settings.address, settings.timetable
+        self.now_ms = 0
+        self.clock = NetworkClock(self.timetable.slot_ms, 0, 0)
+        self.duty = duty_cycle(settings.duty_ppm)
+        self.rank = frames.DETACHED
+        self.spent_uj = 0
+        self._key = Hmac(settings.network_key)
+        self._listen_uw, self._send_uw = settings.listen_uw, settings.send_uw
+        self._ticks_ms, self._last_ticks = ticks_ms, ticks_ms()
+
+    def read_clock(self) -> int:
+        ticks = self._ticks_ms()
+        self.now_ms += (ticks - self._last_ticks) & TICKS_MASK
+        self._last_ticks = ticks
+        return self.now_ms
+
+    def network_ms(self) -> int:
+        return self.clock.network_ms(self.now_ms)
+
+    def sleep(self, duration_ms: int) -> "Steps[None]":
+        if duration_ms > 0:
+            yield SLEEP, duration_ms, None
+            self.read_clock()
+
+    def send(
+        self,
+        at_ms: int,
+        kind: int,
+        to: int,
+        number: int,
+        flag: bool,
+        body: bytes,
+        answers: bytes = b"",
+    ) -> "Steps[bytes | None]":
+        """Return the frame's tag; None if its moment has passed or the duty cycle forbids it."""
+        table = self.timetable
+        wait_ms = self.clock.local_ms(at_ms) - self.read_clock()
+        airtime_ms = table.airtime_ms[frames.OVERHEAD_BYTES + len(body)]
+        if wait_ms < -table.guard_ms or self.duty.left_ms(self.now_ms) < airtime_ms:
+            return None
+        slot, offset_ms = divmod(at_ms - min(wait_ms, 0), table.slot_ms)
+        phase = (offset_ms << 16) // table.slot_ms
+        head = frames.header(kind, flag, self.address, to, phase, self.rank, number)
+        frame = frames.sign(self._key, slot, head + body, answers)
+        yield SEND, max(wait_ms, 0), frame
+        self.duty.left_ms(self.read_clock())
+        self.duty.spend(airtime_ms)
+        self.spent_uj += airtime_ms * self._send_uw // 1000
+        return frame[-4:]
+
+    def hear(
+        self,
+        from_ms: int,
+        until_ms: int,
+        sent: dict[int, bytes] | None = None,
+        any_time: bool = False,
+    ) -> "Steps[Frame | None]":
+        """The first authentic frame for this node that begins between two network times.
+
+        A reply must answer one of the frames `sent`, which maps their numbers to their tags. With
+        `any_time`, only beacons count, and whatever time they tell.
+        """
+        start_ms = self.clock.local_ms(from_ms)
+        end_ms = start_ms + until_ms - from_ms
+        now_ms = self.read_clock()
+        while now_ms < end_ms:
+            start_ms = max(start_ms, now_ms)
+            heard = yield LISTEN, start_ms - now_ms, end_ms - start_ms
+            now_ms = self.read_clock()
+            self.spent_uj += max(now_ms - start_ms, 0) * self._listen_uw // 1000
+            if heard and (frame := self._check(heard[0], sent, any_time)):
+                frame.margin_db = heard[1]
+                return frame
+        return None
+
+    def _check(self, data: bytes, sent: dict[int, bytes] | None, any_time: bool) -> "Frame | None":
+        frame = frames.parse(data)
+        if not frame or frame.sender == self.address:
+            return None
+        is_beacon = frame.kind == frames.BEACON and len(data) == frames.BEACON_BYTES
+        if not is_beacon and (any_time or frame.receiver != self.address):
+            return None
+        answers = b""
+        if sent or frame.kind == frames.REPLY:
+            if not sent or frame.kind != frames.REPLY or frame.number not in sent:
+                return None
+            answers = sent[frame.number]
+
+        slot_ms = self.timetable.slot_ms
+        frame.began_ms = self.now_ms - self.timetable.airtime_ms[len(data)]
+        expected_ms = self.clock.network_ms(frame.began_ms)
+        offset_ms = (frame.phase * slot_ms + 0xFFFF) >> 16
+        slot = (
+            unpack(">I", frame.body)[0]
+            if is_beacon
+            else (expected_ms - offset_ms + slot_ms // 2) // slot_ms
+        )
+        frame.time_ms = slot * slot_ms + offset_ms
+        is_timely = any_time or abs(frame.time_ms - expected_ms) <= slot_ms // 64
+        return frame if is_timely and frame.is_authentic(self._key, slot, answers) else None

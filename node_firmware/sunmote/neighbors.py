@@ -1,0 +1,105 @@
+"""The nodes that this one has heard, and how well."""
+
+from sunmote.frames import DETACHED
+from sunmote.payloads import NO_WINDOW
+from sunmote.timetable import BEACON_CYCLE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunmote.frames import Frame
+
+DEAD_AFTER_MISSES = 4
+CHILD_SLOTS = 12  # For so long after its last frame, a node keeps listening at a child's window.
+
+_GONE_SLOTS = 2 * BEACON_CYCLE
+_WEAK_BELOW_DB = 3
+_MEMORY = 96 * 16  # Counts are in sixteenths of a frame, and are cut back when they pass this.
+
+
+class Neighbor:
+    def __init__(self, address: int, margin_db: int = _WEAK_BELOW_DB) -> None:
+        self.address = address
+        self.rank = DETACHED
+        self.last_frame_ms = 0
+        # Until there are counts to go by, the signal's strength stands in for four frames.
+        self._arrived, self._expected = 56 if margin_db >= _WEAK_BELOW_DB else 28, 64
+
+        # As a next hop:
+        self.misses = 0  # Bursts in a row without a reply.
+        self.is_gone = False  # It has been dead, and unheard, for more than a cycle of beacons.
+        self.dead_since = 0  # This and the other times below are slots.
+        self.knows_window_until = 0
+        self.busy_until = 0
+        self.busy_slots = 0
+
+        # As a child:
+        self.window = NO_WINDOW
+        self.child_until = 0
+        self.is_child = False  # Whether its last burst was taken, so that it must not be sent to.
+        self.taken: list[bytes] = []  # What it may send again because a reply was lost.
+
+    @property
+    def quality(self) -> int:
+        """In 255ths: the share of frames that cross the link one way."""
+        return 0 if self.is_gone else 255 * self._arrived // self._expected
+
+    def count(self, arrived: int, expected: int) -> None:
+        self._arrived += 16 * arrived
+        self._expected += 16 * expected
+        if self._expected > _MEMORY:
+            self._arrived, self._expected = self._arrived * 3 // 4, self._expected * 3 // 4
+
+
+class Neighbors:
+    def __init__(self, most: int) -> None:
+        self.by_address: dict[int, Neighbor] = {}
+        self._most = most
+
+    def get(self, address: int, slot: int, margin_db: int = _WEAK_BELOW_DB) -> Neighbor:
+        """A newcomer to a full table takes the place of the worst that is not in use."""
+        table = self.by_address
+        if address not in table:
+            if len(table) >= self._most:
+                worst = min(
+                    table.values(),
+                    key=lambda n: (max(n.child_until, n.knows_window_until) > slot, n.quality),
+                )
+                del table[worst.address]
+            table[address] = Neighbor(address, margin_db)
+        return table[address]
+
+    def newly_gone(self, slot: int) -> list[Neighbor]:
+        gone = [
+            n
+            for n in self.by_address.values()
+            if n.misses >= DEAD_AFTER_MISSES and not n.is_gone and slot > n.dead_since + _GONE_SLOTS
+        ]
+        for neighbor in gone:
+            neighbor.is_gone = True
+        return gone
+
+    def start_afresh(self) -> None:
+        """The network's time may have jumped. Keep only how good the links are."""
+        for neighbor in self.by_address.values():
+            neighbor.rank, neighbor.last_frame_ms, neighbor.misses = DETACHED, 0, 0
+            neighbor.knows_window_until = neighbor.busy_until = neighbor.child_until = 0
+
+    def release_children(self, slot: int) -> None:
+        """They lose their way with this node's, so their ranks are void until they are heard anew."""
+        for neighbor in self.by_address.values():
+            if neighbor.child_until > slot:
+                neighbor.rank, neighbor.is_child = DETACHED, False
+
+    def is_new(self, frame: "Frame") -> bool:
+        """A frame that is no later than the last from its sender is a replay."""
+        neighbor = self.by_address.get(frame.sender)
+        return neighbor is None or frame.time_ms > neighbor.last_frame_ms
+
+    def sender_of(self, frame: "Frame", slot: int) -> Neighbor | None:
+        """Take note of a frame, unless it is a replay."""
+        if not self.is_new(frame):
+            return None
+        neighbor = self.get(frame.sender, slot, frame.margin_db)
+        neighbor.last_frame_ms, neighbor.rank, neighbor.is_gone = frame.time_ms, frame.rank, False
+        neighbor.misses = min(neighbor.misses, DEAD_AFTER_MISSES - 2)  # It is worth another try.
+        return neighbor

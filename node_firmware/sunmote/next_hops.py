@@ -1,0 +1,73 @@
+"""Which neighbour gets the next burst, and this mote's rank.
+
+A mote's rank is one more than that of the hops it uses, and a node takes messages only from a higher
+rank. So at no moment do the hops that accept form a loop. If old and new plans together make one,
+its ranks climb past what the plan foresaw, and the motes leave it for their best other neighbour
+until the rest of the plan has arrived. A hop that has died is left in the same way.
+"""
+
+from sunmote.frames import DETACHED
+from sunmote.neighbors import DEAD_AFTER_MISSES, Neighbor, Neighbors
+
+_RANK_SLACK = 2
+_LEAST_QUALITY = 100
+
+
+class NextHops:
+    def __init__(self, neighbors: Neighbors) -> None:
+        self.in_use: list[Neighbor] = []
+        self.rank = DETACHED
+        self.planned: dict[int, int] = {}  # Address: share.
+        self._neighbors = neighbors
+        self._planned_rank = 0
+        self._owed: dict[int, int] = {}
+
+    def follow(self, hops: list[tuple[int, int]], rank: int, slot: int) -> None:
+        self.planned, self._planned_rank = dict(hops), rank
+        self._owed = {address: self._owed.get(address, 0) for address in self.planned}
+        for address in self.planned:
+            neighbor = self._neighbors.get(address, slot)
+            if not neighbor.last_frame_ms:  # Only it has heard us; its first reply will tell.
+                neighbor.rank = max(rank - 1, 1)
+
+    def review(self, slot: int, highest_rank: int) -> None:
+        known = self._neighbors.by_address
+        highest = min(self._planned_rank + _RANK_SLACK, DETACHED - 1)
+        hops = [
+            known[a] for a in self.planned if a in known and _is_usable(known[a], slot, highest)
+        ]
+        if not hops:
+            others = [n for n in known.values() if _is_usable(n, slot, highest_rank)]
+            hops = [min(others, key=self._drawback)] if others else []
+        self.in_use = hops
+        self.rank = max(hop.rank for hop in hops) + 1 if hops else DETACHED
+
+    def choose(self, slot: int) -> Neighbor | None:
+        """The hop that is owed the most, among those that take readings if any does."""
+        if len(self.in_use) < 2:
+            return self.in_use[0] if self.in_use else None
+        return max(self.in_use, key=lambda n: (n.busy_until <= slot, self._owed.get(n.address, 0)))
+
+    def credit(self, hop: Neighbor, count: int) -> None:
+        """`count` frames of readings have gone to `hop`."""
+        if len(self.in_use) > 1 and hop.address in self._owed:
+            for other in self.in_use:
+                share = self.planned[other.address] * count
+                self._owed[other.address] += share
+                self._owed[hop.address] -= share
+            for address, owed in self._owed.items():  # Debts from a hop's bad hour are forgiven.
+                self._owed[address] = max(-8192, min(owed, 8192))
+
+    def _drawback(self, neighbor: Neighbor) -> int:
+        """A rank weighs as much as a third of the frames; the hop in use is kept in a near tie."""
+        quality = neighbor.quality
+        poor = 500 if quality < _LEAST_QUALITY else 0
+        return 85 * neighbor.rank - quality + poor - (40 if neighbor in self.in_use else 0)
+
+
+def _is_usable(neighbor: Neighbor, slot: int, rank_below: int) -> bool:
+    return (
+        neighbor.rank < rank_below
+        and neighbor.misses < DEAD_AFTER_MISSES
+        and not (neighbor.is_child and neighbor.child_until > slot)
+    )

@@ -1,0 +1,32 @@
+"""What a node is told when it is flashed. The firmware never writes it."""
+
+from binascii import unhexlify
+
+from sunmote.timetable import Timetable
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Settings:
+    def __init__(self, values: "dict[str, Any]") -> None:
+        self.address: int = values["address"]
+        self.key = unhexlify(values["key"])
+        self.network_key = unhexlify(values["network_key"])
+        self.timetable = Timetable(
+            values["slot_ms"], values["airtime_ms"], values["guard_ms"], values["gap_ms"]
+        )
+        self.duty_ppm: int = values["duty_ppm"]
+        self.report_slots: int = values["report_slots"]
+        self.epsilon_ppm: int = values["epsilon_ppm"]
+        self.most_milli_rate: int = values["most_milli_rate"]
+
+        self.sleep_uw: int = values["sleep_uw"]
+        self.listen_uw: int = values["listen_uw"]  # This and the next are on top of `sleep_uw`.
+        self.send_uw: int = values["send_uw"]
+        self.sense_uj: int = values["sense_uj"]
+        self.sense_ms: int = values["sense_ms"]
+        self.reserve_mj: int = values["reserve_mj"]
+        self.start_mv: int = values["start_mv"]
+        self.stop_mv: int = values["stop_mv"]

@@ -1,0 +1,136 @@
+"""Sending queued messages to a next hop: in this mote's window, or else at the hop's door."""
+
+from sunmote import exchange, frames, messages
+from sunmote.neighbors import CHILD_SLOTS, DEAD_AFTER_MISSES
+from sunmote.payloads import NO_WINDOW
+from sunmote.queues import pack
+from sunmote.timetable import BEACON_CYCLE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunmote.energy import Energy
+    from sunmote.frames import Frame
+    from sunmote.interfaces import Steps
+    from sunmote.link import Link
+    from sunmote.neighbors import Neighbor, Neighbors
+    from sunmote.next_hops import NextHops
+    from sunmote.queues import Queues
+
+_KNOCK_AFTER_MISSES = 2  # The hop may have rebooted, and forgotten this mote's window.
+_POLL_AFTER_SLOTS = BEACON_CYCLE + 1  # Without a beacon, the time has to be asked for.
+_LONGEST_BUSY_SLOTS = 32
+_PARENT_SLOTS = 64
+_LONGEST_DETOUR = 3
+
+
+class Uplink:
+    def __init__(
+        self,
+        link: "Link",
+        neighbors: "Neighbors",
+        hops: "NextHops",
+        queues: "Queues",
+        energy: "Energy",
+    ) -> None:
+        self._link, self._neighbors, self._hops = link, neighbors, hops
+        self._queues, self._energy = queues, energy
+        self.window, self.burst = NO_WINDOW, 1
+        # The hop nearest to a sink that was in use lately: where a detached mote asks the time.
+        self.parent: Neighbor | None = None
+        self._parent_rank = self._parent_until = 0
+
+    def start_afresh(self, reply: "Frame", slot: int) -> None:
+        """Begin with the neighbour whose reply has ended a search."""
+        self.parent = hop = self._neighbors.get(reply.sender, slot, reply.margin_db)
+        self._neighbors.sender_of(reply, slot)
+        self._parent_until = 0
+        self._take_reply(hop, reply, slot)
+        hop.knows_window_until = 0
+
+    def highest_rank(self, slot: int) -> int:
+        """Hops from this rank on are shunned: when a sink is gone, ranks would count up for long."""
+        if slot < self._parent_until:
+            return min(self._parent_rank + _LONGEST_DETOUR + 1, frames.DETACHED - 1)
+        return frames.DETACHED - 1
+
+    def move_window(self, window: int, burst: int) -> None:
+        if window != self.window:
+            for neighbor in self._neighbors.by_address.values():
+                neighbor.knows_window_until = 0
+        self.window, self.burst = window, burst
+
+    def slots_unheard(self) -> int:
+        """Since the clock was last set from upstream."""
+        link = self._link
+        return (link.now_ms - link.clock.set_at_ms) // link.timetable.slot_ms
+
+    def target(self, slot: int) -> "Neighbor | None":
+        """Whom to speak to now, if there is reason to. A detached mote only asks for the time."""
+        hop, unheard = self._hops.choose(slot), self.slots_unheard()
+        if hop is None:
+            is_in_doubt = self.parent and self.parent.misses and unheard < 2 * _POLL_AFTER_SLOTS
+            return (
+                self.parent if is_in_doubt or unheard % _POLL_AFTER_SLOTS == BEACON_CYCLE else None
+            )
+        has_news = self._queues.control or self._frames_of_readings(hop, slot)
+        return hop if has_news or hop.misses or unheard >= _POLL_AFTER_SLOTS else None
+
+    def expects_us(self, hop: "Neighbor", slot: int) -> bool:
+        return self.window != NO_WINDOW and (hop.rank == 0 or hop.knows_window_until > slot)
+
+    def must_knock(self, hop: "Neighbor", slot: int) -> bool:
+        return hop.misses >= _KNOCK_AFTER_MISSES or not self.expects_us(hop, slot)
+
+    def send(self, at_ms: int, kind: int, hop: "Neighbor", slot: int) -> "Steps[None]":
+        link, queues = self._link, self._queues
+        most = 1 if kind == frames.KNOCK else self.burst
+        most = min(most, link.duty.left_ms(link.now_ms) // link.timetable.airtime_ms[-1] or 1)
+        control, readings = [], []
+        if hop in self._hops.in_use:
+            control = pack(queues.control, most, messages.MAX_BYTES)
+            most = min(most - len(control), self._frames_of_readings(hop, slot))
+            readings = pack(queues.readings, most, messages.MAX_BYTES)
+        batches = control + readings or [[]]
+        head = self.window.to_bytes(2, "big") if kind == frames.KNOCK else b""
+        bodies = [head + b"".join(batch) for batch in batches]
+
+        before_uj = link.spent_uj
+        sent, reply = yield from exchange.offer(
+            link, at_ms, kind, hop.address, hop.misses > 0, bodies
+        )
+        if readings:
+            self._energy.spend_on_radio((link.spent_uj - before_uj) * len(readings) // len(batches))
+        if reply and self._neighbors.sender_of(reply, slot):
+            self._take_reply(hop, reply, slot)
+            for index, batch in enumerate(batches):
+                if exchange.was_taken(reply, index, len(batches)):
+                    self._hops.credit(hop, index >= len(control))
+                    for message in batch:
+                        queues.remove(message)
+        elif sent:
+            hop.misses += 1
+            if kind == frames.UP:  # At a door, the miss may have been a rival's doing.
+                hop.count(0, 1)
+            if hop.misses == DEAD_AFTER_MISSES:
+                hop.dead_since = slot
+
+    def _take_reply(self, hop: "Neighbor", reply: "Frame", slot: int) -> None:
+        hop.count(2, 2)
+        hop.misses, hop.knows_window_until = 0, slot + CHILD_SLOTS
+        is_nearer = reply.rank <= self._parent_rank or slot >= self._parent_until
+        if is_nearer and reply.rank < frames.DETACHED:
+            self.parent, self._parent_rank, self._parent_until = (
+                hop,
+                reply.rank,
+                slot + _PARENT_SLOTS,
+            )
+        hop.busy_slots = min(2 * hop.busy_slots or 2, _LONGEST_BUSY_SLOTS) if reply.flag else 0
+        hop.busy_until = slot + hop.busy_slots
+        self._link.clock.adjust(reply.began_ms, reply.time_ms, reply.rank < frames.DETACHED)
+
+    def _frames_of_readings(self, hop: "Neighbor", slot: int) -> int:
+        """How many may go to this hop now. One that was busy, or is silent, is tried with one."""
+        if not self._queues.readings or hop.busy_until > slot:
+            return 0
+        affordable = max(self._energy.available_uj() // self._energy.send_uj, 0)
+        return min(affordable, 1) if hop.busy_slots or hop.misses > 1 else affordable
