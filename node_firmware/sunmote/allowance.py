@@ -20,5 +20,5 @@ class Allowance:
 
 
 def duty_cycle(limit_ppm: int) -> Allowance:
-    """Keeps every hour within the limit, on a clock 1% fast. It starts empty, so reboots gain nothing."""
+    """Keeps any hour within the limit, even on a clock 1% fast. A reboot finds it empty."""
     return Allowance(limit_ppm * 94 // 100, _HOUR_MS * limit_ppm // 1_000_000 * 5 // 100)

@@ -1,4 +1,4 @@
-"""The one conversation that nodes have: a burst of frames, a cell apart, and one reply to them all."""
+"""The one conversation that nodes have: a burst of frames, a cell apart, and one reply."""
 
 from struct import pack
 
@@ -37,7 +37,7 @@ def was_taken(reply: "Frame", index: int, count: int) -> bool:
 def answer(
     link: "Link", first: "Frame", take: "Callable[[Frame], bool]", is_busy: "Callable[[], bool]"
 ) -> "Steps[None]":
-    """Hear out the burst that `first` belongs to, and reply. After a refusal the rest is slept through."""
+    """Hear out the burst of `first`, and reply. After a refusal the rest is slept through."""
     table, at_ms = link.timetable, link.clock.network_ms(first.began_ms)
     willing = take(first)
     taken = willing << first.number

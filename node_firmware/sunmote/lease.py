@@ -38,7 +38,7 @@ class Lease:
         return now_ms < self._ends_ms
 
     def alone(self, energy: "Energy", now_ms: int, per_message: int, motes: int) -> tuple[int, int]:
-        """The budget and the rate without a gateway. `motes` share the budget, this one included."""
+        """The budget and the rate without a gateway. It serves `motes`, this one included."""
         budget_uj = energy.own_budget_uj(now_ms)
         carrying_uj = motes * energy.send_uj + (motes - 1) * energy.receive_uj
         reading_uj = self._settings.sense_uj + carrying_uj // per_message

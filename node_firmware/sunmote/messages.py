@@ -54,7 +54,7 @@ class MoteKey:
         self._hmac = Hmac(derive(b"sunmesh authenticate"))
 
     def seal(self, kind: int, counter: int, payload: bytes, boot: int = 0) -> bytes:
-        """Going up, no counter may be used twice. An allocation holds only for the mote's `boot`."""
+        """Going up, no counter may be used twice. An allocation holds for one `boot`."""
         head = pack(">BHI", kind << 6 | OVERHEAD_BYTES + len(payload), self._address, counter)
         content = head + self._scramble(head, payload)
         return content + self._tag(content, boot)

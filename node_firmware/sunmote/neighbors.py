@@ -85,7 +85,7 @@ class Neighbors:
             neighbor.knows_window_until = neighbor.busy_until = neighbor.child_until = 0
 
     def release_children(self, slot: int) -> None:
-        """They lose their way with this node's, so their ranks are void until they are heard anew."""
+        """They lose their way with this node's; their ranks are void until heard anew."""
         for neighbor in self.by_address.values():
             if neighbor.child_until > slot:
                 neighbor.rank, neighbor.is_child = DETACHED, False

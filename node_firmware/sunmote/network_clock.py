@@ -1,7 +1,7 @@
 """Network time, from a local clock that may be 0.35% off: 210 ms a minute.
 
 Each time heard from upstream sets the offset. The drift is the slope between two such moments that
-are about ten slots apart: long enough to average out jitter, short enough to follow the temperature.
+are about ten slots apart: enough to average out jitter, few enough to follow the temperature.
 """
 
 MOST_DRIFT_PPM = 6000
@@ -26,7 +26,7 @@ class NetworkClock:
         return self.set_at_ms + ((network_ms - self._network_ms) * 1_000_000 + rate // 2) // rate
 
     def adjust(self, local_ms: int, network_ms: int, learn: bool = True) -> None:
-        """Without `learn`, as from a node that has lost its own source, only the offset is taken."""
+        """Without `learn`, as from a node that has lost its source, only the offset counts."""
         self.set_at_ms, self._network_ms = local_ms, network_ms
         span = local_ms - self._anchor[0]
         if learn and span < self._least_span_ms:

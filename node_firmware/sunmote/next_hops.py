@@ -1,9 +1,9 @@
 """Which neighbour gets the next burst, and this mote's rank.
 
-A mote's rank is one more than that of the hops it uses, and a node takes messages only from a higher
-rank. So at no moment do the hops that accept form a loop. If old and new plans together make one,
-its ranks climb past what the plan foresaw, and the motes leave it for their best other neighbour
-until the rest of the plan has arrived. A hop that has died is left in the same way.
+A mote's rank is one more than that of the hops it uses, and a node takes messages only from a
+higher rank. So at no moment do the hops that accept form a loop. If old and new plans together make
+one, its ranks climb past what the plan foresaw, and the motes leave it for their best other
+neighbour until the rest of the plan has arrived. A dead hop is left in the same way.
 """
 
 from sunmote.frames import DETACHED

@@ -29,7 +29,7 @@ class Sensor:
     def encoded(self) -> bytes:
         """A sensor that raises, or gives None or what is no fit number, is sent as missing."""
         try:
-            scaled = round(self._read() * 10**self._decimals)  # type: ignore[operator]
+            scaled = round(self._read() * 10**self._decimals)
         except Exception:
             return encode_value(None, 0)
         return encode_value(scaled if abs(scaled) < _LARGEST else None, self._decimals)

@@ -48,7 +48,7 @@ class Uplink:
         hop.knows_window_until = 0
 
     def highest_rank(self, slot: int) -> int:
-        """Hops from this rank on are shunned: when a sink is gone, ranks would count up for long."""
+        """Hops from this rank on are shunned, or with a sink gone ranks would long count up."""
         if slot < self._parent_until:
             return min(self._parent_rank + _LONGEST_DETOUR + 1, frames.DETACHED - 1)
         return frames.DETACHED - 1

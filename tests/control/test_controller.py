@@ -68,6 +68,15 @@ def test_a_silent_relay_is_routed_around_until_it_returns():
     assert bench.allocation("c")["routes"]["any"].keys() == {"a", "b"}
 
 
+def test_a_sink_that_falls_silent_is_routed_around():
+    bench = Bench(diamond_text().replace("c = {}", "c = { mains = true, sink = true }"))
+    bench.report("gw")
+    bench.wait(700)
+    bench.report("a")
+    bench.slot()
+    assert bench.allocation("a")["routes"] == {"any": {"c": 1}}
+
+
 def test_no_mote_is_silent_while_the_broker_is_away():
     bench = running()
     bench.wait(5000)
@@ -116,8 +125,8 @@ def test_plans_keep_growing_when_the_state_is_lost():
 def test_without_listed_links_the_motes_neighbours_are_used():
     bench = Bench(diamond_text().replace("links =", "# links ="))
     bench.report("a", neighbors={"gw": 0.9, "stranger": 1, "c": 0})
-    bench.report("b", neighbors=["a"])
-    bench.report("c", neighbors=["b", "c"])
+    bench.report("b", neighbors={"a": 1, "gw": 0.01})
+    bench.report("c", neighbors=["a", "b", "c"])
     bench.slot()
     assert [bench.allocation(node)["routes"]["any"] for node in "abc"] == [
         {"gw": 1},

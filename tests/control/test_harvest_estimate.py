@@ -42,12 +42,23 @@ def test_a_mote_that_has_just_started_has_no_estimate():
 
 def test_an_undated_straggler_from_the_last_boot_keeps_the_night_counted():
     arrivals = (report(1, 8, 900, 45), 900), (report(2, 0, 100, 10), 3000)
-    assert mean_w(*arrivals, (report(1, 9, 1000, 50), 3050)) == pytest.approx(60 / 3000)
+    assert mean_w(*arrivals, (report(1, 9, 1000, 50), 3050)) == pytest.approx(60 / 3000, rel=1e-3)
 
 
 def test_an_undated_straggler_from_an_unseen_boot_is_not_counted_twice():
     arrivals = (report(1, 8, 900, 45), 900), (report(3, 0, 100, 10), 3000)
     assert mean_w(*arrivals, (report(2, 0, 500, 5), 9000)) == pytest.approx(60 / 3000)
+
+
+def test_a_clock_that_was_never_set_adds_no_decades_of_darkness():
+    unset, right = report(1, 0, 1000, 50, time_s=-8e8), report(2, 0, 100, 10, time_s=3000)
+    assert mean_w((unset, 1000), (right, 3000)) == pytest.approx(60 / 3000)
+
+
+def test_undated_reports_that_waited_for_the_gateway_still_show_the_night():
+    in_time = (report(1, 0, 100, 5), 100)
+    queued = report(1, 9, 1000, 50), report(2, 0, 100, 10), report(2, 9, 1100, 30)
+    assert mean_w(in_time, *((each, 4000) for each in queued)) == pytest.approx(80 / 4000, rel=5e-3)
 
 
 def a_life(rng, boots):

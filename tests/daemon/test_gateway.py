@@ -3,16 +3,22 @@
 import math
 import sqlite3
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 
 from sunmesh.control.effects import Now
 from sunmesh.daemon.gateway import open_gateway
+from sunmesh.errors import SunmeshError
 from sunmesh.planning.cvxpy_router import CvxpyRouter
 from sunmesh.planning.warm_router import WarmRouter
 from tests.samples import diamond_text, site_from, telemetry
 from tests.servers import eventually
+
+
+def after_listening(gateway):
+    gateway.listen(0.1)
+    return gateway
 
 
 @pytest.fixture
@@ -21,7 +27,7 @@ def opened(tmp_path, mosquitto):
     def open_(slot_s=60, **options):
         text = diamond_text(slot_s, tables=f'[mqtt]\nurl = "{mosquitto.url}"')
         with open_gateway(site_from(text, tmp_path), **options) as gateway:
-            eventually(lambda: gateway.listen(0.1) or gateway.subscribed)
+            eventually(lambda: after_listening(gateway).subscribed)
             yield gateway
 
     return open_
@@ -29,7 +35,7 @@ def opened(tmp_path, mosquitto):
 
 def deliver(gateway, mosquitto):
     mosquitto.publish("sunmesh/test/nodes/a/telemetry", telemetry())
-    eventually(lambda: gateway.listen(0.1) or gateway.controller.health["accepted"])
+    eventually(lambda: after_listening(gateway).controller.health["accepted"])
 
 
 class Hanging(CvxpyRouter):
@@ -70,11 +76,27 @@ def test_a_message_is_acknowledged_only_once_it_is_committed(opened, mosquitto, 
         assert mosquitto.retained("sunmesh/test/nodes/a/allocation")["budget_j"] == 1
         assert "disk is full" in caplog.text
     with opened() as gateway:
-        eventually(lambda: gateway.listen(0.1) or gateway.journal.points("telemetry"))
+        eventually(lambda: after_listening(gateway).journal.points("telemetry"))
     with opened() as gateway:
         mosquitto.publish("sunmesh/test/nodes/b/telemetry", b"the end")
-        eventually(lambda: gateway.listen(0.1) or gateway.controller.health["rejected"])
+        eventually(lambda: after_listening(gateway).controller.health["rejected"])
         assert gateway.controller.health["accepted"] == 0
+
+
+def test_a_journal_that_someone_has_locked_delays_storage_but_not_the_plan(opened, mosquitto):
+    with opened() as gateway, closing(sqlite3.connect(gateway.journal.path)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        deliver(gateway, mosquitto)
+        gateway.run_slot()
+        assert mosquitto.retained("sunmesh/test/nodes/a/allocation")["budget_j"] == 1
+        assert gateway.journal.points("telemetry") == []
+        other.rollback()
+        eventually(lambda: after_listening(gateway).journal.points("telemetry"))
+
+
+def test_a_second_controller_on_the_same_state_is_refused(opened):
+    with opened(), pytest.raises(SunmeshError, match="another sunmesh"), opened():
+        pass
 
 
 def test_slots_keep_their_beat_through_a_stall_and_a_stepped_wall_clock(opened):

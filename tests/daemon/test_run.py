@@ -1,12 +1,15 @@
 """`sunmesh run`, driven from outside by Mosquitto's own clients."""
 
+import json
 import math
 import socket
 import subprocess
+from contextlib import closing
 
 import pytest
 import trustme
 
+from sunmesh.storage.journal import Journal
 from tests.samples import diamond_text, telemetry
 from tests.servers import Mosquitto, eventually, free_port, is_listening, program
 
@@ -159,8 +162,14 @@ def test_without_a_broker_the_gateway_runs_its_own(daemon, tmp_path):
     await_state(clients, ONLINE)
     report(clients, "a", 4)
     await_budget(clients, "a", 4)
+
+    burst = "\n".join(json.dumps(telemetry(seq)) for seq in range(1500)).encode()
+    command = clients.client("mosquitto_pub", "-t", "sunmesh/test/nodes/b/telemetry", "-l")
+    subprocess.run(command, input=burst, check=True)
     daemon.process.terminate()
     assert daemon.process.wait() == 0
+    with closing(Journal(tmp_path / "state")) as journal:
+        assert len(journal.points("telemetry")) == 1 + 1500  # What it had taken is not dropped.
 
 
 def test_a_port_that_is_taken_is_explained(daemon, mosquitto):

@@ -117,6 +117,7 @@ def test_a_fault_between_keys_is_named(old, new, complaint):
     [
         ("label = “hedge”", "straight quotes"),
         ("panel_cm2 = 4,5", "decimal point"),
+        ("mains\u00a0= true", "non-breaking"),
         ("mains = True", "lower case"),
         ('label = "C:\\sites"', "single quotes"),
     ],

@@ -111,7 +111,9 @@ class Controller:
 
     def open_slot(self, now: Now, listening: bool = True) -> tuple[Slot, Effects]:
         """While the gateway is not `listening` to the broker, no mote is taken for silent."""
-        effects = self.roster.drop_silent(now) if listening else Effects()
+        if not listening:
+            self.roster.forgive_silence(now)
+        effects = self.roster.drop_silent(now)
         effects.events += self._rejections.summary(now.monotonic_s)
         online = frozenset(filter(self.roster.is_online, self.site.nodes))
 

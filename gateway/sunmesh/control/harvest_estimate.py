@@ -12,17 +12,23 @@ from bisect import bisect_left
 from itertools import pairwise
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from sunmesh.mqtt.messages import Telemetry
 
 _OPEN_BOOTS = 32  # Older ones are summed up, and a straggler from them no longer counts.
+_CLOCK_SLACK = 1.005  # How much longer than a mote's uptime says a span can really have been.
+_CREDIBLE_DELAY_S = 30 * 86400  # Beyond it, a stated time comes from a clock that was never set.
 
 
 class Mark(Struct, frozen=True, array_like=True):
     seq: int
     uptime_s: float
     harvested_j: float
-    time_s: float
+    stated_s: float | None
+    """The report's `time`."""
+    seen_s: float
+    """When it was made, as far as the gateway's own clock can tell."""
 
 
 class Boot(Struct, array_like=True):
@@ -32,7 +38,11 @@ class Boot(Struct, array_like=True):
 
 
 def _dark_s(before: Boot, after: Boot) -> float:
-    return max(0.0, after.first.time_s - before.last.time_s - after.first.uptime_s)
+    last, first = before.last, after.first
+    seen_s = first.seen_s - last.seen_s
+    stated_s = (first.stated_s or first.seen_s) - (last.stated_s or last.seen_s)
+    is_credible = abs(stated_s - seen_s) < _CREDIBLE_DELAY_S
+    return max(0.0, (stated_s if is_credible else seen_s) - first.uptime_s)
 
 
 class HarvestRecord(Struct):
@@ -53,14 +63,22 @@ class HarvestRecord(Struct):
         if report.boot < self.first_open_boot:
             return
         place = bisect_left(self.boots, report.boot, key=lambda boot: boot.number)
-        time_s = report.time.timestamp() if report.time else self._date(report, place, received_s)
-        mark = Mark(report.seq, report.uptime_s, report.harvested_j, time_s)
-        if place == len(self.boots) or self.boots[place].number != report.boot:
+        stated_s, seen_s = (
+            report.time.timestamp() if report.time else None,
+            self._date(report, place, received_s),
+        )
+        mark = Mark(report.seq, report.uptime_s, report.harvested_j, stated_s, seen_s)
+        if place == len(self.boots) or (boot := self.boots[place]).number != report.boot:
             self.boots.insert(place, Boot(report.boot, mark, mark))
-        elif mark.seq > self.boots[place].last.seq:
-            self.boots[place].last = mark
-        elif mark.seq < self.boots[place].first.seq:
-            self.boots[place].first = mark
+        elif mark.seq > boot.last.seq:
+            # If the first report had waited in a queue, a later one shows that it was made earlier.
+            began_s = seen_s - (mark.uptime_s - boot.first.uptime_s) / _CLOCK_SLACK
+            boot.first, boot.last = (
+                replace(boot.first, seen_s=min(boot.first.seen_s, began_s)),
+                mark,
+            )
+        elif mark.seq < boot.first.seq:
+            boot.first = mark
 
         if len(self.boots) > _OPEN_BOOTS:
             oldest = self.boots.pop(0)
@@ -69,14 +87,14 @@ class HarvestRecord(Struct):
             self.first_open_boot = self.boots[0].number
 
     def _date(self, report: Telemetry, place: int, received_s: float) -> float:
-        """When a report without a time was made. A straggler is dated by those that overtook it."""
+        """A report that was held up is dated by its uptime, from those that came in time."""
         if place == len(self.boots):
             return received_s
         boot = self.boots[place]
         if boot.number != report.boot:
-            return boot.first.time_s - boot.first.uptime_s
+            return boot.first.seen_s - boot.first.uptime_s
         if report.seq < boot.last.seq:
-            return boot.first.time_s + report.uptime_s - boot.first.uptime_s
-        if boot is self.boots[-1]:
-            return received_s
-        return boot.last.time_s + report.uptime_s - boot.last.uptime_s
+            return boot.first.seen_s + report.uptime_s - boot.first.uptime_s
+        return min(
+            received_s, boot.last.seen_s + (report.uptime_s - boot.last.uptime_s) * _CLOCK_SLACK
+        )

@@ -11,6 +11,9 @@ from sunmesh.planning.network import Network
 from sunmesh.planning.program import Routing
 from sunmesh.site.schema import Site
 
+LEAST_QUALITY = 0.45
+"""A poorer link, which would take five tries for each frame, is not planned with."""
+
 
 @dataclass
 class Extras:
@@ -43,9 +46,11 @@ class PaperModel:
     def network(self, roster: Roster, online: frozenset[str]) -> Network:
         reported = None
         if self._site.links is None:
-            reported = frozenset(link for link, alive in roster.link_qualities().items() if alive)
+            reported = frozenset(
+                link for link, q in roster.link_qualities().items() if q >= LEAST_QUALITY
+            )
         if self._network is None or self._network[0] != (online, reported):
-            up = online.union(self._site.sinks)
+            up = roster.reachable(online)
             links = [link for link in reported or self._site.links or () if up.issuperset(link)]
             self._network = (online, reported), log_rate_network(self._site, links)
         return self._network[1]

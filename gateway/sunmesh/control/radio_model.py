@@ -7,7 +7,7 @@ from functools import cache
 import msgspec
 import numpy as np
 
-from sunmesh.control.models import Extras
+from sunmesh.control.models import LEAST_QUALITY, Extras
 from sunmesh.control.roster import Roster
 from sunmesh.mqtt.messages import encode
 from sunmesh.planning.layout import Routes
@@ -25,7 +25,6 @@ from sunmesh.site.schema import Site
 
 Link = tuple[str, str]
 
-_LEAST_QUALITY = 0.45  # Five tries for each frame.
 _SLOTS_BETWEEN_REFITS = 90
 _NOTABLE_CHANGE = 0.05
 
@@ -100,15 +99,15 @@ class RadioModel:
         qualities = roster.link_qualities()
         if self._listed is not None:
             qualities = {link: qualities.get(link, ASSUMED_QUALITY) for link in self._listed}
-        up = online.union(self._site.sinks)
+        up = roster.reachable(online)
         return {
             link: quality
             for link, quality in qualities.items()
-            if quality >= _LEAST_QUALITY and link[0] in up and link[1] in up
+            if quality >= LEAST_QUALITY and link[0] in up and link[1] in up
         }
 
     def _is_outdated(self, qualities: Mapping[Link, float]) -> bool:
-        """A new program is solved from nothing, and may move routes. So small news is let gather."""
+        """A new program is solved from nothing and may move routes, so small news waits."""
         fitted = self._fitted
         for one, other in fitted.keys() - qualities.keys():
             if other in self._next_hops(one) or one in self._next_hops(other):

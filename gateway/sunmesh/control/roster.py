@@ -24,6 +24,7 @@ class Roster:
             name: msgspec.json.decode(saved.get(f"mote/{name}", b"{}"), type=Mote)
             for name in site.nodes
         }
+        self._sinks = site.sinks
         self._stale_reports: Counter[str] = Counter()
         self.forgive_silence(now)
         slots = _MISSED_RADIO_REPORTS * site.radio.report_slots if site.radio else _MISSED_REPORTS
@@ -37,6 +38,11 @@ class Roster:
         """A node on mains has no energy to report, so it is trusted unless it falls silent."""
         mote = self.motes[name]
         return mote.online or (self._site.nodes[name].mains and mote.latest is None)
+
+    def reachable(self, online: frozenset[str]) -> frozenset[str]:
+        """A sink needs no report to be sent to. One that fell silent is left, unless all have."""
+        alive = [name for name in self._sinks if name in online or not self.motes[name].latest]
+        return online.union(alive or self._sinks)
 
     def availability(self, name: str) -> Message:
         return state_message(self._topics.node(name, AVAILABILITY), self.is_online(name))

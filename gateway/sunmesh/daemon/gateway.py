@@ -16,11 +16,15 @@ from sunmesh.mqtt.messages import state_message
 from sunmesh.planning.program import Router
 from sunmesh.site.schema import Site
 from sunmesh.storage.journal import Journal
+from sunmesh.storage.lock import sole_user
 
 log = logging.getLogger(__name__)
 
 Clock = Callable[[], Now]
 
+_QUIET_S = 0.5
+_LONGEST_DRAIN_S = 20.0
+_JOURNAL_RETRY_S = 5.0
 _MOST_IN_ONE_COMMIT = 1000
 _MOST_UNSTORED_POINTS = 100_000
 
@@ -46,7 +50,7 @@ class Gateway:
         self._stopping = False
         self._unstored = Effects()
         self._unacknowledged: list[Delivery] = []
-        self._journal_works = True
+        self._retry_at_s = 0.0  # Set while the journal is failing.
 
     def serve(self) -> None:
         """Plan every slot until `stop`. Slots that a stall has swallowed are not made up for."""
@@ -59,6 +63,10 @@ class Gateway:
             self.run_slot()
             due_s += slot_s * ((self._clock().monotonic_s - due_s) // slot_s + 1)
             self._listen_until(due_s)
+        if self.site.mqtt.url is None:  # The embedded broker's queue would end with the process.
+            deadline_s = self._clock().monotonic_s + _LONGEST_DRAIN_S
+            while self.listen(_QUIET_S) and self._clock().monotonic_s < deadline_s:
+                pass
 
     def stop(self) -> None:
         """Safe in a signal handler, and from any thread."""
@@ -67,7 +75,9 @@ class Gateway:
 
     def run_slot(self) -> None:
         opened = self._clock()
-        slot, effects = self.controller.open_slot(opened, listening=self.client.connected)
+        # A broker sends only so many unacknowledged messages, so a failing journal deafens too.
+        listening = self.client.connected and not self._retry_at_s
+        slot, effects = self.controller.open_slot(opened, listening)
         self._carry_out(effects)
         answer = self._solver.start(slot)
         answer.add_done_callback(lambda _: self._wake())
@@ -87,14 +97,15 @@ class Gateway:
         effects.points.append(Point("gateway", {}, health, now.wall_ns))
         self._carry_out(effects)
 
-    def listen(self, timeout_s: float) -> None:
-        """Wait for something to arrive; then handle all that has, in one commit."""
-        effects = Effects()
-        for taken in range(_MOST_IN_ONE_COMMIT):
+    def listen(self, timeout_s: float) -> int:
+        """Wait for something to arrive; then handle all that has, in one commit, and count it."""
+        effects, taken = Effects(), 0
+        while taken < _MOST_IN_ONE_COMMIT:
             try:
                 arrival = self._inbox.get(block=taken == 0, timeout=max(timeout_s, 0))
             except queue.Empty:
                 break
+            taken += 1
             if isinstance(arrival, Delivery):
                 effects.add(self.controller.receive(arrival.message, self._clock()))
                 self._unacknowledged.append(arrival)
@@ -102,6 +113,7 @@ class Gateway:
                 effects.add(self.controller.connected(self._clock()))
                 self.subscribed = True
         self._carry_out(effects)
+        return taken
 
     def _listen_until(self, deadline_s: float) -> None:
         while not self._stopping:
@@ -128,19 +140,21 @@ class Gateway:
         unstored = self._unstored
         unstored.state |= effects.state
         unstored.points += effects.points
+        if len(unstored.points) > _MOST_UNSTORED_POINTS:  # Messages are kept; metrics give way.
+            unstored.points = [point for point in unstored.points if point.identity]
+        if self._retry_at_s and self._clock().monotonic_s < self._retry_at_s:
+            return False
         try:
             if unstored.state or unstored.points:
                 self.journal.commit(unstored.points, unstored.state)
         except sqlite3.Error as error:
-            if self._journal_works:
+            if not self._retry_at_s:
                 log.error("Cannot write to %s (%s); planning goes on", self.journal.path, error)
-            self._journal_works = False
-            if len(unstored.points) > _MOST_UNSTORED_POINTS:  # Messages are kept; metrics give way.
-                unstored.points = [point for point in unstored.points if point.identity]
+            self._retry_at_s = self._clock().monotonic_s + _JOURNAL_RETRY_S
             return False
-        if not self._journal_works:
+        if self._retry_at_s:
             log.info("The journal can be written again")
-        self._unstored, self._journal_works = Effects(), True
+        self._unstored, self._retry_at_s = Effects(), 0.0
         return True
 
 
@@ -150,6 +164,7 @@ def open_gateway(
 ) -> Iterator[Gateway]:
     """A gateway with all that its site asks for running around it."""
     with ExitStack() as stack:
+        stack.enter_context(sole_user(site.storage.path))
         journal = stack.enter_context(closing(Journal(site.storage.path)))
         gateway = Gateway(site, journal, Solver(site, routers), clock)
         if site.influxdb:

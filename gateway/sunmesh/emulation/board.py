@@ -1,6 +1,6 @@
 """A virtual mote's hardware: battery, drifting clock, flash and sensors, around the real firmware.
 
-Its energy is metered here, from what the radio was seen to do. The firmware's own figures play no part.
+Its energy is metered here, from what the radio was seen to do, not from the firmware's figures.
 """
 
 import math

@@ -14,7 +14,7 @@ _PHASE_BYTES = 2  # In a reply, these set the clock: time sync, riding along.
 
 
 class AirMeter:
-    """Control is whatever carries no readings. Frames and replies that do both are split pro rata."""
+    """Control is whatever carries no readings. What does both is split pro rata."""
 
     def __init__(self) -> None:
         self.total_ms = self.control_ms = 0.0

@@ -54,7 +54,8 @@ class RadioNetwork:
         """The readings, and the frames, that each node sends in a slot."""
         senders, nodes = self.layout.tails[routing.links], len(self.upkeep_j)
         frames = routing.amounts * self.frames_per_reading[routing.links]
-        return np.bincount(senders, routing.amounts, nodes), np.bincount(senders, frames, nodes)
+        readings = np.bincount(senders, routing.amounts, nodes)
+        return readings.astype(float), np.bincount(senders, frames, nodes).astype(float)
 
 
 def expected_upkeep_j(site: Site, radio: RadioProfile) -> float:

@@ -1,7 +1,7 @@
 """Dealing out the slot's cells as windows, one for each mote, sized by the frames that it sends.
 
 No two windows overlap, even while a change is on its way to a mote that is asleep, or never reaches
-it: cells that a mote has left are given to no other until it reports a plan in which it has left them.
+it: cells that a mote has left go to no other until it reports a plan in which it has left them.
 A window moves only when it must, since every move costs an allocation on the air. Motes far from a
 sink come first in the slot, so a reading usually arrives in the slot in which it sets out.
 """

@@ -1,4 +1,4 @@
-"""What a bridge remembers of one mote. It is stored as JSON, so replays are refused after a restart."""
+"""What a bridge remembers of one mote. It is stored, so that a restart lets no replay in."""
 
 from msgspec import Struct, field
 

@@ -6,7 +6,7 @@ import math
 def lora_airtime_s(
     payload_bytes: int, spreading_factor: int, bandwidth_khz: int, coding_rate: int, preamble: int
 ) -> float:
-    """Semtech's formula, with an explicit header and a CRC. `coding_rate` is 5 to 8, for 4/5 to 4/8."""
+    """Semtech's formula, with explicit header and CRC. A `coding_rate` of 5 to 8 is 4/5 to 4/8."""
     symbol_s = 2**spreading_factor / (1000 * bandwidth_khz)
     bits = 8 * payload_bytes + 16 + 20 - 4 * spreading_factor
     if spreading_factor >= 7:
@@ -19,5 +19,5 @@ def lora_airtime_s(
 
 
 def ieee802154_airtime_s(payload_bytes: int) -> float:
-    """At 250 kbit/s, with 6 bytes of preamble and 23 of header and checksum for 64-bit addresses."""
+    """At 250 kbit/s, with 6 bytes of preamble, and 23 of header and checksum (long addresses)."""
     return (payload_bytes + 29) * 32e-6

@@ -118,6 +118,8 @@ def _toml_mend(text: str, error: Exception) -> str:
     line = text.split("\n")[int(found[1]) - 1] if found else ""
     if re.search("[“”„‘’]", line):
         return 'use straight quotes (") in place of curly ones'
+    if re.search("[\u00a0\u202f\u3000]", line):
+        return "the line has a non-breaking space; type an ordinary one"
     if re.search(r"=\s*\d+,\d", line):
         return "write numbers with a decimal point, and no separator between thousands"
     if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):

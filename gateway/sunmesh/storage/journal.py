@@ -14,6 +14,7 @@ from sunmesh.errors import SunmeshError
 from sunmesh.storage.migrations import migrate
 
 FILE_NAME = "journal.sqlite"
+_BUSY_S = 1.0  # The main loop waits this long for another writer, and then tries again later.
 
 _SELECT = """
     SELECT points.id, measurement, tags, fields, time_ns, identity
@@ -27,7 +28,7 @@ class Journal:
         self._series: dict[tuple[str, ...], int] = {}
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            self._database = sqlite3.connect(self.path, timeout=10)
+            self._database = sqlite3.connect(self.path, timeout=_BUSY_S)
             try:
                 migrate(self._database, str(self.path))
                 self._database.execute("PRAGMA journal_mode = WAL")
