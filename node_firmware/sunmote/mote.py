@@ -206,7 +206,7 @@ class Mote:
                     at_ms = knock_ms(link, hop.address, hop.rank, slot, round_)
                     agenda[at_ms] = self._send_up(at_ms, frames.KNOCK, hop, slot)
             for at_ms in sorted(agenda):
-                if self._sampler.due_ms is not None:
+                if self._is_reading_due(at_ms):
                     yield from self._sample_before(at_ms)
                 yield from agenda[at_ms] or self._relay.listen(at_ms, table.wide_guard_ms, slot)
 
@@ -222,7 +222,7 @@ class Mote:
             if cell >= table.cells:
                 break
             at_ms, child = table.window_ms(cell, slot), windows[cell]
-            if self._sampler.due_ms is not None:
+            if self._is_reading_due(at_ms):
                 yield from self._sample_before(at_ms)
             if child:
                 quiet_ms = (slot + CHILD_SLOTS - child.child_until) * table.slot_ms
@@ -244,6 +244,10 @@ class Mote:
         link = self.link
         yield from self._sample_before(at_ms)
         yield from link.sleep(link.clock.local_ms(at_ms) - self._table.cell_ms - link.now_ms)
+
+    def _is_reading_due(self, before_ms: int) -> bool:
+        due_ms = self._sampler.due_ms
+        return due_ms is not None and due_ms < self.link.clock.local_ms(before_ms)
 
     def _sample_before(self, at_ms: int) -> "Steps[None]":
         """Take the readings that are due, as far as they can be finished before `at_ms`."""

@@ -1,5 +1,6 @@
 """The `sunmesh` command: its subcommands, and how an error becomes an exit status."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -35,6 +36,8 @@ def _options(
 def main() -> None:
     # The matrices are small: more BLAS threads would only spin, and slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Long runs make millions of small objects and almost no cycles.
+    gc.set_threshold(20_000)
     try:
         app(prog_name="sunmesh")
     except SunmeshError as error:

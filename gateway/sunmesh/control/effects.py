@@ -23,7 +23,8 @@ class Now(NamedTuple):
 
 
 def nanoseconds(time: datetime) -> int:
-    return (time - _EPOCH) // timedelta(microseconds=1) * 1000
+    since = time - _EPOCH
+    return (since.days * 86400 + since.seconds) * 10**9 + since.microseconds * 1000
 
 
 class Point(NamedTuple):

@@ -35,15 +35,14 @@ def telemetry_point(node: str, report: Telemetry, identity: str, now: Now) -> Po
 
 def readings_points(node: str, report: Readings, identity: str, now: Now) -> Iterator[Point]:
     """A point for each sensor. Its name is a tag, so that no name can clash with a field."""
+    time_ns = _measured_ns(report, now)
     for sensor, value in report.values.items():
-        fields = _present(
-            boot=report.boot,
-            seq=report.seq,
-            value=float(value) if isinstance(value, float | bool) else None,
-            text=value if isinstance(value, str) else None,
-        )
-        tags = {"node": node, "sensor": sensor}
-        yield Point("readings", tags, fields, _measured_ns(report, now), identity)
+        fields: dict[str, FieldValue] = {"boot": report.boot, "seq": report.seq}
+        if isinstance(value, str):
+            fields["text"] = value
+        elif value is not None:
+            fields["value"] = float(value)
+        yield Point("readings", {"node": node, "sensor": sensor}, fields, time_ns, identity)
 
 
 def allocation_point(node: str, allocation: Allocation, estimate_j: float, now: Now) -> Point:

@@ -6,7 +6,6 @@ Its energy is metered here, from what the radio was seen to do, not from the fir
 import math
 import random
 from collections.abc import Callable
-from itertools import pairwise
 
 from sunmesh.emulation.air import Air, Station
 from sunmesh.site.radio_profile import RadioProfile
@@ -75,15 +74,16 @@ class Board(Station):
         )
         self._sensors = [Sensor(SERIAL, self._count_reading, 0)]
         for number in range(1, sensors):
-            self._sensors.append(Sensor(f"probe_{number}", lambda: rng.uniform(2, 20), 2))
+            self._sensors.append(Sensor(f"probe_{number}", lambda: 2 + 18 * rng.random(), 2))
 
     @property
     def battery_mv(self) -> int:
         if self.node.mains:
             return max(_LI_ION_MV[-1], self.node.start_mv)
         tenths = 10 * self.battery_j / self.node.capacity_j
-        low, high = list(pairwise(_LI_ION_MV))[min(int(tenths), 9)]
-        return int(low + (high - low) * (tenths - min(int(tenths), 9)))
+        below = min(int(tenths), 9)
+        low, high = _LI_ION_MV[below : below + 2]
+        return int(low + (high - low) * (tenths - below))
 
     def measure(self) -> tuple[int, int, int]:
         self._meter()

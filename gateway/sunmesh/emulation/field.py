@@ -66,7 +66,8 @@ class Field:
 
         self.readings = ReadingsMeter(self.boards)
         self.on_publish: Callable[[Message], None] | None = None
-        self._topics = topics.Topics(site.name)
+        topic_of = topics.Topics(site.name).node
+        self._readings_topics = {topic_of(name, topics.READINGS): name for name in self.boards}
         self._uplinks: list[Message] = []
         self._low: set[str] = set()
         self._saved: dict[str, bytes] = {}
@@ -140,8 +141,7 @@ class Field:
         for each in published:
             if self.on_publish:
                 self.on_publish(each)
-            _, name, kind = self._topics.levels(each.topic)
-            if kind == topics.READINGS:
+            if name := self._readings_topics.get(each.topic):
                 readings = decode(each.payload, Readings)
                 serial, time = readings.values.get(SERIAL), readings.time
                 assert time is not None

@@ -1,7 +1,9 @@
 """The JSON payloads of the MQTT interface. Unknown keys are ignored, so senders may be newer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from typing import Annotated, Literal, TypeVar
 
 import msgspec
@@ -94,10 +96,15 @@ def state_message(topic: str, online: bool) -> Message:
     return Message(topic, encode(State("online" if online else "offline")), retained=True)
 
 
+@cache
+def _decoder(kind: type[M]) -> Callable[[bytes], M]:
+    return msgspec.json.Decoder(kind).decode
+
+
 def decode(payload: bytes, kind: type[M]) -> M:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise MessageError(f"{len(payload)} bytes are over the limit of {MAX_PAYLOAD_BYTES}")
     try:
-        return msgspec.json.decode(payload, type=kind)
+        return _decoder(kind)(payload)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise MessageError(str(error)) from None

@@ -25,6 +25,7 @@ class Trees:
 class PathFinder:
     def __init__(self, program: Program) -> None:
         self._program = program
+        self._link_rows, self._flow_rows = program.link_cost.T, program.flow_cost.T
         nodes = program.node_count
         # The search starts at the destination, so it runs over the links reversed.
         self._order = np.lexsort((program.tails, program.heads))
@@ -50,13 +51,13 @@ class PathFinder:
 
     def link_prices(self, row_prices: Floats, limits: Floats) -> Floats:
         """What a unit pays on each link. A spent row can have any price, so it gets inf."""
-        prices: Floats = self._program.link_cost.T @ np.where(limits > 0, row_prices, np.inf)
+        prices: Floats = self._link_rows @ np.where(limits > 0, row_prices, np.inf)
         return prices
 
     def flow_prices(self, trees: Trees, row_prices: Floats, limits: Floats) -> Floats:
         """What a unit of each flow pays to be made, and carried along its cheapest path."""
         program = self._program
-        making: Floats = program.flow_cost.T @ np.where(limits > 0, row_prices, np.inf)
+        making: Floats = self._flow_rows @ np.where(limits > 0, row_prices, np.inf)
         return making + trees.distance[program.destinations, program.sources]
 
     def paths(self, trees: Trees, flows: Indices) -> sparse.csc_array:

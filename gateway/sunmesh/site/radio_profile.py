@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from sunmesh.site.airtime import ieee802154_airtime_s, lora_airtime_s
 from sunmesh.site.radio_presets import BOARDS, MODEMS, REGIONS, TEXT_MODEM_HEADER_BYTES
@@ -24,24 +25,24 @@ class RadioProfile:
     readings_per_frame: int
     report_slots: int
 
-    @property
+    @cached_property
     def frame_s(self) -> float:
         return self.airtime_s[frames.MAX_BYTES]
 
-    @property
+    @cached_property
     def reply_s(self) -> float:
         return self.airtime_s[frames.REPLY_BYTES]
 
-    @property
+    @cached_property
     def sender_j(self) -> float:
         """To send one full frame and hear its reply."""
         return self.send_w * self.frame_s + self.listen_w * (self.reply_s + self._guard_s)
 
-    @property
+    @cached_property
     def receiver_j(self) -> float:
         return self.listen_w * (self.frame_s + self._guard_s) + self.send_w * self.reply_s
 
-    @property
+    @cached_property
     def _guard_s(self) -> float:
         return self.timetable.guard_ms / 1000
 
