@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sunmote.link import Link
 
 MOST_HOPS = 15
-_MOST_TRIES = 12
+_MOST_TRIES = 20
 
 
 class Downlink:
@@ -64,7 +64,8 @@ class Downlinks:
         return [
             (link.timetable.door_ms(neighbor, slot, round_), neighbor, downlink)
             for neighbor, downlink in chosen.items()
-            if not downlink.tries or dice.below(3)  # Others may be trying that door too.
+            if not downlink.tries
+            or dice.below(3) >= 1 + (downlink.tries > 6)  # Others may be trying that door too.
         ]
 
     def push(self, link: "Link", at_ms: int, to: int, downlink: Downlink) -> "Steps[None]":

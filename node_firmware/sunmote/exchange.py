@@ -58,7 +58,10 @@ def answer(
     )
 
 
-def beacon(link: "Link", slot: int, busy: bool) -> "Steps[None]":
-    table = link.timetable
+def beacon(link: "Link", slot: int, rank: int, busy: bool, at_all_doors: bool) -> "Steps[None]":
+    table, true_rank, link.rank = link.timetable, link.rank, rank
     at_ms = table.beacon_ms(table.place(link.address, slot), slot)
-    yield from link.send(at_ms, frames.BEACON, frames.EVERYONE, 0, busy, pack(">I", slot))
+    yield from link.send(
+        at_ms, frames.BEACON, frames.EVERYONE, at_all_doors, busy, pack(">I", slot)
+    )
+    link.rank = true_rank

@@ -32,6 +32,7 @@ REPLY = 4  # To a burst of the last three. Body: a bit for each frame that was t
 
 EVERYONE = 0xFFFF
 DETACHED = 15  # The rank of a mote that knows no way to a sink, whose own rank is 0.
+CLOSED = 14  # In a beacon: its sender has the time, but no plan yet, and wants no children.
 MAX_BURST = 16
 
 _HEADER = ">BHHHB"

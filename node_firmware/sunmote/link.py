@@ -50,6 +50,11 @@ class Link:
     def network_ms(self) -> int:
         return self.clock.network_ms(self.now_ms)
 
+    def needs_the_time(self) -> bool:
+        """Whether by the next slot the clock may be too far off to find a door."""
+        table = self.timetable
+        return self.clock.doubt_ms(self.now_ms + table.slot_ms) > table.wide_guard_ms
+
     def sleep(self, duration_ms: int) -> "Steps[None]":
         if duration_ms > 0:
             yield SLEEP, duration_ms, None

@@ -13,16 +13,28 @@ if TYPE_CHECKING:
 _SURVEY_EVERY_CYCLES = 6
 _EAGER_SLOTS = 20
 _CURIOUS_SLOTS = 32
+_WELCOMING_SLOTS = 10
+_WIDEST_GUARDS = 10
 
 
 class Lookout:
     def __init__(self, link: "Link", neighbors: "Neighbors") -> None:
         self._link, self._neighbors = link, neighbors
-        self._eager_until = self._curious_until = 0
+        self.is_open = False
+        self._eager_until = self._curious_until = self._welcoming_until = 0
 
     def stir(self, slot: int) -> None:
         """After a change, beacon in every slot for a while, and listen for all that are due."""
         self._eager_until, self._curious_until = slot + _EAGER_SLOTS, slot + _CURIOUS_SLOTS
+
+    def open(self, slot: int) -> None:
+        """With its first plan a mote begins to take children. All who waited will come at once."""
+        self.is_open, self._welcoming_until = True, slot + _WELCOMING_SLOTS
+        self.stir(slot)
+
+    def is_welcoming(self, slot: int) -> bool:
+        """Whether it listens at every door, so that each newcomer can knock at its own."""
+        return slot < self._welcoming_until
 
     def watch(
         self, slot: int, busy: bool, planned: dict[int, int], sources: "list[Neighbor]"
@@ -35,35 +47,47 @@ class Lookout:
         is_survey = is_survey or is_detached or slot < self._curious_until
         places = set(range(slot % BEACON_CYCLE, table.places, BEACON_CYCLE)) if is_survey else set()
         expected: list[tuple[int, Neighbor]] = []
+        is_unsure = link.needs_the_time()
         for neighbor in self._neighbors.by_address.values():
-            if not (is_survey or neighbor.address in planned or neighbor in sources):
-                continue
-            place = table.place(neighbor.address, slot)
-            if beacon_is_due(place, slot):
-                expected.append((place, neighbor))
-                places.add(place)
-            elif is_detached and slot < self._eager_until:
-                places.add(place)
+            is_source = neighbor in sources
+            if is_survey or is_source or neighbor.address in planned:
+                place = table.place(neighbor.address, slot)
+                if beacon_is_due(place, slot):
+                    expected.append((place, neighbor))
+                    places.add(place)
+                elif (slot < self._eager_until and (is_detached or is_source)) or (
+                    is_source and is_unsure
+                ):
+                    places.add(place)  # It may be eager too.
         sends = slot < self._eager_until or beacon_is_due(own, slot)
         if sends:
             places.add(own)
 
         for place in sorted(places):
             if sends and place == own:
-                yield from exchange.beacon(link, slot, busy)
+                rank = link.rank if self.is_open else max(link.rank, frames.CLOSED)
+                yield from exchange.beacon(link, slot, rank, busy, self.is_welcoming(slot))
                 continue
-            at_ms = table.beacon_ms(place, slot)
-            frame = yield from link.hear(at_ms - table.wide_guard_ms, at_ms + table.wide_guard_ms)
+            at_ms, guard_ms = table.beacon_ms(place, slot), table.wide_guard_ms
+            if is_unsure:
+                guard_ms += min(link.clock.doubt_ms(link.now_ms), _WIDEST_GUARDS * guard_ms)
+            heard = None
+            while frame := (yield from link.hear(at_ms - guard_ms, at_ms + guard_ms)):
+                if frame.kind == frames.BEACON:
+                    self._take(frame, slot, sources)
+                    if table.place(frame.sender, slot) == place:
+                        heard = frame.sender
+                        break
             for due_place, neighbor in expected:
                 if due_place == place:
-                    neighbor.count(bool(frame and frame.sender == neighbor.address), 1)
-            if frame and frame.kind == frames.BEACON:
-                self._take(frame, slot, sources)
+                    neighbor.count(neighbor.address == heard, 1)
 
     def _take(self, beacon: "Frame", slot: int, sources: "list[Neighbor]") -> None:
         neighbor = self._neighbors.sender_of(beacon, slot)
         if not neighbor:
             return
+        if beacon.number & 1:
+            neighbor.welcoming_in = slot
         if not beacon.flag:
             neighbor.busy_until = 0
         elif neighbor.busy_slots > 2:

@@ -15,7 +15,7 @@ from sunmote.patience import Patience
 from sunmote.queues import MOST_READINGS, Queues
 from sunmote.relay import Relay
 from sunmote.sampler import Sampler
-from sunmote.search import knock_ms, rounds_to_knock, search
+from sunmote.search import rounds_to_knock, search
 from sunmote.timetable import DOOR_ROUNDS
 from sunmote.uplink import Uplink
 
@@ -194,16 +194,20 @@ class Mote:
         rounds = None
         for round_ in range(DOOR_ROUNDS):
             # Visits elsewhere win over this mote's own door, if the two fall together.
+            doors = range(table.places) if self._lookout.is_welcoming(slot) else (link.address,)
             agenda: dict[int, Steps[object] | None] = {
-                table.door_ms(link.address, slot, round_): None
+                table.door_ms(a, slot, round_): None for a in doors
             }
             if self.downlinks.waiting:
                 for at_ms, to, downlink in self.downlinks.due(link, slot, round_, self._dice):
                     agenda[at_ms] = self.downlinks.push(link, at_ms, to, downlink)
             if (hop := uplink.target(slot)) and uplink.must_knock(hop, slot):
+                is_anywhere = hop.rank == 0 or hop.welcoming_in == slot
                 rounds = rounds or rounds_to_knock(self._dice)
-                if round_ in rounds:
-                    at_ms = knock_ms(link, hop.address, hop.rank, slot, round_)
+                if is_anywhere or round_ in rounds:
+                    at_ms = table.door_ms(
+                        link.address if is_anywhere else hop.address, slot, round_
+                    )
                     agenda[at_ms] = self._send_up(at_ms, frames.KNOCK, hop, slot)
             for at_ms in sorted(agenda):
                 if self._is_reading_due(at_ms):
@@ -269,6 +273,8 @@ class Mote:
         allocation = self.lease.take(message, self.author.boot, self._slot, self.link.now_ms)
         if allocation:
             self.author.plan = self.lease.number
+            if not self._lookout.is_open:
+                self._lookout.open(self._slot)
             self.hops.follow(allocation.hops, allocation.rank, self._slot)
             self._uplink.move_window(allocation.window, allocation.burst)
             self._review(self._slot)

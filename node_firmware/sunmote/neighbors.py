@@ -21,14 +21,15 @@ class Neighbor:
         self.address = address
         self.rank = DETACHED
         self.last_frame_ms = 0
-        # Until there are counts to go by, the signal's strength stands in for four frames.
-        self._arrived, self._expected = 56 if margin_db >= _WEAK_BELOW_DB else 28, 64
+        # Until there are counts to go by, the signal's strength stands in for eight frames.
+        self._arrived, self._expected = 116 if margin_db >= _WEAK_BELOW_DB else 56, 128
 
         # As a next hop:
         self.misses = 0  # Bursts in a row without a reply.
         self.is_gone = False  # It has been dead, and unheard, for more than a cycle of beacons.
         self.dead_since = 0  # This and the other times below are slots.
         self.knows_window_until = 0
+        self.welcoming_in = 0  # The last slot in which it said that it listens at every door.
         self.busy_until = 0
         self.busy_slots = 0
 

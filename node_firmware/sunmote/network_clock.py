@@ -6,6 +6,8 @@ are about ten slots apart: enough to average out jitter, few enough to follow th
 
 MOST_DRIFT_PPM = 6000
 _LEARNING_SLOTS = 10
+_WANDER_PPM = 15
+_JITTER_MS = 12  # Of two moments heard over several hops.
 
 
 class NetworkClock:
@@ -24,6 +26,11 @@ class NetworkClock:
     def local_ms(self, network_ms: int) -> int:
         rate = 1_000_000 + self.drift_ppm
         return self.set_at_ms + ((network_ms - self._network_ms) * 1_000_000 + rate // 2) // rate
+
+    def doubt_ms(self, local_ms: int) -> int:
+        """How far off the clock may be by then: the drift is known no better than its span allows."""
+        elapsed = local_ms - self.set_at_ms
+        return elapsed * _WANDER_PPM // 1_000_000 + elapsed * _JITTER_MS // self._least_span_ms
 
     def adjust(self, local_ms: int, network_ms: int, learn: bool = True) -> None:
         """Without `learn`, as from a node that has lost its source, only the offset counts."""

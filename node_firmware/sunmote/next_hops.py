@@ -62,7 +62,7 @@ class NextHops:
         """A rank weighs as much as a third of the frames; the hop in use is kept in a near tie."""
         quality = neighbor.quality
         poor = 500 if quality < _LEAST_QUALITY else 0
-        return 85 * neighbor.rank - quality + poor - (40 if neighbor in self.in_use else 0)
+        return 85 * neighbor.rank - quality + poor - (60 if neighbor in self.in_use else 0)
 
 
 def _is_usable(neighbor: Neighbor, slot: int, rank_below: int) -> bool:

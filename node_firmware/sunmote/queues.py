@@ -27,7 +27,9 @@ class Queues:
             if kind == messages.kind_of(other) == messages.REPORT and other[1:3] == message[1:3]:
                 self.control[index] = max(other, message, key=messages.counter_of)
                 return
-        self.control.append(message)
+        # Reports go before notes: a mote is waiting for the plan that its report will bring.
+        reports = sum(messages.kind_of(other) == messages.REPORT for other in self.control)
+        self.control.insert(reports if kind == messages.REPORT else len(self.control), message)
 
     def remove(self, message: bytes) -> None:
         is_readings = messages.kind_of(message) == messages.READINGS

@@ -20,9 +20,11 @@ if TYPE_CHECKING:
 
     Greeting = Callable[[list[Frame]], bytes]
 
-_TRIAL_SLOTS = 2 * BEACON_CYCLE + 2
-_MOST_KNOCKS = 10
-_MOST_CANDIDATES = 8
+_TRIAL_SLOTS = 3 * BEACON_CYCLE + 2
+_STRONG_DB = 3
+_WAIT_FOR_BETTER_SLOTS = 2
+_MOST_KNOCKS = 15
+_MOST_CANDIDATES = 12
 
 
 def search(
@@ -40,7 +42,7 @@ def search(
     while (now_ms := link.network_ms()) < until_ms - 1 and has_charge():
         part_ms = min(now_ms + link.timetable.slot_ms, until_ms)
         first = yield from link.hear(now_ms, part_ms, any_time=True)
-        if first and _leads_to_a_sink(first):
+        if first and first.rank < frames.DETACHED:
             before = link.clock, link.rank
             link.clock = NetworkClock(link.timetable.slot_ms, first.began_ms, first.time_ms)
             found = yield from _try_out(link, first, dice, greeting, has_charge)
@@ -50,10 +52,6 @@ def search(
     return None
 
 
-def _leads_to_a_sink(frame: "Frame") -> bool:
-    return frame.kind == frames.BEACON and frame.rank < frames.DETACHED - 1
-
-
 def _try_out(
     link: "Link",
     first: "Frame",
@@ -61,20 +59,32 @@ def _try_out(
     greeting: "Greeting",
     has_charge: "Callable[[], bool]",
 ) -> "Steps[tuple[Frame, bytes] | None]":
-    table, beacons, knocks, message = link.timetable, {first.sender: first}, 0, b""
+    table, beacons, message = link.timetable, {first.sender: first}, b""
+    knocks = waited = 0
     first_slot = first.time_ms // table.slot_ms
     for slot in range(first_slot, first_slot + _TRIAL_SLOTS):
         yield from _hear_beacons(link, slot, beacons)
         if not has_charge():
             break
-        if not link.clock.knows_drift:
+        ranked = [beacon for beacon in beacons.values() if beacon.rank < frames.CLOSED]
+        if not (ranked and link.clock.knows_drift):
             continue
-        ranked = sorted(beacons.values(), key=lambda b: 4 * b.rank - min(b.margin_db, 6))
+        ranked.sort(key=lambda beacon: beacon.rank - min(beacon.margin_db, _STRONG_DB))
+        # A weak link is tried only when no better has turned up for a while.
+        waited += 1
+        if ranked[0].margin_db < _STRONG_DB and waited <= _WAIT_FOR_BETTER_SLOTS:
+            continue
         message = message or greeting(ranked)
-        for round_ in rounds_to_knock(dice):
-            parent = ranked[dice.below(len(ranked)) if knocks >= 2 else 0]
+        rounds = rounds_to_knock(dice)
+        for round_ in range(DOOR_ROUNDS):
+            parent = ranked[dice.below(min(len(ranked), 1 + knocks // 3))]
+            is_anywhere = parent.number & 1 and (
+                not parent.rank or parent.time_ms > slot * table.slot_ms
+            )
+            if not is_anywhere and round_ not in rounds:
+                continue
             link.rank = parent.rank + 1
-            at_ms = knock_ms(link, parent.sender, parent.rank, slot, round_)
+            at_ms = table.door_ms(link.address if is_anywhere else parent.sender, slot, round_)
             body = NO_WINDOW.to_bytes(2, "big") + message
             _, reply = yield from exchange.offer(
                 link, at_ms, frames.KNOCK, parent.sender, True, [body]
@@ -95,7 +105,7 @@ def _hear_beacons(link: "Link", slot: int, beacons: "dict[int, Frame]") -> "Step
     end_ms = start_ms + table.beacons_ms - table.wide_guard_ms
     while frame := (yield from link.hear(start_ms - doubt_ms, end_ms + doubt_ms, any_time=True)):
         error_ms = abs(frame.time_ms - clock.network_ms(frame.began_ms))
-        if _leads_to_a_sink(frame) and error_ms <= doubt_ms + 2 * table.wide_guard_ms:
+        if frame.rank < frames.DETACHED and error_ms <= doubt_ms + 2 * table.wide_guard_ms:
             clock.adjust(frame.began_ms, frame.time_ms)
             doubt_ms = 0
             if frame.sender in beacons or len(beacons) < _MOST_CANDIDATES:
@@ -106,8 +116,3 @@ def rounds_to_knock(dice: "Dice") -> list[int]:
     """One round for certain and each other one sometimes, since others may want the same door."""
     certain = dice.below(DOOR_ROUNDS)
     return [round_ for round_ in range(DOOR_ROUNDS) if round_ == certain or not dice.below(3)]
-
-
-def knock_ms(link: "Link", address: int, rank: int, slot: int, round_: int) -> int:
-    """A sink always listens, so a mote knocks on it at its own door, where it has no rival."""
-    return link.timetable.door_ms(address if rank else link.address, slot, round_)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sunmote.queues import Queues
 
 _KNOCK_AFTER_MISSES = 2  # The hop may have rebooted, and forgotten this mote's window.
-_POLL_AFTER_SLOTS = BEACON_CYCLE + 1  # Without a beacon, the time has to be asked for.
+_POLL_SLOTS = BEACON_CYCLE + 1  # If no beacon came, the time has to be asked for.
 _LONGEST_BUSY_SLOTS = 32
 _PARENT_SLOTS = 64
 _LONGEST_DETOUR = 3
@@ -59,21 +59,15 @@ class Uplink:
                 neighbor.knows_window_until = 0
         self.window, self.burst = window, burst
 
-    def slots_unheard(self) -> int:
-        """Since the clock was last set from upstream."""
-        link = self._link
-        return (link.now_ms - link.clock.set_at_ms) // link.timetable.slot_ms
-
     def target(self, slot: int) -> "Neighbor | None":
         """Whom to speak to now, if there is reason to. A detached mote only asks for the time."""
-        hop, unheard = self._hops.choose(slot), self.slots_unheard()
+        link, hop = self._link, self._hops.choose(slot)
         if hop is None:
-            is_in_doubt = self.parent and self.parent.misses and unheard < 2 * _POLL_AFTER_SLOTS
-            return (
-                self.parent if is_in_doubt or unheard % _POLL_AFTER_SLOTS == BEACON_CYCLE else None
-            )
-        has_news = self._queues.control or self._frames_of_readings(hop, slot)
-        return hop if has_news or hop.misses or unheard >= _POLL_AFTER_SLOTS else None
+            unheard = (link.now_ms - link.clock.set_at_ms) // link.timetable.slot_ms
+            is_in_doubt = self.parent and self.parent.misses and unheard < 2 * _POLL_SLOTS
+            return self.parent if is_in_doubt or unheard % _POLL_SLOTS == BEACON_CYCLE else None
+        has_news = self._queues.control or hop.misses or self._frames_of_readings(hop, slot)
+        return hop if has_news or link.needs_the_time() else None
 
     def expects_us(self, hop: "Neighbor", slot: int) -> bool:
         return self.window != NO_WINDOW and (hop.rank == 0 or hop.knows_window_until > slot)

@@ -42,7 +42,7 @@ class Sink:
         while True:
             self._slot = slot = max(link.network_ms() // table.slot_ms, self._slot) + 1
             yield from self._serve_until(table.beacon_ms(table.place(link.address, slot), slot))
-            yield from exchange.beacon(link, slot, busy=False)
+            yield from exchange.beacon(link, slot, rank=0, busy=False, at_all_doors=True)
             for round_ in range(DOOR_ROUNDS):
                 due = self.downlinks.due(link, slot, round_, self._dice)
                 for at_ms, to, downlink in sorted(due, key=lambda visit: visit[0]):
