@@ -17,10 +17,11 @@ from benchmarks.baseline import Baseline
 from benchmarks.measure import EXAMPLES, Process, Result, sunmesh
 from sunmesh.arrays import Floats
 from sunmesh.planning.battery import Stretch
-from sunmesh.planning.log_rate import LogRateNetwork
+from sunmesh.planning.network import Network
 from sunmesh.planning.planner import make_routers, plan_routes
+from sunmesh.planning.site_network import site_network
 from sunmesh.replay.harvest import Harvest
-from sunmesh.replay.simulation import batteries_of, listed_network
+from sunmesh.replay.simulation import batteries_of
 from sunmesh.site.loading import load_site
 from sunmesh.traces.reader import read_trace
 from sunmesh.traces.trace import Trace
@@ -38,15 +39,13 @@ def results(trace_file: Path, scratch: Path) -> Iterator[Result]:
     yield _imports()
 
 
-def _live(
-    site_file: Path, trace: Trace, slots: int | None = None
-) -> tuple[LogRateNetwork, Stretch]:
+def _live(site_file: Path, trace: Trace, slots: int | None = None) -> tuple[Network, Stretch]:
     site = load_site(site_file)
     harvest = Harvest(site, trace)
-    return listed_network(site), batteries_of(site).run(harvest.joules(0, slots or harvest.slots))
+    return site_network(site), batteries_of(site).run(harvest.joules(0, slots or harvest.slots))
 
 
-def _baseline_s(network: LogRateNetwork, budgets_j: Floats, samples: int) -> float:
+def _baseline_s(network: Network, budgets_j: Floats, samples: int) -> float:
     """The mean time for a slot, over a seeded sample of them."""
     chosen = np.random.default_rng(0).choice(len(budgets_j), samples, replace=False)
     limits = network.limits(budgets_j[chosen])

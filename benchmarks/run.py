@@ -15,10 +15,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks import planning
+from benchmarks import emulation, planning
 from benchmarks.measure import JUNE
 
-SUITES = {"planning": planning.results}
+SUITES = {"planning": planning.results, "emulation": emulation.results}
 
 
 def processor() -> str:

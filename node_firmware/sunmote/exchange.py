@@ -31,7 +31,7 @@ def offer(
 
 def was_taken(reply: "Frame", index: int, count: int) -> bool:
     """Whether a reply acknowledges the frame at `index` in a burst of `count`."""
-    return bool(int.from_bytes(reply.body, "big") >> (count - 1 - index) & 1)
+    return bool(int.from_bytes(reply.body[:2], "big") >> (count - 1 - index) & 1)
 
 
 def answer(
@@ -52,7 +52,7 @@ def answer(
             ):
                 willing = take(frame)
                 taken |= willing << number
-    body = pack(">H", taken)
+    body = pack(">HB", taken, link.age())
     yield from link.send(
         at_ms + table.cell_ms, frames.REPLY, first.sender, first.number, is_busy(), body, first.tag
     )
@@ -62,6 +62,6 @@ def beacon(link: "Link", slot: int, rank: int, busy: bool, at_all_doors: bool) -
     table, true_rank, link.rank = link.timetable, link.rank, rank
     at_ms = table.beacon_ms(table.place(link.address, slot), slot)
     yield from link.send(
-        at_ms, frames.BEACON, frames.EVERYONE, at_all_doors, busy, pack(">I", slot)
+        at_ms, frames.BEACON, frames.EVERYONE, at_all_doors, busy, pack(">IB", slot, link.age())
     )
     link.rank = true_rank

@@ -19,21 +19,25 @@ from sunmote.crypto import Hmac, same_tag
 VERSION = 1
 MAX_BYTES = 64
 OVERHEAD_BYTES = 12
-BEACON_BYTES = OVERHEAD_BYTES + 4
-REPLY_BYTES = OVERHEAD_BYTES + 2
+BEACON_BYTES = OVERHEAD_BYTES + 5
+REPLY_BYTES = OVERHEAD_BYTES + 3
 
-BEACON = 0  # To everyone. Body: the slot's number.
+BEACON = 0  # To everyone. Body: the slot's number, and the age.
 UP = 1  # Messages towards a sink, in the sender's window.
 KNOCK = 2  # The same at the receiver's door. The body begins with where the sender's window is.
 DOWN = (
     3  # A message from a sink, at the receiver's door. The body begins with the hops it has left.
 )
-REPLY = 4  # To a burst of the last three. Body: a bit for each frame that was taken.
+REPLY = 4  # To a burst of the last three. Body: a bit for each frame taken, and the age.
 
 EVERYONE = 0xFFFF
 DETACHED = 15  # The rank of a mote that knows no way to a sink, whose own rank is 0.
 CLOSED = 14  # In a beacon: its sender has the time, but no plan yet, and wants no children.
 MAX_BURST = 16
+
+# The age says how many slots ago a sink was last heard along the sender's way to it.
+OLDEST = 255  # Or longer.
+NEVER = -(2**29)
 
 _HEADER = ">BHHHB"
 
@@ -48,6 +52,7 @@ class Frame:
     time_ms = 0  # When it began, on the sender's network clock.
     began_ms = 0  # The same moment, on the receiver's own clock.
     margin_db = 0
+    sink_heard_ms = NEVER  # Of a beacon or a reply: what its age comes to on the receiver's clock.
 
     def __init__(self, data: bytes) -> None:
         first, self.sender, self.receiver, self.phase, last = unpack_from(_HEADER, data)

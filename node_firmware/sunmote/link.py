@@ -8,7 +8,7 @@ This is the only module that yields commands. Each is (operation, wait_ms, argum
     LISTEN  wait `argument` ms for a frame to begin, and give back (frame, margin_db) or None.
 """
 
-from struct import unpack
+from struct import unpack_from
 
 from sunmote import frames
 from sunmote.allowance import duty_cycle
@@ -36,6 +36,7 @@ class Link:
         self.clock = NetworkClock(self.timetable.slot_ms, 0, 0)
         self.duty = duty_cycle(settings.duty_ppm)
         self.rank = frames.DETACHED
+        self.sink_heard_ms = frames.NEVER
         self.spent_uj = 0
         self._key = Hmac(settings.network_key)
         self._listen_uw, self._send_uw = settings.listen_uw, settings.send_uw
@@ -49,6 +50,17 @@ class Link:
 
     def network_ms(self) -> int:
         return self.clock.network_ms(self.now_ms)
+
+    def age(self) -> int:
+        """Rounded up, so that what a node has told never comes back to it as news."""
+        if self.rank == 0:
+            return 0
+        return min((self.now_ms - self.sink_heard_ms) // self.timetable.slot_ms + 2, frames.OLDEST)
+
+    def follow(self, frame: "Frame") -> None:
+        """Take the time from a beacon or reply of a next hop."""
+        self.clock.adjust(frame.began_ms, frame.time_ms)
+        self.sink_heard_ms = max(self.sink_heard_ms, frame.sink_heard_ms)
 
     def needs_the_time(self) -> bool:
         """Whether by the next slot the clock may be too far off to find a door."""
@@ -122,6 +134,8 @@ class Link:
         if sent or frame.kind == frames.REPLY:
             if not sent or frame.kind != frames.REPLY or frame.number not in sent:
                 return None
+            if len(data) != frames.REPLY_BYTES:
+                return None
             answers = sent[frame.number]
 
         slot_ms = self.timetable.slot_ms
@@ -129,10 +143,12 @@ class Link:
         expected_ms = self.clock.network_ms(frame.began_ms)
         offset_ms = (frame.phase * slot_ms + 0xFFFF) >> 16
         slot = (
-            unpack(">I", frame.body)[0]
+            unpack_from(">I", frame.body)[0]
             if is_beacon
             else (expected_ms - offset_ms + slot_ms // 2) // slot_ms
         )
         frame.time_ms = slot * slot_ms + offset_ms
+        if (is_beacon or answers) and frame.body[-1] < frames.OLDEST:
+            frame.sink_heard_ms = frame.began_ms - frame.body[-1] * slot_ms
         is_timely = any_time or abs(frame.time_ms - expected_ms) <= slot_ms // 64
         return frame if is_timely and frame.is_authentic(self._key, slot, answers) else None

@@ -69,7 +69,7 @@ class Lookout:
                 yield from exchange.beacon(link, slot, rank, busy, self.is_welcoming(slot))
                 continue
             at_ms, guard_ms = table.beacon_ms(place, slot), table.wide_guard_ms
-            if is_unsure:
+            if is_unsure and any(table.place(n.address, slot) == place for n in sources):
                 guard_ms += min(link.clock.doubt_ms(link.now_ms), _WIDEST_GUARDS * guard_ms)
             heard = None
             while frame := (yield from link.hear(at_ms - guard_ms, at_ms + guard_ms)):
@@ -93,4 +93,4 @@ class Lookout:
         elif neighbor.busy_slots > 2:
             neighbor.busy_until = max(neighbor.busy_until, slot + 2 * BEACON_CYCLE)
         if neighbor in sources:
-            self._link.clock.adjust(beacon.began_ms, beacon.time_ms, beacon.rank < frames.DETACHED)
+            self._link.follow(beacon)

@@ -79,7 +79,9 @@ class Mote:
                 yield from self._wait_for_charge()
             parent = self._uplink.parent
             is_detached = link.rank == frames.DETACHED
-            if is_detached and (listen_ms := self._patience.listen_ms(link.now_ms, parent)):
+            if is_detached and (
+                listen_ms := self._patience.listen_ms(link.now_ms, self._slot, parent)
+            ):
                 yield from self._search(listen_ms)
             elif parent:
                 yield from self._live_a_slot(parent)
@@ -138,7 +140,7 @@ class Mote:
 
     def _review(self, slot: int) -> None:
         link = self.link
-        self.hops.review(slot, self._uplink.highest_rank(slot))
+        self.hops.review(slot, link.sink_heard_ms)
         if (self.hops.rank == frames.DETACHED) != (link.rank == frames.DETACHED):
             self._lookout.stir(slot)
             if self.hops.rank == frames.DETACHED:

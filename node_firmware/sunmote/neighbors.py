@@ -1,6 +1,6 @@
 """The nodes that this one has heard, and how well."""
 
-from sunmote.frames import DETACHED
+from sunmote.frames import DETACHED, NEVER
 from sunmote.payloads import NO_WINDOW
 from sunmote.timetable import BEACON_CYCLE
 
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 DEAD_AFTER_MISSES = 4
 CHILD_SLOTS = 12  # For so long after its last frame, a node keeps listening at a child's window.
 
-_GONE_SLOTS = 2 * BEACON_CYCLE
+_GONE_SLOTS = BEACON_CYCLE + 1
 _WEAK_BELOW_DB = 3
 _MEMORY = 96 * 16  # Counts are in sixteenths of a frame, and are cut back when they pass this.
 
@@ -21,6 +21,7 @@ class Neighbor:
         self.address = address
         self.rank = DETACHED
         self.last_frame_ms = 0
+        self.sink_heard_ms = NEVER
         # Until there are counts to go by, the signal's strength stands in for eight frames.
         self._arrived, self._expected = 116 if margin_db >= _WEAK_BELOW_DB else 56, 128
 
@@ -102,5 +103,6 @@ class Neighbors:
             return None
         neighbor = self.get(frame.sender, slot, frame.margin_db)
         neighbor.last_frame_ms, neighbor.rank, neighbor.is_gone = frame.time_ms, frame.rank, False
+        neighbor.sink_heard_ms = max(neighbor.sink_heard_ms, frame.sink_heard_ms)
         neighbor.misses = min(neighbor.misses, DEAD_AFTER_MISSES - 2)  # It is worth another try.
         return neighbor

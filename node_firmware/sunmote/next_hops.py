@@ -4,13 +4,18 @@ A mote's rank is one more than that of the hops it uses, and a node takes messag
 higher rank. So at no moment do the hops that accept form a loop. If old and new plans together make
 one, its ranks climb past what the plan foresaw, and the motes leave it for their best other
 neighbour until the rest of the plan has arrived. A dead hop is left in the same way.
+
+Such an unplanned hop must be safe, as in the Babel protocol: nearer to a sink than this mote was
+when it last had word of one, or with newer word. When a sink vanishes, motes thus detach at once,
+and do not prop each other up.
 """
 
-from sunmote.frames import DETACHED
+from sunmote.frames import CLOSED, DETACHED, NEVER
 from sunmote.neighbors import DEAD_AFTER_MISSES, Neighbor, Neighbors
 
 _RANK_SLACK = 2
 _LEAST_QUALITY = 100
+_ASKING_SLOTS = 4
 
 
 class NextHops:
@@ -19,7 +24,8 @@ class NextHops:
         self.rank = DETACHED
         self.planned: dict[int, int] = {}  # Address: share.
         self._neighbors = neighbors
-        self._planned_rank = 0
+        self._planned_rank = self._safe_rank = self._detached_in = 0
+        self._safe_since_ms = NEVER
         self._owed: dict[int, int] = {}
 
     def follow(self, hops: list[tuple[int, int]], rank: int, slot: int) -> None:
@@ -30,17 +36,33 @@ class NextHops:
             if not neighbor.last_frame_ms:  # Only it has heard us; its first reply will tell.
                 neighbor.rank = max(rank - 1, 1)
 
-    def review(self, slot: int, highest_rank: int) -> None:
+    def review(self, slot: int, sink_heard_ms: int) -> None:
         known = self._neighbors.by_address
-        highest = min(self._planned_rank + _RANK_SLACK, DETACHED - 1)
+        highest = min(self._planned_rank + _RANK_SLACK, CLOSED)
         hops = [
             known[a] for a in self.planned if a in known and _is_usable(known[a], slot, highest)
         ]
         if not hops:
-            others = [n for n in known.values() if _is_usable(n, slot, highest_rank)]
-            hops = [min(others, key=self._drawback)] if others else []
+            safe = [
+                n
+                for n in self._others(slot)
+                if n.rank < self._safe_rank or n.sink_heard_ms > self._safe_since_ms
+            ]
+            hops = [min(safe, key=self._drawback)] if safe else []
+        if self.in_use and not hops:
+            self._detached_in = slot
         self.in_use = hops
         self.rank = max(hop.rank for hop in hops) + 1 if hops else DETACHED
+        if hops and sink_heard_ms > self._safe_since_ms:
+            self._safe_rank, self._safe_since_ms = self.rank, sink_heard_ms
+
+    def worth_asking(self, slot: int) -> Neighbor | None:
+        """For a mote that has just lost its way: who may have newer word of a sink."""
+        others = self._others(slot) if slot < self._detached_in + _ASKING_SLOTS else []
+        return min(others, key=self._drawback) if others else None
+
+    def _others(self, slot: int) -> list[Neighbor]:
+        return [n for n in self._neighbors.by_address.values() if _is_usable(n, slot, CLOSED)]
 
     def choose(self, slot: int) -> Neighbor | None:
         """The hop that is owed the most, among those that take readings if any does."""

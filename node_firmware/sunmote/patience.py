@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 _SHARE_PPM = 20_000
 _BURST_SLOTS = 24
 _LOST_AFTER_MISSES = 8
+_LOST_AFTER_SLOTS = 3  # For less, the parent may only be searching itself.
 _LONGEST_PAUSE_SLOTS = 50
 
 
@@ -24,7 +25,7 @@ class Patience:
     def attached(self, now_ms: int) -> None:
         self._attached_ms, self._next_ms, self._pause_slots = now_ms, 0, 1
 
-    def listen_ms(self, now_ms: int, parent: "Neighbor | None") -> int:
+    def listen_ms(self, now_ms: int, slot: int, parent: "Neighbor | None") -> int:
         """How long a detached mote should search now; 0 for not at all."""
         slot_ms, left_ms = self._slot_ms, self._allowance.left_ms(now_ms)
         one_slot_ms = slot_ms + slot_ms // 16
@@ -32,7 +33,8 @@ class Patience:
             return 0
         if parent is None:
             return one_slot_ms
-        if parent.misses >= _LOST_AFTER_MISSES:  # A sink beacons in every slot, a mote in one of 8.
+        if parent.misses >= _LOST_AFTER_MISSES and slot > parent.dead_since + _LOST_AFTER_SLOTS:
+            # A sink beacons in every slot, a mote in one of each cycle.
             return min(left_ms, one_slot_ms + (BEACON_CYCLE * slot_ms if parent.rank else 0))
         # The parent is there but has no way itself. Save the allowance for when it has found one.
         is_long_ago = now_ms - self._attached_ms > _LONGEST_PAUSE_SLOTS * slot_ms

@@ -42,7 +42,7 @@ def search(
     while (now_ms := link.network_ms()) < until_ms - 1 and has_charge():
         part_ms = min(now_ms + link.timetable.slot_ms, until_ms)
         first = yield from link.hear(now_ms, part_ms, any_time=True)
-        if first and first.rank < frames.DETACHED:
+        if first and _is_news(link, first):
             before = link.clock, link.rank
             link.clock = NetworkClock(link.timetable.slot_ms, first.began_ms, first.time_ms)
             found = yield from _try_out(link, first, dice, greeting, has_charge)
@@ -50,6 +50,10 @@ def search(
                 link.clock, link.rank = before
             return found
     return None
+
+
+def _is_news(link: "Link", beacon: "Frame") -> bool:
+    return beacon.rank < frames.DETACHED and beacon.sink_heard_ms > link.sink_heard_ms
 
 
 def _try_out(
@@ -105,7 +109,7 @@ def _hear_beacons(link: "Link", slot: int, beacons: "dict[int, Frame]") -> "Step
     end_ms = start_ms + table.beacons_ms - table.wide_guard_ms
     while frame := (yield from link.hear(start_ms - doubt_ms, end_ms + doubt_ms, any_time=True)):
         error_ms = abs(frame.time_ms - clock.network_ms(frame.began_ms))
-        if frame.rank < frames.DETACHED and error_ms <= doubt_ms + 2 * table.wide_guard_ms:
+        if _is_news(link, frame) and error_ms <= doubt_ms + 2 * table.wide_guard_ms:
             clock.adjust(frame.began_ms, frame.time_ms)
             doubt_ms = 0
             if frame.sender in beacons or len(beacons) < _MOST_CANDIDATES:

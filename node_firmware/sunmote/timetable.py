@@ -18,7 +18,8 @@ class Timetable:
         """`airtime_ms` is by a frame's length, and `gap_ms` the least pause between two frames."""
         self.slot_ms, self.airtime_ms = slot_ms, airtime_ms
         self.given_guard_ms, self.gap_ms = guard_ms, gap_ms
-        self.guard_ms = guard_ms + slot_ms // 32768  # A phase is only so exact.
+        # In a longer slot the phase is coarser, and the drift has more time to wander.
+        self.guard_ms = guard_ms + slot_ms // 32768 + (slot_ms // 100) ** 2 // 1_000_000
         self.wide_guard_ms = 3 * self.guard_ms  # For nodes that have not just spoken.
         self.cell_ms = airtime_ms[frames.MAX_BYTES] + gap_ms
         self._beacon_ms = airtime_ms[frames.BEACON_BYTES] + 2 * self.wide_guard_ms

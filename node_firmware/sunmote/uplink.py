@@ -20,7 +20,6 @@ _KNOCK_AFTER_MISSES = 2  # The hop may have rebooted, and forgotten this mote's 
 _POLL_SLOTS = BEACON_CYCLE + 1  # If no beacon came, the time has to be asked for.
 _LONGEST_BUSY_SLOTS = 32
 _PARENT_SLOTS = 64
-_LONGEST_DETOUR = 3
 
 
 class Uplink:
@@ -44,14 +43,9 @@ class Uplink:
         self.parent = hop = self._neighbors.get(reply.sender, slot, reply.margin_db)
         self._neighbors.sender_of(reply, slot)
         self._parent_until = 0
+        self._hops.in_use = [hop]
         self._take_reply(hop, reply, slot)
         hop.knows_window_until = 0
-
-    def highest_rank(self, slot: int) -> int:
-        """Hops from this rank on are shunned, or with a sink gone ranks would long count up."""
-        if slot < self._parent_until:
-            return min(self._parent_rank + _LONGEST_DETOUR + 1, frames.DETACHED - 1)
-        return frames.DETACHED - 1
 
     def move_window(self, window: int, burst: int) -> None:
         if window != self.window:
@@ -62,6 +56,8 @@ class Uplink:
     def target(self, slot: int) -> "Neighbor | None":
         """Whom to speak to now, if there is reason to. A detached mote only asks for the time."""
         link, hop = self._link, self._hops.choose(slot)
+        if hop is None and (other := self._hops.worth_asking(slot)):
+            return other
         if hop is None:
             unheard = (link.now_ms - link.clock.set_at_ms) // link.timetable.slot_ms
             is_in_doubt = self.parent and self.parent.misses and unheard < 2 * _POLL_SLOTS
@@ -112,7 +108,7 @@ class Uplink:
         hop.count(2, 2)
         hop.misses, hop.knows_window_until = 0, slot + CHILD_SLOTS
         is_nearer = reply.rank <= self._parent_rank or slot >= self._parent_until
-        if is_nearer and reply.rank < frames.DETACHED:
+        if is_nearer and reply.rank < frames.DETACHED and hop in self._hops.in_use:
             self.parent, self._parent_rank, self._parent_until = (
                 hop,
                 reply.rank,
@@ -120,7 +116,8 @@ class Uplink:
             )
         hop.busy_slots = min(2 * hop.busy_slots or 2, _LONGEST_BUSY_SLOTS) if reply.flag else 0
         hop.busy_until = slot + hop.busy_slots
-        self._link.clock.adjust(reply.began_ms, reply.time_ms, reply.rank < frames.DETACHED)
+        if hop in self._hops.in_use or hop is self.parent:
+            self._link.follow(reply)
 
     def _frames_of_readings(self, hop: "Neighbor", slot: int) -> int:
         """How many may go to this hop now. One that was busy, or is silent, is tried with one."""

@@ -14,6 +14,12 @@ SiteArgument = Annotated[
 ]
 SolverName = Literal["cvxpy", "warm"]
 SolverOption = Annotated[SolverName | None, typer.Option(help="In place of the site's solver.")]
+TraceOption = Annotated[
+    Path, typer.Option("--trace", metavar="FILE", help="A recorded weather file.")
+]
+ColumnOption = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Take this column of the trace.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -59,7 +65,3 @@ def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(title, total=total)
         yield lambda steps: bar.advance(task, steps)
-
-
-def count_of(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"

@@ -25,14 +25,14 @@ def plan(
     import numpy as np
 
     from sunmesh.planning.planner import make_routers, plan_routes
-    from sunmesh.replay.simulation import listed_network
+    from sunmesh.planning.site_network import site_network
     from sunmesh.site.budgets import load_budgets
     from sunmesh.site.loading import about, load_site
 
     site = load_site(site_file)
     budgets_j = load_budgets(budgets, site)
     with about(site_file):
-        network = listed_network(site)
+        network = site_network(site)
     limits = network.limits(np.array(list(budgets_j.values())))
     outcome = plan_routes(make_routers(solver or site.solver), network.program, limits)
     for failure in outcome.failures:
@@ -76,4 +76,4 @@ def plan(
         for destination, shares in routes.items():
             hops = ", ".join(f"{hop} {share:.0%}" for hop, share in shares.items())
             rows.append((name, destination, hops, *use))
-    print_table(("Node", "Towards", "Next hops", "Budget, J", "Link use"), rows, text_columns=3)
+    print_table(("Node", "Towards", "Next hops", "Budget, J", "Used"), rows, text_columns=3)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -11,16 +10,19 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from sunmesh.cli.output import (
+    ColumnOption,
     JsonOption,
     SiteArgument,
     SolverName,
-    count_of,
+    TraceOption,
     print_facts,
     print_json,
     print_table,
     progress,
 )
+from sunmesh.cli.trace import read_weather
 from sunmesh.errors import InputError
+from sunmesh.wording import counted
 
 if TYPE_CHECKING:
     from sunmesh.arrays import Floats
@@ -33,9 +35,7 @@ _MOST_ROWS = 10
 
 def replay(
     site_file: SiteArgument,
-    trace_file: Annotated[
-        Path, typer.Option("--trace", metavar="FILE", help="A recorded weather file.")
-    ],
+    trace_file: TraceOption,
     slots: Annotated[
         int | None, typer.Option(metavar="N", help="Stop after this many slots.")
     ] = None,
@@ -43,9 +43,7 @@ def replay(
         Literal["scheme-lb"] | None, typer.Option(help="In place of the site's policy.")
     ] = None,
     solver: Annotated[SolverName, typer.Option(help="Which router solves the slots.")] = "warm",
-    column: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Take this column of the trace.")
-    ] = None,
+    column: ColumnOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write CSV tables into this folder.")
     ] = None,
@@ -57,13 +55,10 @@ def replay(
     from sunmesh.replay import simulation, tables
     from sunmesh.replay.harvest import Harvest
     from sunmesh.site.loading import about, load_site
-    from sunmesh.traces.reader import read_trace
 
-    site, trace = load_site(site_file), read_trace(trace_file, column or ())
+    site, trace = load_site(site_file), read_weather(trace_file, column)
     if policy:
         site = replace(site, policy=replace(site.policy, name=policy))
-    for note in trace.notes:
-        print(f"{trace_file}: {note}", file=sys.stderr)
 
     with about(site_file), ExitStack() as stack:
         slots = simulation.slots_to_replay(Harvest(site, trace), slots)
@@ -89,7 +84,7 @@ def replay(
         print_json(asdict(result))
     else:
         days = result.slots * site.slot_s / 86400
-        period = f"{count_of(result.slots, 'slot')} ({days:.3g} days)"
+        period = f"{counted(result.slots, 'slot')} ({days:.3g} days)"
         print(f"{site.name} under {site.policy.name}: {period} from {trace.start:%Y-%m-%d %H:%M}\n")
         _print_summary(site, result)
 
@@ -110,7 +105,7 @@ def _print_summary(site: Site, result: ReplayResult) -> None:
         facts.append(("  with the initial charge", bound(result.upper_bound_with_charge)))
     facts.append(("Harvested", f"{harvested_j:,.0f} J, of which {spilled_j:,.0f} J spilled"))
     if result.fallbacks:
-        facts.append(("The solver failed in", count_of(result.fallbacks, "slot")))
+        facts.append(("The solver failed in", counted(result.fallbacks, "slot")))
     print_facts(facts)
 
     flows = sorted(zip(result.rates, site.flows, strict=True), key=lambda pair: pair[0])

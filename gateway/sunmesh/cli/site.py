@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from sunmesh.cli.output import JsonOption, SiteArgument, count_of, print_json
+from sunmesh.cli.output import JsonOption, SiteArgument, print_json
 from sunmesh.errors import InputError
+from sunmesh.wording import counted
 
 
 def init(
@@ -40,5 +41,5 @@ def check(site_file: SiteArgument, as_json: JsonOption = False) -> None:
     if as_json:
         print_json({"name": site.name, "nodes": nodes, "links": links, "flows": flows})
         return
-    linked = "links as the motes report them" if links is None else count_of(links, "link")
-    print(f"{site_file} is fine: {count_of(nodes, 'node')}, {count_of(flows, 'flow')}, {linked}.")
+    linked = "links as the motes report them" if links is None else counted(links, "link")
+    print(f"{site_file} is fine: {counted(nodes, 'node')}, {counted(flows, 'flow')}, {linked}.")

@@ -1,5 +1,6 @@
 """`sunmesh trace`: what the reader makes of a weather file."""
 
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sunmesh.cli.output import JsonOption, print_facts, print_json
-from sunmesh.traces.wording import counted, duration
+from sunmesh.wording import counted, duration
 
 if TYPE_CHECKING:
     from sunmesh.traces.trace import Trace
@@ -76,3 +77,13 @@ def _facts(trace: "Trace") -> list[tuple[str, str]]:
             facts.append((quantity, f"mean {values.mean():.2f} {unit}, highest {values.max():.2f}"))
             facts.append(("", f"from {sources[quantity].column}: {sources[quantity].reason}"))
     return facts
+
+
+def read_weather(path: Path, columns: list[str] | None) -> "Trace":
+    """For commands that run on a trace: what was cleaned is told on standard error."""
+    from sunmesh.traces.reader import read_trace
+
+    trace = read_trace(path, columns or ())
+    for note in trace.notes:
+        print(f"{path}: {note}", file=sys.stderr)
+    return trace

@@ -70,6 +70,10 @@ class Controller:
         return [*reports, self.topics.request("+")]
 
     @property
+    def messages_handled(self) -> int:
+        return self._accepted + self._rejections.count
+
+    @property
     def health(self) -> dict[str, FieldValue]:
         """The counts run from the controller's start."""
         return {
@@ -123,8 +127,7 @@ class Controller:
         stored_j = np.array([m.latest.battery_j if m.latest and m.online else 0.0 for m in motes])
         reserves_j = np.array([node.reserve_j for node in self.site.nodes.values()])
         wanted_j = scheme_lb.wanted_j(estimates_j, self.site.policy.epsilon)
-        slots = self._model.slots_to_last
-        budgets_j = scheme_lb.budget_j(wanted_j, stored_j / slots, reserves_j / slots)
+        budgets_j = scheme_lb.budget_j(wanted_j, stored_j, reserves_j, self._model.slots_to_last)
 
         network = self._model.network(self.roster, online)
         return Slot(network, network.limits(budgets_j), estimates_j, budgets_j, online), effects

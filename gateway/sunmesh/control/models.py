@@ -9,10 +9,8 @@ from sunmesh.planning.layout import Routes
 from sunmesh.planning.log_rate import LogRateNetwork, log_rate_network
 from sunmesh.planning.network import Network
 from sunmesh.planning.program import Routing
+from sunmesh.planning.radio_costs import LEAST_QUALITY
 from sunmesh.site.schema import Site
-
-LEAST_QUALITY = 0.45
-"""A poorer link, which would take five tries for each frame, is not planned with."""
 
 
 @dataclass

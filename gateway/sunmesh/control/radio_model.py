@@ -7,7 +7,7 @@ from functools import cache
 import msgspec
 import numpy as np
 
-from sunmesh.control.models import LEAST_QUALITY, Extras
+from sunmesh.control.models import Extras
 from sunmesh.control.roster import Roster
 from sunmesh.mqtt.messages import encode
 from sunmesh.planning.layout import Routes
@@ -15,9 +15,11 @@ from sunmesh.planning.network import Network
 from sunmesh.planning.program import Routing
 from sunmesh.planning.radio_costs import (
     ASSUMED_QUALITY,
+    LEAST_QUALITY,
     RadioNetwork,
     expected_upkeep_j,
     radio_network,
+    slots_to_last,
 )
 from sunmesh.planning.wake_schedule import WakeSchedule
 from sunmesh.site.radio_profile import radio_profile
@@ -33,7 +35,7 @@ class RadioModel:
     def __init__(self, site: Site, saved: Mapping[str, bytes]) -> None:
         self._site, self._radio = site, radio_profile(site)
         self.lease_slots = 12 * self._radio.report_slots
-        self.slots_to_last = 4 * self._radio.report_slots
+        self.slots_to_last = slots_to_last(self._radio)
         self._listed = (
             None if site.links is None else {(min(link), max(link)) for link in site.links}
         )

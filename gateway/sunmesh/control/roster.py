@@ -62,6 +62,7 @@ class Roster:
         mote = self._mote(name)
         before = mote.latest
         newest = mote.take_telemetry(report, now.wall_ns / 1e9)
+        self._stale_reports[name] = 0 if newest else self._stale_reports[name] + 1
         effects = self._heard(name, newest, now)
         effects.state = self._saved(name)
         effects.points.append(telemetry_point(name, report, mote.identity(report), now))
@@ -102,7 +103,6 @@ class Roster:
     def _heard(self, name: str, newest: bool, now: Now) -> Effects:
         """Only a message newer than all before it shows that its sender is alive."""
         mote, effects = self.motes[name], Effects()
-        self._stale_reports[name] = 0 if newest else self._stale_reports[name] + 1
         if newest:
             self._heard_s[name] = now.monotonic_s
             if not mote.online and mote.latest:

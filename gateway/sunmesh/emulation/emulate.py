@@ -47,6 +47,7 @@ class MoteResult:
     readings_planned: int
     readings_taken: int
     readings_delivered: int
+    allocations_applied: int
     brownouts: int
     harvested_j: float
     spent_j: float
@@ -120,6 +121,7 @@ class Emulation:
                     round(t.planned),
                     t.taken,
                     t.delivered,
+                    t.allocations_applied,
                     t.brownouts,
                     *energy[name],
                     duty[name],

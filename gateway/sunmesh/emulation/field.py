@@ -120,8 +120,12 @@ class Field:
     def _watch(self, name: str, board: Board) -> None:
         """A brown-out is a fall below the stop threshold, whether or not the power then fails."""
         tally, battery_mv = self.readings.tallies[name], board.battery_mv
-        if tally.joined_slot is None and board.mote and board.mote.lease.allocation:
-            tally.joined_slot = self.slot
+        if board.mote and board.mote.lease.number not in (0, tally.running_plan):
+            tally.running_plan, tally.joined_slot = (
+                board.mote.lease.number,
+                tally.joined_slot or self.slot,
+            )
+            tally.allocations_applied += 1
         if battery_mv < board.node.stop_mv and name not in self._low:
             self._low.add(name)
             tally.brownouts += tally.joined_slot is not None and self.readings.is_counting

@@ -79,6 +79,8 @@ class MoteTally:
     repeated: int = 0
     """Deliveries of a reading that was not awaited: twice, altered or made up."""
     brownouts: int = 0
+    allocations_applied: int = 0
+    running_plan: int = 0
     joined_slot: int | None = None
     """When it first had a plan."""
     last_delivery_slot: int | None = None

@@ -25,6 +25,8 @@ from sunmote.timetable import BEACON_CYCLE, DOOR_ROUNDS
 
 ASSUMED_QUALITY = 0.9
 """Of a link that is known to exist, but was not measured."""
+LEAST_QUALITY = 0.45
+"""A poorer link, which would take five tries for each frame, is not planned with."""
 
 _DUTY_FOR_READINGS = 0.7  # The rest is for control traffic, and the firmware's own margin.
 _AIR_FOR_WINDOWS = 0.75  # A window that moves holds its old cells too for a while.
@@ -56,6 +58,15 @@ class RadioNetwork:
         frames = routing.amounts * self.frames_per_reading[routing.links]
         readings = np.bincount(senders, routing.amounts, nodes)
         return readings.astype(float), np.bincount(senders, frames, nodes).astype(float)
+
+
+def slots_to_last(radio: RadioProfile) -> int:
+    """Over how many slots the charge above the reserve is spread, at the least.
+
+    Equation (29) may spend all of it in one slot, because it plans again in the next. Here a new
+    plan needs a report and an allocation, so the budget tapers off instead of ending at a cliff.
+    """
+    return 4 * radio.report_slots
 
 
 def expected_upkeep_j(site: Site, radio: RadioProfile) -> float:

@@ -1,4 +1,4 @@
-"""A site replayed slot by slot under the paper's model."""
+"""A site replayed slot by slot, with every plan taken to be carried out to the letter."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,10 +8,14 @@ import numpy as np
 from sunmesh.arrays import Floats
 from sunmesh.errors import InputError, SiteError, SunmeshError
 from sunmesh.planning.battery import Batteries, Stretch
-from sunmesh.planning.log_rate import LogRateNetwork, log_rate_network
+from sunmesh.planning.network import Network
 from sunmesh.planning.planner import make_routers, plan_rates, plan_routes
+from sunmesh.planning.program import Router
+from sunmesh.planning.radio_costs import RadioNetwork, slots_to_last
 from sunmesh.planning.scheme_lb import upper_bound_budget_j
+from sunmesh.planning.site_network import site_network
 from sunmesh.replay.harvest import Harvest
+from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site, Solver
 from sunmesh.traces.trace import Trace
 
@@ -19,7 +23,7 @@ STARVED_BELOW = 0.05
 """A node is starved in a slot whose budget is under this share of its mean harvest."""
 
 _CELLS_AT_ONCE = 2**16  # Slots × nodes: enough to hide numpy's overhead, and still in the cache.
-_CVXPY_SLOTS_AT_ONCE = 16  # So that a progress bar moves.
+_ROUTED_SLOTS_AT_ONCE = 32  # Where each is routed by itself: so that a progress bar moves.
 
 Observer = Callable[[Stretch, Floats], None]
 """Shown each stretch of slots in turn, with its rates (slots × flows)."""
@@ -50,12 +54,6 @@ class ReplayResult:
     """Slots in which the chosen solver failed."""
 
 
-def listed_network(site: Site) -> LogRateNetwork:
-    if site.links is None:
-        raise SiteError('links: only live motes can report them; list links = [["gw", "a"], …]')
-    return log_rate_network(site, site.links)
-
-
 def batteries_of(site: Site) -> Batteries:
     initial_j, capacity_j, reserve_j = np.transpose(
         [
@@ -83,7 +81,7 @@ def replay_site(
     observer: Observer | None = None,
 ) -> ReplayResult:
     """Run Scheme-LB from the trace's first row, for `slots` or else to its end."""
-    network, harvest, routers = listed_network(site), Harvest(site, trace), make_routers(solver)
+    network, harvest, routers = site_network(site), Harvest(site, trace), make_routers(solver)
     slots = slots_to_replay(harvest, slots)
     program, epsilon = network.program, site.policy.epsilon
     batteries = batteries_of(site)
@@ -93,17 +91,19 @@ def replay_site(
     spent_j, spilled_j, starved = np.zeros((3, len(site.nodes)))
     delivered, slot_utilities, fallbacks = np.zeros(len(site.flows)), 0.0, 0
     at_once = (
-        max(_CELLS_AT_ONCE // len(site.nodes), 1) if solver == "warm" else _CVXPY_SLOTS_AT_ONCE
+        max(_CELLS_AT_ONCE // len(site.nodes), 1)
+        if solver == "warm" and not site.radio
+        else _ROUTED_SLOTS_AT_ONCE
     )
     for start in range(0, slots, at_once):
-        stretch = batteries.run(harvest.joules(start, min(start + at_once, slots)))
-        rates, failed = plan_rates(routers, program, network.limits(stretch.spent_j))
+        harvested_j = harvest.joules(start, min(start + at_once, slots))
+        stretch, rates, failed = _live(network, routers, batteries, harvested_j)
         fallbacks += failed
         delivered += rates.sum(axis=0)
         slot_utilities += float(np.log1p(rates).sum(axis=0) @ program.weights)
         spent_j += stretch.spent_j.sum(axis=0)
         spilled_j += stretch.spilled_j.sum(axis=0)
-        starved += np.count_nonzero(stretch.spent_j < STARVED_BELOW * mean_j, axis=0)
+        starved += np.count_nonzero(stretch.budget_j < STARVED_BELOW * mean_j, axis=0)
         if observer:
             observer(stretch, rates)
 
@@ -123,7 +123,27 @@ def replay_site(
     )
 
 
-def _optimum(network: LogRateNetwork, budgets_j: Floats) -> float:
+def _live(
+    network: Network, routers: list[Router], batteries: Batteries, harvested_j: Floats
+) -> tuple[Stretch, Floats, int]:
+    """A stretch of slots, its rates, and in how many of them the first router failed."""
+    if not isinstance(network, RadioNetwork):
+        stretch = batteries.run(harvested_j)
+        return stretch, *plan_rates(routers, network.program, network.limits(stretch.budget_j))
+
+    # A real radio spends only what its routes take, so each slot's budget waits for the last's.
+    outcomes = []
+
+    def spend(budgets_j: Floats) -> Floats:
+        outcomes.append(plan_routes(routers, network.program, network.limits(budgets_j)))
+        return network.spending_j(outcomes[-1].routing)
+
+    stretch = batteries.run(harvested_j, spend, slots_to_last(radio_profile(network.layout.site)))
+    rates = np.array([outcome.routing.rates for outcome in outcomes])
+    return stretch, rates, sum(bool(outcome.failures) for outcome in outcomes)
+
+
+def _optimum(network: Network, budgets_j: Floats) -> float:
     # A fresh router solves this slot itself, which gives a tighter bound than a forecast would.
     outcome = plan_routes(make_routers("warm"), network.program, network.limits(budgets_j))
     if np.isinf(outcome.routing.bound):

@@ -11,7 +11,7 @@ from sunmesh.arrays import Floats, Indices
 from sunmesh.traces.quantities import Quantity
 from sunmesh.traces.stamps import HOUR_S
 from sunmesh.traces.timeline import Timeline
-from sunmesh.traces.wording import counted, duration
+from sunmesh.wording import counted, duration
 
 LONGEST_BRIDGE_S = HOUR_S
 _BLOCK_ROWS = 1 << 15

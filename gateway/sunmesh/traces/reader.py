@@ -17,7 +17,7 @@ from sunmesh.traces.rows import read_rows
 from sunmesh.traces.table import HEAD_LINES, Table, recognise
 from sunmesh.traces.timeline import lay_out
 from sunmesh.traces.trace import Source, Trace
-from sunmesh.traces.wording import counted
+from sunmesh.wording import counted
 
 LARGEST_FILE_BYTES = 2 * 10**9
 # Far beyond any row of titles, yet a file without line breaks is not read whole to be refused.

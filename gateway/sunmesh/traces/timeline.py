@@ -12,7 +12,7 @@ from sunmesh.traces.days import day_numbers, read_dates
 from sunmesh.traces.layout import Layout
 from sunmesh.traces.rows import Stamps
 from sunmesh.traces.stamps import DAY_S, TimeOfDay, offset_s
-from sunmesh.traces.wording import counted
+from sunmesh.wording import counted
 
 # Half the memory of 64 bits, and enough for 68 years of seconds.
 Int32s = NDArray[np.int32]
