@@ -5,7 +5,9 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command does; workers share the cores.
-pytest.register_assert_rewrite("tests.planning.networks", "tests.samples", "tests.servers")
+pytest.register_assert_rewrite(
+    "tests.emulation.fields", "tests.planning.networks", "tests.samples", "tests.servers"
+)
 
 from tests.servers import InfluxDB, Mosquitto  # noqa: E402
 

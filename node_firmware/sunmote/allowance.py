@@ -1,6 +1,8 @@
 """A share of time that may be used: for sending, which the law limits, and for searching."""
 
-_HOUR_MS = 3_600_000
+from sunmote.const import const
+
+_HOUR_MS = const(3_600_000)
 
 
 class Allowance:

@@ -5,6 +5,8 @@ Boards have SHA-256 and the AES block function built in, but neither of these co
 
 from hashlib import sha256
 
+from sunmote.const import const
+
 try:
     from cryptolib import aes  # type: ignore[import-not-found]
 except ImportError:
@@ -12,7 +14,7 @@ except ImportError:
 
     aes = None
 
-_ECB = 1
+_ECB = const(1)
 
 
 class Hmac:

@@ -4,6 +4,7 @@ Only the newest for each mote is kept, and the newest of all goes first.
 """
 
 from sunmote import exchange, frames, messages
+from sunmote.const import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,7 +13,8 @@ if TYPE_CHECKING:
     from sunmote.link import Link
 
 MOST_HOPS = 15
-_MOST_TRIES = 20
+_SLOT_MASK = const(0x3FFF)
+_MOST_TRIES = const(20)
 
 
 class Downlink:
@@ -24,17 +26,17 @@ class Downlink:
 class Downlinks:
     def __init__(self, most_waiting: int, most_motes: int) -> None:
         self.waiting: list[Downlink] = []
-        self.way_back: dict[int, tuple[int, int]] = {}  # Mote: (neighbour, slot).
+        self._ways_back: dict[int, int] = {}  # Mote: slot and neighbour, in one small integer.
         self._most_waiting, self._most_motes = most_waiting, most_motes
 
     def note_way(self, mote: int, neighbor: int, slot: int) -> None:
-        ways = self.way_back
+        ways = self._ways_back
         if mote not in ways and len(ways) >= self._most_motes:
-            del ways[min(ways, key=lambda other: ways[other][1])]
-        ways[mote] = neighbor, slot
+            del ways[max(ways, key=lambda other: (slot - (ways[other] >> 16)) & _SLOT_MASK)]
+        ways[mote] = (slot & _SLOT_MASK) << 16 | neighbor
 
-    def motes_heard_since(self, slot: int) -> int:
-        return sum(heard >= slot for _, heard in self.way_back.values())
+    def motes_heard_within(self, slots: int, slot: int) -> int:
+        return sum((slot - (way >> 16)) & _SLOT_MASK <= slots for way in self._ways_back.values())
 
     def add(self, message: bytes, hops_left: int) -> bool:
         """False if there is no room now. One that can never be delivered is taken, and dropped."""
@@ -47,7 +49,7 @@ class Downlinks:
                 break
         if len(self.waiting) >= self._most_waiting:
             return False
-        if hops_left and new.mote in self.way_back:
+        if hops_left and new.mote in self._ways_back:
             self.waiting.insert(0, new)
         return True
 
@@ -57,10 +59,10 @@ class Downlinks:
         """(time, neighbour, downlink) for this round of doors; one for each neighbour at most."""
         chosen: dict[int, Downlink] = {}
         for downlink in self.waiting[:]:
-            if downlink.tries >= _MOST_TRIES or downlink.mote not in self.way_back:
+            if downlink.tries >= _MOST_TRIES or downlink.mote not in self._ways_back:
                 self.waiting.remove(downlink)
             else:
-                chosen.setdefault(self.way_back[downlink.mote][0], downlink)
+                chosen.setdefault(self._ways_back[downlink.mote] & 0xFFFF, downlink)
         return [
             (link.timetable.door_ms(neighbor, slot, round_), neighbor, downlink)
             for neighbor, downlink in chosen.items()

@@ -6,15 +6,16 @@ is saved up for a while, because one frame can cost more than one slot's share.
 """
 
 from sunmote import frames
+from sunmote.const import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sunmote.interfaces import Power
     from sunmote.settings import Settings
 
-_SAVED_SLOTS = 24
-_SAVED_FRAMES = 12
-_UPKEEP_MEMORY_SLOTS = 64
+_SAVED_SLOTS = const(24)
+_SAVED_FRAMES = const(12)
+_UPKEEP_MEMORY_SLOTS = const(64)
 
 
 class Energy:
@@ -23,10 +24,9 @@ class Energy:
         self.battery_mv = self.battery_mj = 0
         self.harvested_uj = self.spent_uj = 0
         self.credit_uj = 0
-        self.upkeep_uw = settings.sleep_uw
         self._above_reserve_uj = 0
         self._harvest_uw = self._measured_ms = self._radio_uj = self._readings_uj = 0
-        self._upkeep_slots = 1
+        self._upkeep_slots = 8
 
         table = settings.timetable
         frame_ms, reply_ms = (
@@ -34,6 +34,8 @@ class Energy:
             table.airtime_ms[frames.REPLY_BYTES],
         )
         margin_ms = 2 * table.wide_guard_ms
+        # Until it is measured: sleep, and about as much listening as six doors take.
+        self.upkeep_uw = settings.sleep_uw + 6 * margin_ms * settings.listen_uw // table.slot_ms
         self.send_uj = (
             frame_ms * settings.send_uw + (reply_ms + margin_ms) * settings.listen_uw
         ) // 1000

@@ -34,6 +34,14 @@ class Lease:
         self._ends_ms = now_ms + slots_left * self._settings.timetable.slot_ms
         return new
 
+    @property
+    def asks_for_names(self) -> bool:
+        return self.allocation is not None and self.allocation.introduce
+
+    @property
+    def is_awaited(self) -> bool:
+        return self.allocation is None or self.allocation.introduce
+
     def is_running(self, now_ms: int) -> bool:
         return now_ms < self._ends_ms
 

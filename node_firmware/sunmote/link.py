@@ -118,7 +118,11 @@ class Link:
             heard = yield LISTEN, start_ms - now_ms, end_ms - start_ms
             now_ms = self.read_clock()
             self.spent_uj += max(now_ms - start_ms, 0) * self._listen_uw // 1000
-            if heard and (frame := self._check(heard[0], sent, any_time)):
+            frame = self._check(heard[0], sent, any_time) if heard else None
+            # A beacon of another moment, though fresh, would be an echo that sets the clock back.
+            if frame and frame.kind == frames.BEACON and not any_time:
+                frame = frame if from_ms <= frame.time_ms <= until_ms else None
+            if heard and frame:
                 frame.margin_db = heard[1]
                 return frame
         return None
@@ -128,7 +132,7 @@ class Link:
         if not frame or frame.sender == self.address:
             return None
         is_beacon = frame.kind == frames.BEACON and len(data) == frames.BEACON_BYTES
-        if not is_beacon and (any_time or frame.receiver != self.address):
+        if not is_beacon and (any_time or frame.receiver != self.address or not frame.kind):
             return None
         answers = b""
         if sent or frame.kind == frames.REPLY:

@@ -1,6 +1,7 @@
 """The beacons at the start of each slot: sending this mote's, and hearing those that matter."""
 
 from sunmote import exchange, frames
+from sunmote.const import const
 from sunmote.timetable import BEACON_CYCLE, beacon_is_due
 
 TYPE_CHECKING = False
@@ -10,11 +11,11 @@ if TYPE_CHECKING:
     from sunmote.link import Link
     from sunmote.neighbors import Neighbor, Neighbors
 
-_SURVEY_EVERY_CYCLES = 6
-_EAGER_SLOTS = 20
-_CURIOUS_SLOTS = 32
-_WELCOMING_SLOTS = 10
-_WIDEST_GUARDS = 10
+_SURVEY_EVERY_CYCLES = const(6)
+_EAGER_SLOTS = const(20)
+_CURIOUS_SLOTS = const(32)
+_WELCOMING_SLOTS = const(10)
+_WIDEST_GUARDS = const(10)
 
 
 class Lookout:
@@ -28,9 +29,12 @@ class Lookout:
         self._eager_until, self._curious_until = slot + _EAGER_SLOTS, slot + _CURIOUS_SLOTS
 
     def open(self, slot: int) -> None:
-        """With its first plan a mote begins to take children. All who waited will come at once."""
+        """With a plan and a way, a mote takes children. All who waited will come at once."""
         self.is_open, self._welcoming_until = True, slot + _WELCOMING_SLOTS
         self.stir(slot)
+
+    def is_calm(self, slot: int) -> bool:
+        return slot > self._curious_until
 
     def is_welcoming(self, slot: int) -> bool:
         """Whether it listens at every door, so that each newcomer can knock at its own."""

@@ -1,5 +1,6 @@
 """The nodes that this one has heard, and how well."""
 
+from sunmote.const import const
 from sunmote.frames import DETACHED, NEVER
 from sunmote.payloads import NO_WINDOW
 from sunmote.timetable import BEACON_CYCLE
@@ -12,33 +13,37 @@ DEAD_AFTER_MISSES = 4
 CHILD_SLOTS = 12  # For so long after its last frame, a node keeps listening at a child's window.
 
 _GONE_SLOTS = BEACON_CYCLE + 1
-_WEAK_BELOW_DB = 3
-_MEMORY = 96 * 16  # Counts are in sixteenths of a frame, and are cut back when they pass this.
+_WEAK_BELOW_DB = const(3)
+_MEMORY = const(
+    96 * 16
+)  # Counts are in sixteenths of a frame, and are cut back when they pass this.
 
 
 class Neighbor:
+    """Defaults stand in the class, so that a neighbour takes heap only for what it has changed."""
+
+    rank = DETACHED
+    last_frame_ms = 0
+    sink_heard_ms = NEVER
+
+    # As a next hop. These times are slots.
+    misses = 0  # Bursts in a row without a reply.
+    dead_since = 0
+    is_gone = False  # It has been dead, and unheard, for more than a cycle of beacons.
+    knows_window_until = 0
+    welcoming_in = 0  # When it last said that it listens at every door.
+    busy_until = busy_slots = 0
+
+    # As a child.
+    window = NO_WINDOW
+    child_until = 0
+    is_child = False  # Whether it leads through this node, so that it must not be sent to.
+    taken = b""  # The counters of what it may send again because a reply was lost.
+
     def __init__(self, address: int, margin_db: int = _WEAK_BELOW_DB) -> None:
         self.address = address
-        self.rank = DETACHED
-        self.last_frame_ms = 0
-        self.sink_heard_ms = NEVER
         # Until there are counts to go by, the signal's strength stands in for eight frames.
         self._arrived, self._expected = 116 if margin_db >= _WEAK_BELOW_DB else 56, 128
-
-        # As a next hop:
-        self.misses = 0  # Bursts in a row without a reply.
-        self.is_gone = False  # It has been dead, and unheard, for more than a cycle of beacons.
-        self.dead_since = 0  # This and the other times below are slots.
-        self.knows_window_until = 0
-        self.welcoming_in = 0  # The last slot in which it said that it listens at every door.
-        self.busy_until = 0
-        self.busy_slots = 0
-
-        # As a child:
-        self.window = NO_WINDOW
-        self.child_until = 0
-        self.is_child = False  # Whether its last burst was taken, so that it must not be sent to.
-        self.taken: list[bytes] = []  # What it may send again because a reply was lost.
 
     @property
     def quality(self) -> int:
@@ -84,6 +89,7 @@ class Neighbors:
         """The network's time may have jumped. Keep only how good the links are."""
         for neighbor in self.by_address.values():
             neighbor.rank, neighbor.last_frame_ms, neighbor.misses = DETACHED, 0, 0
+            neighbor.is_gone = False
             neighbor.knows_window_until = neighbor.busy_until = neighbor.child_until = 0
 
     def release_children(self, slot: int) -> None:
@@ -102,7 +108,9 @@ class Neighbors:
         if not self.is_new(frame):
             return None
         neighbor = self.get(frame.sender, slot, frame.margin_db)
-        neighbor.last_frame_ms, neighbor.rank, neighbor.is_gone = frame.time_ms, frame.rank, False
-        neighbor.sink_heard_ms = max(neighbor.sink_heard_ms, frame.sink_heard_ms)
-        neighbor.misses = min(neighbor.misses, DEAD_AFTER_MISSES - 2)  # It is worth another try.
+        neighbor.last_frame_ms, neighbor.rank = frame.time_ms, frame.rank
+        if frame.sink_heard_ms > neighbor.sink_heard_ms:
+            neighbor.sink_heard_ms = frame.sink_heard_ms
+        if neighbor.misses > DEAD_AFTER_MISSES - 2:  # It is worth another try.
+            neighbor.misses, neighbor.is_gone = DEAD_AFTER_MISSES - 2, False
         return neighbor

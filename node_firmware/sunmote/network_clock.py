@@ -5,10 +5,12 @@ are some five minutes apart: enough to average out jitter, and to follow the tem
 They are never under four slots apart, or each hop would amplify the errors of the hop before it.
 """
 
+from sunmote.const import const
+
 MOST_DRIFT_PPM = 6000
-_LEARNING_MS = 280_000
-_WANDER_MS_PER_PPM = 8000  # The drift may move by 1 ppm in this time.
-_JITTER_MS = 12  # Of two moments heard over several hops.
+_LEARNING_MS = const(280_000)
+_WANDER_MS_PER_PPM = const(8000)  # The drift may move by 1 ppm in this time.
+_JITTER_MS = const(12)  # Of two moments heard over several hops.
 
 
 class NetworkClock:

@@ -10,12 +10,13 @@ when it last had word of one, or with newer word. When a sink vanishes, motes th
 and do not prop each other up.
 """
 
+from sunmote.const import const
 from sunmote.frames import CLOSED, DETACHED, NEVER
 from sunmote.neighbors import DEAD_AFTER_MISSES, Neighbor, Neighbors
 
-_RANK_SLACK = 2
-_LEAST_QUALITY = 100
-_ASKING_SLOTS = 4
+_RANK_SLACK = const(2)
+_LEAST_QUALITY = const(100)
+_ASKING_SLOTS = const(4)
 
 
 class NextHops:

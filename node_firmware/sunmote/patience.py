@@ -1,6 +1,7 @@
 """When to search for the network, and for how long. Listening costs 50 times what sleep does."""
 
 from sunmote.allowance import Allowance
+from sunmote.const import const
 from sunmote.timetable import BEACON_CYCLE
 
 TYPE_CHECKING = False
@@ -8,11 +9,11 @@ if TYPE_CHECKING:
     from sunmote.dice import Dice
     from sunmote.neighbors import Neighbor
 
-_SHARE_PPM = 20_000
-_BURST_SLOTS = 24
-_LOST_AFTER_MISSES = 8
-_LOST_AFTER_SLOTS = 3  # For less, the parent may only be searching itself.
-_LONGEST_PAUSE_SLOTS = 50
+_SHARE_PPM = const(20_000)
+_BURST_SLOTS = const(24)
+_LOST_AFTER_MISSES = const(8)
+_LOST_AFTER_SLOTS = const(3)  # For less, the parent may only be searching itself.
+_LONGEST_PAUSE_SLOTS = const(50)
 
 
 class Patience:

@@ -1,6 +1,7 @@
 """What is inside messages. A decoder raises `ValueError` for a payload that is cut short.
 
 Times are the low 24 bits of the network's seconds, which the gateway completes from its own clock.
+The halves that only a gateway needs are in `gateway_side.py`, which no mote has to load.
 """
 
 from sunmote.messages import MAX_PAYLOAD_BYTES
@@ -9,10 +10,9 @@ MAX_HOPS = 3
 MAX_READINGS = 16
 NO_WINDOW = 0xFFFF
 TIME_MASK = 0xFFFFFF
-RESET_CAUSES = ("power-on", "watchdog", "reset", "crash", "counter rollover")
 POWER_ON, WATCHDOG, RESET, CRASH, ROLLOVER = range(5)
 
-_SENSOR_NAME = 0
+SENSOR_NAME = 0
 
 
 def varint(number: int) -> bytes:
@@ -25,7 +25,7 @@ def varint(number: int) -> bytes:
     return bytes(encoded)
 
 
-class _Reader:
+class Reader:
     def __init__(self, payload: bytes) -> None:
         self._payload, self.left = payload, len(payload)
 
@@ -54,7 +54,7 @@ class _Reader:
         return [(self.fixed(2), self.fixed(1)) for _ in range(count)]
 
 
-def _pairs(pairs: list[tuple[int, int]]) -> bytes:
+def encode_pairs(pairs: list[tuple[int, int]]) -> bytes:
     return b"".join((address << 8 | value).to_bytes(3, "big") for address, value in pairs)
 
 
@@ -71,34 +71,8 @@ def readings_head(time_s: int, sensors: int) -> bytes:
     return ((time_s & TIME_MASK) << 8 | sensors).to_bytes(4, "big")
 
 
-def decode_readings(payload: bytes) -> list[tuple[int, list[float | None]]]:
-    reader = _Reader(payload)
-    readings: list[tuple[int, list[float | None]]] = []
-    time_s, sensors = reader.fixed(3), reader.fixed(1)
-    while reader.left and len(readings) < MAX_READINGS:
-        if readings:
-            time_s += reader.varint()
-        readings.append((time_s & TIME_MASK, [_value(reader.varint()) for _ in range(sensors)]))
-    return readings
-
-
-def _value(code: int) -> float | None:
-    if not code:
-        return None
-    folded, decimals = divmod(code - 1, 4)
-    return (-(folded + 1) // 2 if folded & 1 else folded // 2) / 10**decimals
-
-
 def encode_sensor_name(index: int, count: int, name: str) -> bytes:
-    return bytes((_SENSOR_NAME, index, count)) + name.encode()
-
-
-def decode_sensor_name(payload: bytes) -> tuple[int, int, str] | None:
-    """(index, count, name); None for a note of another kind, which a later version may add."""
-    reader = _Reader(payload)
-    if reader.fixed(1) != _SENSOR_NAME:
-        return None
-    return reader.fixed(1), reader.fixed(1), reader.take(reader.left).decode()
+    return bytes((SENSOR_NAME, index, count)) + name.encode()
 
 
 class Report:
@@ -114,24 +88,15 @@ class Report:
     def encode(self) -> bytes:
         """With as many of the first neighbours as fit; the others are taken off the list."""
         payload = (self.time_s & TIME_MASK).to_bytes(3, "big") + self.plan.to_bytes(4, "big")
-        for name in _REPORT_NUMBERS:
+        for name in REPORT_NUMBERS:
             payload += varint(getattr(self, name))
         del self.neighbors[(MAX_PAYLOAD_BYTES - len(payload)) // 3 :]
-        return payload + _pairs(self.neighbors)
+        return payload + encode_pairs(self.neighbors)
 
 
-_REPORT_NUMBERS = (
+REPORT_NUMBERS = (
     "reset_cause", "uptime_s", "harvested_mj", "spent_mj", "battery_mj", "battery_mv", "upkeep_uw",
 )  # fmt: skip
-
-
-def decode_report(payload: bytes) -> Report:
-    reader, report = _Reader(payload), Report()
-    report.time_s, report.plan = reader.fixed(3), reader.fixed(4)
-    for name in _REPORT_NUMBERS:
-        setattr(report, name, reader.varint())
-    report.neighbors = reader.pairs(reader.left // 3)
-    return report
 
 
 class Allocation:
@@ -147,20 +112,10 @@ class Allocation:
     def __init__(self) -> None:
         self.hops: list[tuple[int, int]] = []  # (address, share in 255ths)
 
-    def encode(self) -> bytes:
-        fixed = (self.sent_slot & 0xFFFF) << 32 | self.slots_left << 16 | self.window
-        return (
-            bytes((len(self.hops) << 4 | self.introduce, self.burst - 1 << 4 | self.rank))
-            + fixed.to_bytes(6, "big")
-            + varint(self.budget_uj)
-            + varint(self.milli_rate)
-            + _pairs(self.hops)
-        )
-
 
 def decode_allocation(payload: bytes) -> Allocation:
     """Further flags, and bytes after the hops, are left for later versions."""
-    reader, plan = _Reader(payload), Allocation()
+    reader, plan = Reader(payload), Allocation()
     first, second = reader.take(2)
     plan.introduce, plan.burst, plan.rank = bool(first & 1), (second >> 4) + 1, second & 15
     plan.sent_slot, plan.slots_left, plan.window = reader.fixed(2), reader.fixed(2), reader.fixed(2)

@@ -1,6 +1,7 @@
 """Taking in what neighbours bring: messages going up, and allocations going down."""
 
 from sunmote import exchange, frames, messages
+from sunmote.const import const
 from sunmote.neighbors import CHILD_SLOTS
 from sunmote.queues import MOST_READINGS
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from sunmote.neighbors import Neighbors
     from sunmote.queues import Queues
 
-_MOST_REMEMBERED = 32
+_REMEMBERED_BYTES = const(6 * 24)
 
 
 def upward_messages(frame: "Frame") -> list[bytes] | None:
@@ -75,9 +76,9 @@ class Relay:
         if frame.kind == frames.KNOCK:
             child.window = int.from_bytes(frame.body[:2], "big")
         if self._frames == 1 and not frame.flag:
-            child.taken = []
+            child.taken = b""
 
-        fresh = [message for message in batch if message[:7] not in child.taken]
+        fresh = [message for message in batch if message[1:7] not in child.taken]
         has_readings = any(messages.kind_of(message) == messages.READINGS for message in batch)
         if fresh and (
             frame.rank <= self._link.rank
@@ -89,8 +90,7 @@ class Relay:
         for message in fresh:
             self._queues.add(message)
             self._downlinks.note_way(messages.mote_of(message), frame.sender, self._slot)
-            child.taken.append(message[:7])
-        del child.taken[:-_MOST_REMEMBERED]
+            child.taken = child.taken[-_REMEMBERED_BYTES:] + message[1:7]
         return True
 
     def _take_down(self, frame: "Frame") -> bool:

@@ -1,20 +1,36 @@
 """Taking readings at an even pace, and gathering them into messages."""
 
 from sunmote import messages, payloads
+from sunmote.queues import MOST_READINGS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sunmote.author import Author
+    from sunmote.energy import Energy
+    from sunmote.interfaces import Steps
+    from sunmote.link import Link
+    from sunmote.queues import Queues
     from sunmote.sensors import Sensor
+    from sunmote.settings import Settings
 
 GATHER_SLOTS = 6  # A message that is not full by then goes as it is.
 
 
 class Sampler:
-    def __init__(self, sensors: "list[Sensor]", author: "Author", slot_ms: int) -> None:
-        self._sensors, self._author, self._slot_ms = sensors, author, slot_ms
+    def __init__(
+        self,
+        settings: "Settings",
+        sensors: "list[Sensor]",
+        link: "Link",
+        energy: "Energy",
+        author: "Author",
+        queues: "Queues",
+    ) -> None:
+        self._settings, self._sensors, self._link = settings, sensors, link
+        self._energy, self._author, self._queues = energy, author, queues
+        self._slot_ms = settings.timetable.slot_ms
         self.due_ms: int | None = None  # On the local clock.
-        self.per_message = 1  # As many as the last full one held.
+        self.per_message = 1  # As many as the last one held.
         self._interval_ms = 0
         self._payload = b""
         self._count = self._began_ms = self._last_s = 0
@@ -31,12 +47,27 @@ class Sampler:
             self.due_ms = now_ms + (self.due_ms - now_ms) * interval_ms // self._interval_ms
         self._interval_ms = interval_ms
 
-    def skip(self) -> None:
-        if self.due_ms is not None:
-            self.due_ms += self._interval_ms
+    def is_due_before(self, at_ms: int) -> bool:
+        return self.due_ms is not None and self.due_ms < self._link.clock.local_ms(at_ms)
 
-    def take(self, now_ms: int, time_s: int) -> None:
-        self.skip()
+    def run_until(self, at_ms: int) -> "Steps[None]":
+        """Take the readings that fall due, as far as they can be finished well before `at_ms`.
+
+        One that could not be paid for or queued, all the way out of this mote, is not taken.
+        """
+        link, energy, settings = self._link, self._energy, self._settings
+        last_ms = link.clock.local_ms(at_ms) - link.timetable.cell_ms - settings.sense_ms
+        while self.due_ms is not None and max(self.due_ms, link.now_ms) < last_ms:
+            yield from link.sleep(self.due_ms - link.now_ms)
+            self.due_ms += self._interval_ms
+            queued = len(self._queues.readings) + 1
+            can_pay = energy.available_uj() >= settings.sense_uj + queued * energy.send_uj
+            if can_pay and queued < MOST_READINGS - 1:
+                energy.spend_on_sensing()
+                self._take(link.now_ms, link.network_ms() // 1000)
+                link.read_clock()
+
+    def _take(self, now_ms: int, time_s: int) -> None:
         values = b"".join([sensor.encoded() for sensor in self._sensors])
         more = payloads.varint(max(time_s - self._last_s, 0)) + values
         if time_s < self._last_s or len(self._payload) + len(more) > messages.MAX_PAYLOAD_BYTES:
@@ -50,7 +81,6 @@ class Sampler:
         self._count, self._last_s = self._count + 1, time_s
         is_full = len(self._payload) + len(values) >= messages.MAX_PAYLOAD_BYTES
         if is_full or self._count == payloads.MAX_READINGS:
-            self.per_message = self._count
             self.seal()
 
     def seal_if_old(self, now_ms: int) -> None:
@@ -59,6 +89,7 @@ class Sampler:
 
     def seal(self) -> None:
         if self._payload:
+            self.per_message = self._count
             self._author.write(messages.READINGS, self._payload)
         self._payload, self._count = b"", 0
 

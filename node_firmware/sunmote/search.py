@@ -5,6 +5,7 @@ has replied to a frame that holds a fresh report, which no recording can do.
 """
 
 from sunmote import exchange, frames
+from sunmote.const import const
 from sunmote.network_clock import MOST_DRIFT_PPM, NetworkClock
 from sunmote.payloads import NO_WINDOW
 from sunmote.timetable import BEACON_CYCLE, DOOR_ROUNDS
@@ -21,10 +22,10 @@ if TYPE_CHECKING:
     Greeting = Callable[[list[Frame]], bytes]
 
 _TRIAL_SLOTS = 3 * BEACON_CYCLE + 2
-_STRONG_DB = 3
-_WAIT_FOR_BETTER_SLOTS = 2
-_MOST_KNOCKS = 15
-_MOST_CANDIDATES = 12
+_STRONG_DB = const(3)
+_WAIT_FOR_BETTER_SLOTS = const(2)
+_MOST_KNOCKS = const(15)
+_MOST_CANDIDATES = const(12)
 
 
 def search(

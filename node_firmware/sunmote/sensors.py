@@ -1,4 +1,4 @@
-"""An owner's sensors. Each is one function, named for what it measures:
+"""An owner's sensors. Each is one function, named for what it measures, in a file like this.
 
 from sunmote.sensors import sensor
 
@@ -7,6 +7,7 @@ def soil_moisture():
     return adc.read_u16() / 65535
 """
 
+from sunmote.const import const
 from sunmote.payloads import encode_value
 
 TYPE_CHECKING = False
@@ -16,8 +17,10 @@ if TYPE_CHECKING:
     Read = Callable[[], float | None]
 
 MOST_SENSORS = 8
-_LONGEST_NAME_BYTES = 32
-_LARGEST = 2**24  # What a board's float holds exactly; eight such values still fit in a message.
+_LONGEST_NAME_BYTES = const(32)
+_LARGEST = const(
+    2**24
+)  # What a board's float holds exactly; eight such values still fit in a message.
 
 
 class Sensor:

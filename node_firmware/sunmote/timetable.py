@@ -7,10 +7,11 @@ briefly at each door, and anyone may try it there. Readings travel in windows, w
 """
 
 from sunmote import frames
+from sunmote.const import const
 
 DOOR_ROUNDS = 3
 BEACON_CYCLE = 8  # slots
-_MOST_PLACES = 32
+_MOST_PLACES = const(32)
 
 
 class Timetable:

@@ -1,13 +1,16 @@
 """Sending queued messages to a next hop: in this mote's window, or else at the hop's door."""
 
 from sunmote import exchange, frames, messages
+from sunmote.const import const
 from sunmote.neighbors import CHILD_SLOTS, DEAD_AFTER_MISSES
 from sunmote.payloads import NO_WINDOW
 from sunmote.queues import pack
+from sunmote.search import rounds_to_knock
 from sunmote.timetable import BEACON_CYCLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from sunmote.dice import Dice
     from sunmote.energy import Energy
     from sunmote.frames import Frame
     from sunmote.interfaces import Steps
@@ -16,10 +19,10 @@ if TYPE_CHECKING:
     from sunmote.next_hops import NextHops
     from sunmote.queues import Queues
 
-_KNOCK_AFTER_MISSES = 2  # The hop may have rebooted, and forgotten this mote's window.
+_KNOCK_AFTER_MISSES = const(2)  # The hop may have rebooted, and forgotten this mote's window.
 _POLL_SLOTS = BEACON_CYCLE + 1  # If no beacon came, the time has to be asked for.
-_LONGEST_BUSY_SLOTS = 32
-_PARENT_SLOTS = 64
+_LONGEST_BUSY_SLOTS = const(32)
+_PARENT_SLOTS = const(64)
 
 
 class Uplink:
@@ -30,9 +33,11 @@ class Uplink:
         hops: "NextHops",
         queues: "Queues",
         energy: "Energy",
+        dice: "Dice",
     ) -> None:
         self._link, self._neighbors, self._hops = link, neighbors, hops
-        self._queues, self._energy = queues, energy
+        self._queues, self._energy, self._dice = queues, energy, dice
+        self._rounds: tuple[int, list[int]] = 0, []  # A slot, and its rounds for knocking.
         self.window, self.burst = NO_WINDOW, 1
         # The hop nearest to a sink that was in use lately: where a detached mote asks the time.
         self.parent: Neighbor | None = None
@@ -68,8 +73,19 @@ class Uplink:
     def expects_us(self, hop: "Neighbor", slot: int) -> bool:
         return self.window != NO_WINDOW and (hop.rank == 0 or hop.knows_window_until > slot)
 
-    def must_knock(self, hop: "Neighbor", slot: int) -> bool:
-        return hop.misses >= _KNOCK_AFTER_MISSES or not self.expects_us(hop, slot)
+    def knock(self, slot: int, round_: int) -> "tuple[int, Neighbor] | None":
+        """When, and on whom, to knock in this round of doors, if the window will not do."""
+        hop = self.target(slot)
+        if not hop or (hop.misses < _KNOCK_AFTER_MISSES and self.expects_us(hop, slot)):
+            return None
+        if self._rounds[0] != slot:
+            self._rounds = slot, rounds_to_knock(self._dice)
+        is_anywhere = hop.rank == 0 or hop.welcoming_in == slot
+        if not is_anywhere and round_ not in self._rounds[1]:
+            return None
+        # At its own door a mote has no rival, unless an allocation is on its way to it.
+        door = self._link.address if is_anywhere and not hop.misses % 2 else hop.address
+        return self._link.timetable.door_ms(door, slot, round_), hop
 
     def send(self, at_ms: int, kind: int, hop: "Neighbor", slot: int) -> "Steps[None]":
         link, queues = self._link, self._queues

@@ -14,6 +14,7 @@ from sunmesh.site.schema import Site
 
 _MISSED_REPORTS = 10
 _MISSED_RADIO_REPORTS = 3  # Those are acknowledged hop by hop, and come far less often.
+_SLOTS_IF_MISSED = 10
 _SHORTEST_PATIENCE_S = 30.0  # With very short slots, a hiccup of the broker is not yet silence.
 
 
@@ -25,6 +26,9 @@ class Roster:
             for name in site.nodes
         }
         self._sinks = site.sinks
+        self._missed: set[str] = (
+            set()
+        )  # Motes that a neighbour has lost since they were last heard.
         self._stale_reports: Counter[str] = Counter()
         self.forgive_silence(now)
         slots = _MISSED_RADIO_REPORTS * site.radio.report_slots if site.radio else _MISSED_REPORTS
@@ -60,8 +64,9 @@ class Roster:
 
     def take_telemetry(self, name: str, report: Telemetry, now: Now) -> Effects:
         mote = self._mote(name)
-        before = mote.latest
+        before, knew = mote.latest, mote.neighbors
         newest = mote.take_telemetry(report, now.wall_ns / 1e9)
+        self._missed.update(n for n, alive in mote.neighbors.items() if not alive and knew.get(n))
         self._stale_reports[name] = 0 if newest else self._stale_reports[name] + 1
         effects = self._heard(name, newest, now)
         effects.state = self._saved(name)
@@ -84,8 +89,9 @@ class Roster:
 
     def drop_silent(self, now: Now) -> Effects:
         effects = Effects()
-        patience_s = self._patience_s
+        short_s = min(self._patience_s, _SLOTS_IF_MISSED * self._site.slot_s)
         for name, mote in self.motes.items():
+            patience_s = short_s if name in self._missed else self._patience_s
             if mote.online and now.monotonic_s - self._heard_s[name] > patience_s:
                 mote.online = False
                 effects.add(self._changed(name, self._silence(name, patience_s)))
@@ -105,6 +111,7 @@ class Roster:
         mote, effects = self.motes[name], Effects()
         if newest:
             self._heard_s[name] = now.monotonic_s
+            self._missed.discard(name)
             if not mote.online and mote.latest:
                 mote.online = True
                 effects = self._changed(name, Event("online", f"{name} is online", name))

@@ -100,7 +100,7 @@ class Air:
         self._events: list[tuple[float, int, Callable[[Any, Any], None], Station, int, Any]] = []
         self._order = count()
         self._on_air: list[Transmission] = []
-        self._ether = Station(self, "")  # Owns the events that outlive their sender.
+        self.ether = Station(self, "")  # Owns the events that outlive their sender.
 
     def schedule(
         self, at_ms: float, action: Callable[[Any, Any], None], station: Station, argument: Any
@@ -146,7 +146,7 @@ class Air:
                 station.listening = station.listening[0], -1.0  # It has locked on to this frame.
                 station.turn += 1
                 new.receivers.append((reach, station.turn))
-        self.schedule(new.ends_ms, self._end, self._ether, (new, sender.turn))
+        self.schedule(new.ends_ms, self._end, self.ether, (new, sender.turn))
 
     def _end(self, _ether: Station, ending: tuple[Transmission, int]) -> None:
         ended, senders_turn = ending

@@ -21,7 +21,7 @@ from sunmesh.radio.keyring import Keyring
 from sunmesh.radio.mote_record import Boot, MoteRecord
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
-from sunmote import frames, messages, payloads
+from sunmote import frames, gateway_side, messages, payloads
 
 _LEAST_SHARE = 0.04  # A next hop has to listen in every slot, which a trickle does not repay.
 _MAINS_BUDGET_UJ = 2**34
@@ -72,8 +72,10 @@ class Bridge:
             if kind == messages.READINGS:
                 return list(self._readings(name, boot, number, seq, payload, now_ms))
             if kind == messages.REPORT:
-                return [self._telemetry(name, number, seq, payloads.decode_report(payload), now_ms)]
-            if named := payloads.decode_sensor_name(payload):
+                return [
+                    self._telemetry(name, number, seq, gateway_side.decode_report(payload), now_ms)
+                ]
+            if named := gateway_side.decode_sensor_name(payload):
                 boot.name_sensor(*named)
         except ValueError:
             self.dropped["malformed"] += 1
@@ -99,7 +101,9 @@ class Bridge:
                 continue
             is_introduced = record.boots[boot].is_introduced
             if self.dispatches[name].is_due(allocation, is_introduced, now_ms / 1000):
-                payload = self._on_air(allocation, is_introduced, now_ms).encode()
+                payload = gateway_side.encode_allocation(
+                    self._on_air(allocation, is_introduced, now_ms)
+                )
                 due.append(
                     self._keys[name].seal(messages.ALLOCATION, allocation.plan, payload, boot)
                 )
@@ -109,7 +113,7 @@ class Bridge:
         self, name: str, boot: Boot, number: int, seq: int, payload: bytes, now_ms: int
     ) -> Iterator[Message]:
         topic = self._topics.node(name, topics.READINGS)
-        for index, (time_s, values) in enumerate(payloads.decode_readings(payload)):
+        for index, (time_s, values) in enumerate(gateway_side.decode_readings(payload)):
             readings = Readings(
                 boot=number,
                 seq=seq * payloads.MAX_READINGS + index,
@@ -125,7 +129,7 @@ class Bridge:
         record.merge_neighbors(report.neighbors)
         if boot == record.boot:
             self.dispatches[name].take_report(report.plan, time.timestamp())
-        causes = payloads.RESET_CAUSES
+        causes = gateway_side.RESET_CAUSES
         telemetry = Telemetry(
             boot=boot,
             seq=seq,

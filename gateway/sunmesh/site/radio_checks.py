@@ -9,7 +9,7 @@ from sunmesh.site.schema import Radio, Site
 from sunmesh.site.tables import Problem, place_of
 
 CELLS_PER_MOTE = 7  # The smallest window, and some room to move it.
-_FEWEST_PLACES = 8
+_FEWEST_PLACES = 4
 _LONGEST_SLOT_S = 3600
 
 

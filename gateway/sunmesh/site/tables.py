@@ -51,7 +51,7 @@ def _parts(annotation: Any) -> Iterator[Any]:
 def _mend(annotation: Any, value: Any) -> str:
     for part in _parts(annotation):
         if get_origin(part) is Literal:
-            return suggest(str(value), map(str, get_args(part)))
+            return suggest(value if isinstance(value, str) else "", map(str, get_args(part)))
         if isinstance(part, Meta):
             return f"write {part.description}"
     return "write a path in quotes"

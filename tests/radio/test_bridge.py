@@ -1,0 +1,180 @@
+import json
+from datetime import UTC, datetime
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sunmesh.mqtt.messages import Message
+from sunmesh.radio.bridge import Bridge
+from sunmesh.radio.keyring import Identity, Keyring
+from sunmote import messages, payloads
+from tests.samples import diamond_text, site_from
+
+SITE = site_from(diamond_text(tables='[radio]\nmodem = "sx1262"\nregion = "eu868"'))
+KEYRING = Keyring(b"n", {name: Identity(n, name.encode()) for n, name in enumerate(SITE.nodes)})
+KEY = messages.MoteKey(3, b"c")
+NOW_S = 1_800_000_000
+
+
+class Rig:
+    def __init__(self):
+        self.bridge, self.now_s, self.plan = Bridge(SITE, KEYRING, {}), NOW_S, 0
+
+    def up(self, kind, seq, payload, boot=1):
+        published = self.bridge.take_uplink(
+            KEY.seal(kind, boot << 16 | seq, payload), self.now_s * 1000
+        )
+        return published and [json.loads(message.payload) for message in published]
+
+    def readings(self, seq, boot=1):
+        values = payloads.encode_value(31, 2) + payloads.encode_value(None, 0)
+        payload = payloads.readings_head(NOW_S - 90, 2) + values + payloads.varint(30) + values
+        return self.up(messages.READINGS, seq, payload, boot)
+
+    def report(self, seq, boot=1, plan=0, neighbors=()):
+        report = payloads.Report()
+        report.time_s, report.plan, report.neighbors = self.now_s, plan, list(neighbors)
+        report.harvested_mj, report.upkeep_uw = 1500, 3000
+        return self.up(messages.REPORT, seq, report.encode(), boot)
+
+    def introduce(self):
+        for index, name in enumerate(("soil", "air")):
+            self.up(messages.NOTE, 100 + index, payloads.encode_sensor_name(index, 2, name))
+
+    def slot(self, rate=2.0, boot=1, **changes):
+        """Publish a new plan, and return what goes on the air."""
+        self.now_s, self.plan = self.now_s + 60, self.plan + 1
+        allocation = {
+            "plan": self.plan,
+            "issued_at": datetime.fromtimestamp(self.now_s, UTC).isoformat(),
+            "slot_s": 60,
+            "valid_s": 6000,
+            "budget_j": 0.5,
+            "rates": {"any": rate},
+            "routes": {"any": {"a": 1}},
+            "window": {"cell": 40, "frames": 3},
+            "load": rate,
+            "spend_j": 0.4,
+        }
+        payload = json.dumps(allocation | changes).encode()
+        self.bridge.take_allocation(Message("sunmesh/test/nodes/c/allocation", payload))
+        sent = self.bridge.downlinks(self.now_s * 1000)
+        return payloads.decode_allocation(KEY.open(sent[0], boot)) if sent else None
+
+    def slots_until_sent(self, **changes):
+        return next(slot for slot in range(1, 999) if self.slot(**changes))
+
+
+@pytest.fixture
+def rig():
+    running = Rig()
+    running.report(0)
+    running.introduce()
+    assert running.slot()
+    return running
+
+
+def test_a_message_becomes_one_reading_for_each_moment(rig):
+    values = {"soil": 0.31, "air": None}
+    assert rig.readings(7) == [
+        {"boot": 1, "seq": 112, "time": "2027-01-15T07:58:30Z", "values": values},
+        {"boot": 1, "seq": 113, "time": "2027-01-15T07:59:00Z", "values": values},
+    ]
+
+
+def test_values_whose_names_never_came_are_still_delivered():
+    assert Rig().readings(0)[0]["values"] == {"sensor_0": 0.31, "sensor_1": None}
+
+
+def test_reports_tell_of_neighbours_in_turn_and_old_ones_are_forgotten(rig):
+    rig.report(1, neighbors=[(1, 255), (999, 1)])
+    (telemetry,) = rig.report(2, neighbors=[(2, 51)])
+    assert (telemetry["harvested_j"], telemetry["upkeep_j"]) == (1.5, 0.18)
+    assert telemetry["neighbors"] == {"a": 1, "b": 0.2}
+    for seq in range(3, 30):
+        (telemetry,) = rig.report(seq, neighbors=[(2, 51)])
+    assert telemetry["neighbors"] == {"b": 0.2}
+
+
+def test_replays_are_refused_across_reboots_of_both_sides(rig):
+    assert rig.readings(5)
+    assert rig.readings(3, boot=2)  # The first frames after the reboot were lost.
+    rig.bridge = Bridge(SITE, KEYRING, rig.bridge.changed_state())
+    assert (rig.readings(5), rig.readings(3, boot=2)) == (None, None)
+    assert rig.readings(4)[0]["values"].keys() == {"soil", "air"}  # A straggler is no replay.
+    for boot in range(3, 9):
+        assert rig.readings(0, boot)
+    assert rig.readings(5) is None
+
+
+def test_the_record_stays_small_whatever_is_lost(rig):
+    for seq in range(200, 30_000, 7):
+        assert rig.readings(seq)
+    assert rig.readings(207) is None
+    assert len(rig.bridge.changed_state()["air/c"]) < 5000
+
+
+@given(st.binary(min_size=11, max_size=50))
+def test_forged_messages_change_nothing(forged):
+    bridge = Bridge(SITE, KEYRING, {})
+    assert bridge.take_uplink(forged[:1] + b"\0\3" + forged[3:], NOW_S * 1000) is None
+    assert bridge.changed_state() == {}
+
+
+@given(st.integers(0, 2), st.binary(max_size=39))
+def test_whatever_a_mote_seals_the_bridge_lives_on(kind, payload):
+    rig = Rig()
+    assert rig.up(kind, 0, payload) is not None
+    assert rig.readings(1)
+
+
+def test_an_allocation_carries_its_best_hops_and_the_time_that_is_left(rig):
+    shares = {"a": 0.2, "gw": 0.78, "b": 0.02}
+    old = datetime.fromtimestamp(rig.now_s - 600, UTC).isoformat()
+    sent = rig.slot(window={"cell": 9, "frames": 4}, routes={"any": shares}, issued_at=old)
+    assert (sent.window, sent.burst, sent.milli_rate, sent.budget_uj) == (9, 4, 2000, 500_000)
+    assert (sent.hops, sent.slots_left) == ([(0, 203), (1, 52)], 89)
+
+
+def test_an_old_retained_allocation_renews_nothing():
+    rig = Rig()
+    rig.report(0)
+    assert rig.slot(issued_at="2020-01-01T00:00:00Z") is None
+
+
+def test_a_mote_is_asked_for_its_sensors_names_until_they_have_come():
+    rig = Rig()
+    rig.report(0)
+    assert rig.slot().introduce
+    rig.introduce()
+    assert not rig.slot().introduce
+    rig.report(0, boot=2)
+    assert rig.slot(boot=2).introduce
+
+
+@pytest.mark.parametrize(
+    ("changes", "slots"),
+    [
+        ({"rate": 30}, 1),
+        ({"rate": 2.5}, 40),
+        ({"routes": {"any": {"b": 1}}}, 40),
+        ({"spend_j": 0.7}, 2),
+    ],
+    ids=str,
+)
+def test_a_change_goes_on_air_once_it_has_cost_more_than_sending_it(rig, changes, slots):
+    assert rig.slots_until_sent(**changes) == slots
+
+
+def test_a_flicker_is_never_sent_but_the_lease_is_renewed(rig):
+    assert rig.slot(rate=9) is None
+    assert rig.slots_until_sent(budget_j=3.0) == 80
+
+
+def test_an_allocation_that_was_lost_is_sent_again(rig):
+    rig.report(1)
+    assert rig.slot() is None  # That report may have crossed it.
+    rig.now_s += 600
+    rig.report(2)
+    assert rig.slot()
