@@ -142,7 +142,7 @@ class Tapped:
 
 
 def spoiled(rng, recorded):
-    frame = rng.choice(recorded[-rng.choice([4, 400]) :])
+    frame = rng.choice(recorded[-rng.choice([5, 400]) : -1])  # The last may be on the air still.
     at = rng.randrange(len(frame))
     flipped = frame[:at] + bytes([frame[at] ^ 1 << rng.randrange(8)]) + frame[at + 1 :]
     return rng.choice([frame, frame[:at], flipped, frame[:-4] + rng.randbytes(4)])
