@@ -13,14 +13,35 @@ Steps: TypeAlias = Generator[Command, Heard, _T]
 
 
 class Radio(Protocol):
-    """Each call leaves the radio asleep. One that fails or times out raises `OSError`."""
+    """A call that fails or times out raises `OSError`. `reset` is then called, as it is at the start."""
 
-    def send(self, frame: bytes) -> None: ...
+    wake_ms: int
+    """How long `wake` takes at most."""
+
+    def reset(self) -> None:
+        """Bring the radio from any state to being set up and awake."""
+
+    def sleep(self) -> None: ...
+
+    def wake(self) -> None: ...
+
+    def send(self, frame: bytes) -> None:
+        """Begin at once, and return when the frame has ended."""
 
     def listen(self, duration_ms: int) -> Heard:
-        """Return, as soon as it has ended, the first frame that begins within this time."""
+        """Return the first frame as soon as it has ended. One that has been detected is waited for."""
 
-    def reset(self) -> None: ...
+
+class Port(Protocol):
+    """The serial line to a modem. Either call may raise `OSError`."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def read(self, timeout_ms: int) -> bytes:
+        """Return as soon as anything has arrived, or else nothing after this time."""
+
+    def reset(self) -> None:
+        """Do what can be done for a modem that does not answer: pulse its reset pin, or reopen it."""
 
 
 class Clock(Protocol):

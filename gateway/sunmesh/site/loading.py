@@ -12,7 +12,20 @@ from msgspec.structs import replace
 
 from sunmesh.errors import InputError, SiteError, suggest
 from sunmesh.site.checks import check_site
-from sunmesh.site.schema import Flow, Influx, Mqtt, Node, Policy, Radio, Rate, Site, Storage, Web
+from sunmesh.site.schema import (
+    ChirpStack,
+    Flow,
+    Influx,
+    Mqtt,
+    Node,
+    Policy,
+    Radio,
+    Rate,
+    Site,
+    Storage,
+    Web,
+    Zigbee2Mqtt,
+)
 from sunmesh.site.tables import Problem, TableReader, place_of, spelled
 from sunmesh.textfile import read_text
 
@@ -22,6 +35,8 @@ _TABLES: dict[str, type[Struct]] = {
     "rate": Rate,
     "radio": Radio,
     "mqtt": Mqtt,
+    "zigbee2mqtt": Zigbee2Mqtt,
+    "chirpstack": ChirpStack,
     "influxdb": Influx,
     "storage": Storage,
     "web": Web,

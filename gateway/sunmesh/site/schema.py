@@ -5,10 +5,16 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
+from msgspec.structs import force_setattr
 
 ANY = "any"
 """The destination that stands for whichever sink serves best."""
 
+_USUAL_MV = {
+    "li-ion": (3300, 3150, 4190),
+    "lifepo4": (3200, 3050, 3400),
+    "supercap": (3300, 2700, 5000),
+}
 _HUGE = 1e15  # An upper limit is what refuses inf; every limit refuses NaN.
 
 Amount = Annotated[float, Meta(ge=0, le=_HUGE, description="a finite number, 0 or more")]
@@ -37,8 +43,34 @@ class Node(Struct, frozen=True):
     turbine_cm2: Amount = 0.0
     turbine_efficiency: Share = 0.18
     shade: Share = 0.0
-    start_mv: Millivolts = 3300
-    stop_mv: Millivolts = 3150
+
+    # A mote's hardware.
+    chemistry: Literal["li-ion", "lifepo4", "supercap"] = "li-ion"
+    start_mv: Millivolts = 0
+    """Left at 0, this and the next two are filled in from the chemistry."""
+    stop_mv: Millivolts = 0
+    full_mv: Millivolts = 0
+    gauge: Literal["voltage", "max17048", "ina219", "ina226"] = "voltage"
+    harvest_sensor: Literal["ina219", "ina226"] = "ina226"
+    shunt_ohm: Positive = 0.1
+
+    # A leaf: a mote behind a network that chooses its own routes.
+    via: Literal["mesh", "zigbee2mqtt", "chirpstack"] = "mesh"
+    device: Text | None = None
+    reading_j: Positive = 0.05
+    upkeep_j: Amount = 0.0
+
+    # A sink's modem.
+    port: Path | None = None
+    remote: Switch = False
+    dtr: Switch = True
+    rts: Switch = True
+
+    def __post_init__(self) -> None:
+        for key, usual_mv in zip(
+            ("start_mv", "stop_mv", "full_mv"), _USUAL_MV[self.chemistry], strict=True
+        ):
+            force_setattr(self, key, getattr(self, key) or usual_mv)
 
 
 class Flow(Struct, frozen=True):
@@ -75,6 +107,9 @@ class Radio(Struct, frozen=True):
     coding_rate: Annotated[int, _whole(5, 8)] = 5
     preamble: Annotated[int, _whole(4, 64)] | None = None
     power_dbm: Annotated[int, _whole(0, 22)] | None = None
+    network_id: Annotated[int, _whole(1, 0xFFFE)] | None = None
+    xbee_firmware: Literal["802.15.4", "digimesh", "zigbee"] = "802.15.4"
+    xbee_api_mode: Literal[1, 2] = 1
     guard_ms: Annotated[int, _whole(2, 1000)] | None = None
     supply_v: Positive = 3.3
     sleep_ma: Amount | None = None
@@ -84,6 +119,10 @@ class Radio(Struct, frozen=True):
     reading_bytes: Annotated[int, _whole(2, 33)] = 7
     report_slots: Annotated[int, _whole(2, 1000)] = 30
     range_m: Positive | None = None
+
+    @property
+    def is_zigbee(self) -> bool:
+        return self.modem.startswith("xbee") and self.xbee_firmware == "zigbee"
 
 
 class Mqtt(Struct, frozen=True):
@@ -95,6 +134,17 @@ class Mqtt(Struct, frozen=True):
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
+
+
+class Zigbee2Mqtt(Mqtt, frozen=True):
+    """Without a `url`, it shares the site's broker. So does `ChirpStack`."""
+
+    base_topic: Text = "zigbee2mqtt"
+
+
+class ChirpStack(Mqtt, frozen=True, kw_only=True):
+    application_id: Text
+    f_port: Annotated[int, _whole(1, 223)] = 10
 
 
 class Influx(Struct, frozen=True):
@@ -132,6 +182,8 @@ class Site(Struct, frozen=True):
     rate: Rate = Rate()
     radio: Radio | None = None
     mqtt: Mqtt = Mqtt()
+    zigbee2mqtt: Zigbee2Mqtt = Zigbee2Mqtt()
+    chirpstack: ChirpStack | None = None
     influxdb: Influx | None = None
     storage: Storage = Storage()
     web: Web = Web()
@@ -139,6 +191,16 @@ class Site(Struct, frozen=True):
     @property
     def sinks(self) -> list[str]:
         return [name for name, node in self.nodes.items() if node.sink]
+
+    @property
+    def leaves(self) -> list[str]:
+        """The motes that relay nothing, because another network carries their data."""
+        is_zigbee = self.radio is not None and self.radio.is_zigbee
+        return [
+            n
+            for n, node in self.nodes.items()
+            if not node.sink and (is_zigbee or node.via != "mesh")
+        ]
 
     def ends_of(self, destination: str) -> list[str]:
         """The nodes at which data for a destination has arrived."""
