@@ -1,0 +1,1 @@
+"""Serial radio modems on pseudo-terminals, in real time, for running drivers without hardware."""
