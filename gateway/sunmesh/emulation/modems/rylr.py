@@ -10,6 +10,7 @@ from sunmesh.emulation.modems.rylr_settings import (
     MODELS,
     Error,
     RefusedError,
+    Settings,
     change,
     parse_send,
     require,
@@ -41,6 +42,7 @@ class Rylr(Modem):
         self.rssi_dbm, self.snr_db = -60, 10  # Reported with every packet received.
         self._model, self._ok_after_airtime = MODELS[model], ok_after_airtime
         self._flash = self._model.factory
+        self._settings: Settings = self._flash
         self._failures: list[int] = []
         super().__init__(ether, path, self._flash.baud)
 
