@@ -1,0 +1,1 @@
+"""Motes behind Zigbee2MQTT and ChirpStack, whose networks choose their own routes."""
