@@ -1,0 +1,1 @@
+"""Entry points (`pico`, `esp32_s3`, `usb_modem`) and what they share. These need a board."""

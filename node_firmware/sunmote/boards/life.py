@@ -1,0 +1,57 @@
+"""From reset to reset: the settings, the watchdog, why the last life ended, and crashes."""
+
+import json
+import sys
+
+import machine
+
+from sunmote import payloads
+from sunmote.const import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from sunmote.boards.clock import BoardClock
+
+GRACE_MS = 4000
+"""Every start waits this long for mpremote, before the watchdog shuts it out."""
+_CRASHED = const(0x0DEAD5E7)
+
+
+def live(
+    work: "Callable[[dict[str, Any], int], None]",
+    clock: "BoardClock",
+    swap_note: "Callable[[int], int]",
+    rest: "Callable[[], None]",
+) -> None:
+    """Run `work(settings, reset cause)`; if it ever ends, `rest` and then reset.
+
+    `swap_note` keeps a number where a reset spares it, and returns the one that was there. Flash
+    would not do: a crash loop would wear it out, and might write it on a flat battery.
+    """
+    cause = _reset_cause(swap_note(0) == _CRASHED)
+    clock.start_watchdog()
+    try:
+        with open("settings.json") as file:  # noqa: PTH123
+            values = json.load(file)
+        work(values, cause)
+    except Exception as error:
+        swap_note(_CRASHED)  # First, because printing can fail for want of memory.
+        show(error)
+    rest()
+    machine.reset()
+
+
+def show(error: Exception) -> None:
+    sys.print_exception(error)  # type: ignore[attr-defined]
+
+
+def _reset_cause(has_crashed: bool) -> int:
+    cause = machine.reset_cause()
+    if cause == machine.PWRON_RESET:
+        return payloads.POWER_ON
+    if has_crashed:
+        return payloads.CRASH
+    return payloads.WATCHDOG if cause == machine.WDT_RESET else payloads.RESET
