@@ -9,7 +9,7 @@ demo: .venv/installed
 	@$(BIN)/sunmesh demo
 
 test: .venv/installed-dev services
-	$(BIN)/pytest -n auto $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

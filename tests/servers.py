@@ -23,12 +23,12 @@ def program(name):
     return path or pytest.fail(f"{name} is not installed; `make test` installs it")
 
 
-def eventually(check, timeout_s=60):
+def eventually(check, timeout_s=60, every_s=0.03):
     """The first true value of `check`. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + timeout_s
     while not (value := check()):
         assert time.monotonic() < deadline, "what the test waits for did not happen"
-        time.sleep(0.03)
+        time.sleep(every_s)
     return value
 
 

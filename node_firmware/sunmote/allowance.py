@@ -21,6 +21,8 @@ class Allowance:
         self._level -= duration_ms * 1_000_000
 
 
-def duty_cycle(limit_ppm: int) -> Allowance:
+def duty_cycle(limit_ppm: int, frame_ms: int) -> Allowance:
     """Keeps any hour within the limit, even on a clock 1% fast. A reboot finds it empty."""
-    return Allowance(limit_ppm * 94 // 100, _HOUR_MS * limit_ppm // 1_000_000 * 5 // 100)
+    hourly_ms = _HOUR_MS * limit_ppm // 1_000_000
+    burst_ms = max(hourly_ms // 20, 2 * frame_ms)
+    return Allowance((hourly_ms - burst_ms) * 990_000 // _HOUR_MS, burst_ms)

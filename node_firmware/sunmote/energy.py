@@ -47,9 +47,12 @@ class Energy:
         """Bring the totals up to date. A routine slot, unlike a search, tells what upkeep costs."""
         elapsed_ms, self._measured_ms = now_ms - self._measured_ms, now_ms
         try:
-            self.battery_mv, self.battery_mj, harvest_uw = self._power.measure()
+            self.battery_mv, self.battery_mj, harvest_uw = [
+                max(int(n), 0) for n in self._power.measure()
+            ]
         except OSError:  # Without a gauge, assume the worst of the charge but stay in touch.
             self.battery_mj = harvest_uw = 0
+            self.battery_mv = max(self.battery_mv, self._settings.start_mv)
         self.harvested_uj += (self._harvest_uw + harvest_uw) * elapsed_ms // 2000
         self._harvest_uw = harvest_uw
 

@@ -29,6 +29,8 @@ DOWN = (
     3  # A message from a sink, at the receiver's door. The body begins with the hops it has left.
 )
 REPLY = 4  # To a burst of the last three. Body: a bit for each frame taken, and the age.
+LEAF = 5  # Messages from a leaf, which keeps no timetable.
+LEAF_ANSWER = 6  # Body: Unix time in milliseconds, and perhaps an allocation.
 
 EVERYONE = 0xFFFF
 DETACHED = 15  # The rank of a mote that knows no way to a sink, whose own rank is 0.

@@ -13,7 +13,7 @@ Steps: TypeAlias = Generator[Command, Heard, _T]
 
 
 class Radio(Protocol):
-    """A call that fails or times out raises `OSError`. `reset` is then called, as it is at the start."""
+    """A call that fails or times out raises `OSError`. `reset` follows, as it comes first."""
 
     wake_ms: int
     """How long `wake` takes at most."""
@@ -29,7 +29,7 @@ class Radio(Protocol):
         """Begin at once, and return when the frame has ended."""
 
     def listen(self, duration_ms: int) -> Heard:
-        """Return the first frame as soon as it has ended. One that has been detected is waited for."""
+        """Return the first frame once it has ended. One that was detected is waited for."""
 
 
 class Port(Protocol):
@@ -41,7 +41,7 @@ class Port(Protocol):
         """Return as soon as anything has arrived, or else nothing after this time."""
 
     def reset(self) -> None:
-        """Do what can be done for a modem that does not answer: pulse its reset pin, or reopen it."""
+        """For a modem that does not answer: pulse its reset pin, or open it again."""
 
 
 class Clock(Protocol):

@@ -32,9 +32,9 @@ class Link:
 
     def __init__(self, settings: Settings, ticks_ms: "Callable[[], int]") -> None:
         self.address, self.timetable = settings.address, settings.timetable
-        self.now_ms = 0
+        self.now_ms, self.detect_ms = 0, settings.detect_ms
         self.clock = NetworkClock(self.timetable.slot_ms, 0, 0)
-        self.duty = duty_cycle(settings.duty_ppm)
+        self.duty = duty_cycle(settings.duty_ppm, self.timetable.airtime_ms[-1])
         self.rank = frames.DETACHED
         self.sink_heard_ms = frames.NEVER
         self.spent_uj = 0
@@ -92,7 +92,11 @@ class Link:
         phase = (offset_ms << 16) // table.slot_ms
         head = frames.header(kind, flag, self.address, to, phase, self.rank, number)
         frame = frames.sign(self._key, slot, head + body, answers)
-        yield SEND, max(wait_ms, 0), frame
+        yield (
+            SEND,
+            max(self.clock.local_ms(at_ms) - self.read_clock(), 0),
+            frame,
+        )  # Signing took time.
         self.duty.left_ms(self.read_clock())
         self.duty.spend(airtime_ms)
         self.spent_uj += airtime_ms * self._send_uw // 1000
@@ -104,14 +108,19 @@ class Link:
         until_ms: int,
         sent: dict[int, bytes] | None = None,
         any_time: bool = False,
+        size: int = frames.MAX_BYTES,
     ) -> "Steps[Frame | None]":
         """The first authentic frame for this node that begins between two network times.
 
         A reply must answer one of the frames `sent`, which maps their numbers to their tags. With
-        `any_time`, only beacons count, and whatever time they tell.
+        `any_time`, only beacons count, and whatever time they tell. A modem that reports only
+        whole frames is given the time for one of `size` bytes.
         """
         start_ms = self.clock.local_ms(from_ms)
-        end_ms = start_ms + until_ms - from_ms
+        size = frames.REPLY_BYTES if sent else size
+        end_ms = (
+            start_ms + until_ms - from_ms + min(self.detect_ms, self.timetable.airtime_ms[size])
+        )
         now_ms = self.read_clock()
         while now_ms < end_ms:
             start_ms = max(start_ms, now_ms)
@@ -129,7 +138,7 @@ class Link:
 
     def _check(self, data: bytes, sent: dict[int, bytes] | None, any_time: bool) -> "Frame | None":
         frame = frames.parse(data)
-        if not frame or frame.sender == self.address:
+        if not frame or frame.sender == self.address or frame.kind > frames.REPLY:
             return None
         is_beacon = frame.kind == frames.BEACON and len(data) == frames.BEACON_BYTES
         if not is_beacon and (any_time or frame.receiver != self.address or not frame.kind):

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _SURVEY_EVERY_CYCLES = const(6)
 _EAGER_SLOTS = const(20)
+_SEARCH_PERIOD_SLOTS = const(60)  # A mote with no allowance left listens once in so many.
 _CURIOUS_SLOTS = const(32)
 _WELCOMING_SLOTS = const(10)
 _WIDEST_GUARDS = const(10)
@@ -32,9 +33,10 @@ class Lookout:
         """With a plan and a way, a mote takes children. All who waited will come at once."""
         self.is_open, self._welcoming_until = True, slot + _WELCOMING_SLOTS
         self.stir(slot)
+        self._eager_until = slot + _SEARCH_PERIOD_SLOTS
 
     def is_calm(self, slot: int) -> bool:
-        return slot > self._curious_until
+        return slot > max(self._curious_until, self._eager_until)
 
     def is_welcoming(self, slot: int) -> bool:
         """Whether it listens at every door, so that each newcomer can knock at its own."""
@@ -76,7 +78,8 @@ class Lookout:
             if is_unsure and any(table.place(n.address, slot) == place for n in sources):
                 guard_ms += min(link.clock.doubt_ms(link.now_ms), _WIDEST_GUARDS * guard_ms)
             heard = None
-            while frame := (yield from link.hear(at_ms - guard_ms, at_ms + guard_ms)):
+            span = at_ms - guard_ms, at_ms + guard_ms
+            while frame := (yield from link.hear(*span, size=frames.BEACON_BYTES)):
                 if frame.kind == frames.BEACON:
                     self._take(frame, slot, sources)
                     if table.place(frame.sender, slot) == place:

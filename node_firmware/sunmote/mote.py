@@ -1,63 +1,39 @@
-"""A mote's life: wait for charge, find the network, and then live slot after slot."""
+"""A mote of the mesh: find the network, and then live slot after slot."""
 
-from sunmote import exchange, frames, messages, payloads
-from sunmote.author import Author
-from sunmote.boots import Boots
+from sunmote import exchange, frames
 from sunmote.const import const
 from sunmote.dice import Dice
 from sunmote.downlinks import Downlinks
-from sunmote.energy import Energy
-from sunmote.lease import Lease
-from sunmote.link import Link
 from sunmote.lookout import Lookout
 from sunmote.neighbors import CHILD_SLOTS, Neighbor, Neighbors
 from sunmote.next_hops import NextHops
+from sunmote.node import Node
 from sunmote.patience import Patience
-from sunmote.queues import Queues
 from sunmote.relay import Relay
 from sunmote.reporter import Reporter
-from sunmote.sampler import Sampler
 from sunmote.search import search
 from sunmote.timetable import DOOR_ROUNDS
 from sunmote.uplink import Uplink
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from typing import Any
 
-    from sunmote.interfaces import Power, Steps, Storage
-    from sunmote.sensors import Sensor
+    from sunmote.interfaces import Steps
     from sunmote.settings import Settings
 
-_MOST_NEIGHBORS = const(16)
+_MOST_NEIGHBORS = const(24)
 _MOST_DOWNLINKS = const(8)
 _MOST_MOTES_BEHIND = const(96)
-_LONGEST_HOLD_SLOTS = const(63)
-_SETTLED_AFTER_SLOTS = const(60)
 _SYNC_DOUBT_PPM = const(25)  # How fast two clocks part, once each has learned its drift.
 
 
-class Mote:
-    def __init__(
-        self,
-        settings: "Settings",
-        ticks_ms: "Callable[[], int]",
-        storage: "Storage",
-        power: "Power",
-        sensors: "list[Sensor]",
-        reset_cause: int = payloads.POWER_ON,
-    ) -> None:
-        self._settings, self._table = settings, settings.timetable
-        slot_ms, key = self._table.slot_ms, messages.MoteKey(settings.address, settings.key)
-        self.link = link = Link(settings, ticks_ms)
-        self.energy, self.queues = Energy(settings, power), Queues()
-        self.neighbors, self.lease = Neighbors(_MOST_NEIGHBORS), Lease(settings, key)
+class Mote(Node):
+    def __init__(self, settings: "Settings", *board: "Any") -> None:
+        super().__init__(settings, *board)
+        link, self.neighbors = self.link, Neighbors(_MOST_NEIGHBORS)
         self.hops = NextHops(self.neighbors)
         self.downlinks = Downlinks(_MOST_DOWNLINKS, _MOST_MOTES_BEHIND)
-        self._boots = Boots(storage)
-        self.author = Author(key, self._boots, self.queues, link, self.energy)
-        self.author.reset_cause = reset_cause
-        self._sampler = Sampler(settings, sensors, link, self.energy, self.author, self.queues)
         self._dice = Dice(settings.address + 251 * self._boots.number)
         self._lookout = Lookout(link, self.neighbors)
         self._uplink = Uplink(link, self.neighbors, self.hops, self.queues, self.energy, self._dice)
@@ -65,19 +41,13 @@ class Mote:
             link, self.neighbors, self.queues, self.downlinks, self.energy, self._take_allocation
         )
         self._reporter = Reporter(settings, self.author, self.neighbors, self.hops, self._dice)
-        self._patience = Patience(slot_ms, self._dice)
-        self._slot = self._slots_attached = 0
+        self._patience = Patience(self._table.slot_ms, self._dice)
+        self._slot = 0
 
-    def run(self) -> "Steps[None]":
+    def _live(self) -> "Steps[None]":
         link, slot_ms = self.link, self._table.slot_ms
-        yield from self._wait_for_charge()
-        # Each short life doubles the wait before the next, so a boot loop floods nobody.
-        short = self._boots.short_in_a_row + (self.author.reset_cause != payloads.POWER_ON)
-        yield from link.sleep(min(2 ** min(short, 8) - 1, _LONGEST_HOLD_SLOTS) * slot_ms)
-        self.energy.measure(link.now_ms, link.spent_uj)
-        while True:
-            if self.energy.battery_mv < self._settings.stop_mv:
-                yield from self._wait_for_charge()
+        link.rank, self._uplink.parent = frames.DETACHED, None
+        while self.energy.battery_mv >= self._settings.stop_mv:
             parent = self._uplink.parent
             is_detached = link.rank == frames.DETACHED
             listen_ms = is_detached and self._patience.listen_ms(link.now_ms, self._slot, parent)
@@ -89,15 +59,6 @@ class Mote:
             else:
                 yield from link.sleep(slot_ms)
             self.energy.measure(link.now_ms, link.spent_uj)
-
-    def _wait_for_charge(self) -> "Steps[None]":
-        """Touch neither radio nor flash until the battery has reached the start threshold."""
-        link, energy = self.link, self.energy
-        energy.measure(link.read_clock(), link.spent_uj)
-        while energy.battery_mv < self._settings.start_mv:
-            link.rank, self._uplink.parent = frames.DETACHED, None
-            yield from link.sleep(self._table.slot_ms)
-            energy.measure(link.now_ms, link.spent_uj)
 
     def _search(self, listen_ms: int) -> "Steps[None]":
         link, before_uj = self.link, self.link.spent_uj
@@ -131,9 +92,12 @@ class Mote:
         self.energy.measure(link.now_ms, link.spent_uj, self._lookout.is_calm(slot))
         if self.energy.battery_mv < self._settings.stop_mv:
             return
-        self._budget()
+        self._budget(1 + self.downlinks.motes_heard_within(2 * self._settings.report_slots, slot))
         if link.rank < frames.DETACHED:
-            self._keep_in_touch(slot)
+            self._keep_in_touch()
+            has_reported = self._reporter.report_if_due(slot, self.lease.is_awaited)
+            if has_reported and self.lease.asks_for_names:
+                self._sampler.introduce()
         sources = hops.in_use or [parent]
         yield from self._lookout.watch(slot, self._relay.is_busy(), hops.planned, sources)
         self._review(slot)
@@ -150,27 +114,6 @@ class Mote:
         link.rank = self.hops.rank
         if link.rank < frames.DETACHED:
             self._patience.attached(link.now_ms)
-
-    def _budget(self) -> None:
-        now_ms, allocation = self.link.now_ms, self.lease.allocation
-        if allocation is None:
-            return
-        budget_uj, milli_rate = allocation.budget_uj, allocation.milli_rate
-        if not self.lease.is_running(now_ms):
-            lately = 2 * self._settings.report_slots
-            motes = 1 + self.downlinks.motes_heard_within(lately, self._slot)
-            per_message = self._sampler.per_message
-            budget_uj, milli_rate = self.lease.alone(self.energy, now_ms, per_message, motes)
-        self.energy.grant(budget_uj)
-        self._sampler.set_rate(0 if allocation.introduce else milli_rate, now_ms)
-        self._sampler.seal_if_old(now_ms)
-
-    def _keep_in_touch(self, slot: int) -> None:
-        self._slots_attached += 1
-        if self._slots_attached == _SETTLED_AFTER_SLOTS:
-            self._boots.settle()
-        if self._reporter.report_if_due(slot, self.lease.is_awaited) and self.lease.asks_for_names:
-            self._sampler.introduce()
 
     def _doors(self, slot: int) -> "Steps[None]":
         link, table, uplink = self.link, self._table, self._uplink

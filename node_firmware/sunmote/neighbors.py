@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sunmote.frames import Frame
 
 DEAD_AFTER_MISSES = 4
+DEAF_AFTER = 6  # Unanswered bursts, though its beacons come: the link works only one way.
 CHILD_SLOTS = 12  # For so long after its last frame, a node keeps listening at a child's window.
 
 _GONE_SLOTS = BEACON_CYCLE + 1
@@ -28,6 +29,7 @@ class Neighbor:
 
     # As a next hop. These times are slots.
     misses = 0  # Bursts in a row without a reply.
+    unanswered = 0  # The same in windows, but beacons only wear this down.
     dead_since = 0
     is_gone = False  # It has been dead, and unheard, for more than a cycle of beacons.
     knows_window_until = 0
@@ -89,7 +91,7 @@ class Neighbors:
         """The network's time may have jumped. Keep only how good the links are."""
         for neighbor in self.by_address.values():
             neighbor.rank, neighbor.last_frame_ms, neighbor.misses = DETACHED, 0, 0
-            neighbor.is_gone = False
+            neighbor.is_gone, neighbor.unanswered = False, 0
             neighbor.knows_window_until = neighbor.busy_until = neighbor.child_until = 0
 
     def release_children(self, slot: int) -> None:
@@ -111,6 +113,8 @@ class Neighbors:
         neighbor.last_frame_ms, neighbor.rank = frame.time_ms, frame.rank
         if frame.sink_heard_ms > neighbor.sink_heard_ms:
             neighbor.sink_heard_ms = frame.sink_heard_ms
-        if neighbor.misses > DEAD_AFTER_MISSES - 2:  # It is worth another try.
+        if neighbor.unanswered >= DEAF_AFTER:
+            neighbor.unanswered -= 1 if neighbor.unanswered > DEAF_AFTER else 2
+        elif neighbor.misses > DEAD_AFTER_MISSES - 2:  # It is worth another try.
             neighbor.misses, neighbor.is_gone = DEAD_AFTER_MISSES - 2, False
         return neighbor

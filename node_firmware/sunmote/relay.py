@@ -78,7 +78,8 @@ class Relay:
         if self._frames == 1 and not frame.flag:
             child.taken = b""
 
-        fresh = [message for message in batch if message[1:7] not in child.taken]
+        taken = [child.taken[at : at + 6] for at in range(0, len(child.taken), 6)]
+        fresh = [message for message in batch if message[1:7] not in taken]
         has_readings = any(messages.kind_of(message) == messages.READINGS for message in batch)
         if fresh and (
             frame.rank <= self._link.rank

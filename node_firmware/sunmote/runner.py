@@ -1,42 +1,72 @@
 """Carrying out the core's commands on a real radio and clock."""
 
-from sunmote.link import LISTEN, SEND, TICKS_MASK
+from sunmote.const import const
+from sunmote.link import LISTEN, SEND, SLEEP, TICKS_MASK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from sunmote.interfaces import Clock, Heard, Radio, Steps
+    from sunmote.interfaces import Clock, Command, Heard, Radio, Steps
+
+_LATEST_SEND_MS = const(30)  # A frame any later would fall into another's time.
 
 
-def run(steps: "Steps[None]", radio: "Radio", clock: "Clock") -> None:
+class Runner:
     """A radio that fails is reset. To the core that is one more lost frame, which it can bear."""
-    heard: Heard = None
-    while True:
+
+    def __init__(self, radio: "Radio", clock: "Clock") -> None:
+        self._radio, self._clock = radio, clock
+        self._is_set_up, self._is_awake = False, True
+        self._began = 0
+
+    def run(self, steps: "Steps[None]") -> None:
+        heard: Heard = None
+        while True:
+            try:
+                command = steps.send(heard)
+            except StopIteration:
+                return
+            self._began, heard = self._clock.ticks_ms(), None
+            try:
+                heard = self._carry_out(command)
+            except OSError as error:
+                self.failed(error)
+                if self._is_set_up:
+                    self._set_up_again()
+                # The time must pass all the same, or the core would try again at once, and spin.
+                self._wait(command[1] + (command[2] if command[0] == LISTEN else 0))
+
+    def failed(self, error: OSError) -> None:
+        """For a runner that has somewhere to tell."""
+
+    def _carry_out(self, command: "Command") -> "Heard":
+        (operation, wait_ms, argument), radio = command, self._radio
+        if self._is_awake and wait_ms > 3 * radio.wake_ms:
+            self._is_awake = False
+            radio.sleep()
+        if operation != SLEEP and not (self._is_awake and self._is_set_up):
+            self._wait(wait_ms - radio.wake_ms)
+            self._is_awake = True
+            if self._is_set_up:
+                radio.wake()
+            else:
+                radio.reset()
+                self._is_set_up = True
+        late_ms = self._wait(wait_ms)
+        if operation == SEND and late_ms <= _LATEST_SEND_MS:
+            radio.send(argument)
+        elif operation == LISTEN and late_ms < argument:
+            return radio.listen(argument - late_ms)
+        return None
+
+    def _set_up_again(self) -> None:
+        self._is_awake = True
         try:
-            operation, wait_ms, argument = steps.send(heard)
-        except StopIteration:
-            return
-        heard = None
-        _sleep(clock, wait_ms)
-        began = clock.ticks_ms()
-        try:
-            if operation == SEND:
-                radio.send(argument)
-            elif operation == LISTEN:
-                heard = radio.listen(argument)
+            self._radio.reset()
         except OSError:
-            _reset(radio)
-            if operation == LISTEN:  # Or the core would try again at once, and spin.
-                _sleep(clock, argument - ((clock.ticks_ms() - began) & TICKS_MASK))
+            self._is_set_up = False  # The next command tries again.
 
-
-def _reset(radio: "Radio") -> None:
-    try:
-        radio.reset()
-    except OSError:
-        return  # The next command will fail too, and try again.
-
-
-def _sleep(clock: "Clock", duration_ms: int) -> None:
-    began = clock.ticks_ms()
-    while (left_ms := duration_ms - ((clock.ticks_ms() - began) & TICKS_MASK)) > 0:
-        clock.sleep_ms(left_ms)
+    def _wait(self, duration_ms: int) -> int:
+        """Until so long after the command began. Return by how much that was overshot."""
+        while (left_ms := duration_ms - ((self._clock.ticks_ms() - self._began) & TICKS_MASK)) > 0:
+            self._clock.sleep_ms(left_ms)
+        return -left_ms

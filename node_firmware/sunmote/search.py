@@ -25,6 +25,8 @@ _TRIAL_SLOTS = 3 * BEACON_CYCLE + 2
 _STRONG_DB = const(3)
 _WAIT_FOR_BETTER_SLOTS = const(2)
 _MOST_KNOCKS = const(15)
+_KNOCKS_IN_HASTE = const(3)
+_LONGEST_ODDS = const(32)
 _MOST_CANDIDATES = const(12)
 
 
@@ -80,7 +82,7 @@ def _try_out(
         if ranked[0].margin_db < _STRONG_DB and waited <= _WAIT_FOR_BETTER_SLOTS:
             continue
         message = message or greeting(ranked)
-        rounds = rounds_to_knock(dice)
+        rounds = rounds_to_knock(dice, 2 * knocks)
         for round_ in range(DOOR_ROUNDS):
             parent = ranked[dice.below(min(len(ranked), 1 + knocks // 3))]
             is_anywhere = parent.number & 1 and (
@@ -108,7 +110,11 @@ def _hear_beacons(link: "Link", slot: int, beacons: "dict[int, Frame]") -> "Step
     doubt_ppm = MOST_DRIFT_PPM // 10 if clock.knows_drift else MOST_DRIFT_PPM
     doubt_ms = max(clock.local_ms(start_ms) - clock.set_at_ms, 0) * doubt_ppm // 1_000_000
     end_ms = start_ms + table.beacons_ms - table.wide_guard_ms
-    while frame := (yield from link.hear(start_ms - doubt_ms, end_ms + doubt_ms, any_time=True)):
+    while frame := (
+        yield from link.hear(
+            start_ms - doubt_ms, end_ms + doubt_ms, None, True, frames.BEACON_BYTES
+        )
+    ):
         error_ms = abs(frame.time_ms - clock.network_ms(frame.began_ms))
         if _is_news(link, frame) and error_ms <= doubt_ms + 2 * table.wide_guard_ms:
             clock.adjust(frame.began_ms, frame.time_ms)
@@ -117,7 +123,10 @@ def _hear_beacons(link: "Link", slot: int, beacons: "dict[int, Frame]") -> "Step
                 beacons[frame.sender] = frame
 
 
-def rounds_to_knock(dice: "Dice") -> list[int]:
-    """One round for certain and each other one sometimes, since others may want the same door."""
+def rounds_to_knock(dice: "Dice", failures: int) -> list[int]:
+    """Others may want the same door, so the more knocks go unanswered, the fewer follow."""
+    if failures > _KNOCKS_IN_HASTE:
+        odds = min(failures - 1, _LONGEST_ODDS)
+        return [round_ for round_ in range(DOOR_ROUNDS) if not dice.below(odds)]
     certain = dice.below(DOOR_ROUNDS)
     return [round_ for round_ in range(DOOR_ROUNDS) if round_ == certain or not dice.below(3)]

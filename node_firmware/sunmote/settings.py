@@ -17,6 +17,7 @@ class Settings:
         self.timetable = Timetable(
             values["slot_ms"], values["airtime_ms"], values["guard_ms"], values["gap_ms"]
         )
+        self.detect_ms: int = values["detect_ms"]  # Into a frame, before the radio knows of it.
         self.duty_ppm: int = values["duty_ppm"]
         self.report_slots: int = values["report_slots"]
         self.epsilon_ppm: int = values["epsilon_ppm"]

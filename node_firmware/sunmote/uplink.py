@@ -2,7 +2,7 @@
 
 from sunmote import exchange, frames, messages
 from sunmote.const import const
-from sunmote.neighbors import CHILD_SLOTS, DEAD_AFTER_MISSES
+from sunmote.neighbors import CHILD_SLOTS, DEAD_AFTER_MISSES, DEAF_AFTER
 from sunmote.payloads import NO_WINDOW
 from sunmote.queues import pack
 from sunmote.search import rounds_to_knock
@@ -38,6 +38,7 @@ class Uplink:
         self._link, self._neighbors, self._hops = link, neighbors, hops
         self._queues, self._energy, self._dice = queues, energy, dice
         self._rounds: tuple[int, list[int]] = 0, []  # A slot, and its rounds for knocking.
+        self._failures = 0  # Knocks that went unanswered lately.
         self.window, self.burst = NO_WINDOW, 1
         # The hop nearest to a sink that was in use lately: where a detached mote asks the time.
         self.parent: Neighbor | None = None
@@ -79,7 +80,7 @@ class Uplink:
         if not hop or (hop.misses < _KNOCK_AFTER_MISSES and self.expects_us(hop, slot)):
             return None
         if self._rounds[0] != slot:
-            self._rounds = slot, rounds_to_knock(self._dice)
+            self._rounds = slot, rounds_to_knock(self._dice, self._failures)
         is_anywhere = hop.rank == 0 or hop.welcoming_in == slot
         if not is_anywhere and round_ not in self._rounds[1]:
             return None
@@ -115,6 +116,10 @@ class Uplink:
                         queues.remove(message)
         elif sent:
             hop.misses += 1
+            self._failures += kind == frames.KNOCK
+            hop.unanswered += hop in self._hops.in_use and kind == frames.UP
+            if hop.unanswered == DEAF_AFTER:
+                hop.unanswered = 4 * DEAF_AFTER
             if kind == frames.UP:  # At a door, the miss may have been a rival's doing.
                 hop.count(0, 1)
             if hop.misses == DEAD_AFTER_MISSES:
@@ -122,6 +127,7 @@ class Uplink:
 
     def _take_reply(self, hop: "Neighbor", reply: "Frame", slot: int) -> None:
         hop.count(2, 2)
+        self._failures, hop.unanswered = self._failures // 2, 0
         hop.misses, hop.knows_window_until = 0, slot + CHILD_SLOTS
         is_nearer = reply.rank <= self._parent_rank or slot >= self._parent_until
         if is_nearer and reply.rank < frames.DETACHED and hop in self._hops.in_use:

@@ -92,6 +92,31 @@ def test_an_unchanged_allocation_is_renewed_before_half_its_lease_is_gone():
     assert [slot for slot, sent in enumerate(published, 1) if sent] == [15, 30]
 
 
+def test_a_mote_that_returns_with_nothing_to_spend_has_its_lease_renewed():
+    bench = running(battery_j=0)
+    bench.wait(5000)
+    bench.slot()
+    withdrawn = bench.allocation("a")
+    bench.wait(5000)
+    bench.report("a", seq=2, battery_j=0)
+    bench.slot()
+    assert bench.allocation("a")["plan"] > withdrawn["plan"]
+
+
+@pytest.mark.parametrize("model", ["", '[radio]\nmodem = "sx1262"\nregion = "eu868"'])
+def test_a_leaf_gets_readings_at_its_own_price_and_relays_nothing(model):
+    leaf = 'z = { via = "zigbee2mqtt", reading_j = 0.2, upkeep_j = 0.1 }\n'
+    bench = Bench(diamond_text(tables=leaf + model).replace("links =", "# links ="))
+    bench.report("z", neighbors=["gw", "c"])
+    bench.report("c", neighbors=["z"])
+    bench.report("a", neighbors=["gw"])
+    bench.slot()
+    assert bench.allocation("z")["rates"] == {"any": pytest.approx(4.5, rel=1e-4)}
+    assert "window" not in bench.allocation("z")
+    assert bench.allocation("c")["rates"] == {"any": 0}
+    assert bench.allocation("a")["rates"]["any"] > 0
+
+
 def test_all_retained_state_is_said_again_on_connecting():
     bench = running()
     latest = {message.topic: message for message in bench.all.messages}

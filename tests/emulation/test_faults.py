@@ -46,6 +46,29 @@ def test_a_radio_keeps_its_duty_cycle_even_when_the_plan_does_not(monkeypatch):
     assert 0.9 < running.finish().max_duty_share <= 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_twenty_children_do_not_jam_their_relays_door(seed):
+    text = small_site([("gw", "r"), *(("r", f"c{n}") for n in range(20))])
+    running = emulation(text.replace("r = {}", "r = { mains = true }"), seed)
+    running.run(250)
+    deliver_again(running, [f"c{n}" for n in range(20)], 40)
+
+
+def test_motes_that_were_put_out_long_before_the_gateway_still_join():
+    running = emulation(small_site(LINE))
+    running.field.stop_gateway()
+    running.run(90)
+    running.field.start_gateway()
+    deliver_again(running, "abc", 3 * 70)
+
+
+def test_a_link_that_works_one_way_is_left():
+    running = formed(small_site([("gw", "a"), ("gw", "b"), ("a", "b")]))
+    b = running.field.boards["b"]
+    b.reaches = [reach for reach in b.reaches if reach.station.name != "gw"]
+    slots_until(running, lambda: running.field.bridge.newest["b"].routes == {"any": {"a": 1}}, 80)
+
+
 def test_two_sinks_share_the_work_and_each_reading_counts_once():
     running = formed(small_site([*LINE, ("c", "gw2")]))
     result = running.finish()
@@ -121,9 +144,10 @@ def test_half_a_change_of_plan_traps_no_reading_in_a_loop(ring, seed):
         mote = field.boards[name].mote
         mote.hops.follow([(hop, 255)], rank, mote._slot)
     for _ in range(4):
-        deliver_again(running, ring, 20)
+        deliver_again(running, ring, 60)  # Windows made for one mote now carry up to three.
         running.run(10)
     result = running.finish()
+    assert result.max_hops <= 4 + len(ring)  # The longest way out, and once round at most.
     assert (result.readings_delivered, result.readings_repeated) == (result.readings_taken, 0)
 
 

@@ -58,7 +58,7 @@ class Rig:
             "spend_j": 0.4,
         }
         payload = json.dumps(allocation | changes).encode()
-        self.bridge.take_allocation(Message("sunmesh/test/nodes/c/allocation", payload))
+        self.bridge.take_published(Message("sunmesh/test/nodes/c/allocation", payload))
         sent = self.bridge.downlinks(self.now_s * 1000)
         return payloads.decode_allocation(KEY.open(sent[0], boot)) if sent else None
 
@@ -108,11 +108,38 @@ def test_replays_are_refused_across_reboots_of_both_sides(rig):
     assert rig.readings(5) is None
 
 
+def test_a_flashed_mote_starts_its_counters_anew_and_its_boot_keeps_growing(rig):
+    rig.readings(5, boot=9)
+    flashed = Keyring(b"n", KEYRING.nodes | {"c": Identity(3, b"c", flashes=1)})
+    rig.bridge = Bridge(SITE, flashed, rig.bridge.changed_state())
+    assert rig.readings(5)[0]["boot"] == 2**16 + 1
+
+
+def test_a_second_bridge_learns_the_sensors_names_and_leaves_others_motes_alone():
+    first, second = Rig(), Rig()
+    note = KEY.seal(messages.NOTE, 1 << 16, payloads.encode_sensor_name(0, 1, "soil"))
+    second.bridge.take_published(*first.bridge.take_uplink(note, NOW_S * 1000))
+    assert second.slot() is None
+    assert second.readings(1)[0]["values"] == {"soil": 0.31, "sensor_1": None}
+    assert second.slot()
+
+
+def test_a_bridge_tells_which_plan_was_sent_and_which_is_running(rig):
+    def told():
+        return [json.loads(message.payload) for message in rig.bridge.deliveries("gw")]
+
+    assert told() == [{"bridge": "gw", "plan": 1, "sent": 1, "running": None}]
+    rig.slot()
+    assert told() == []
+    rig.report(1, plan=1)
+    assert told() == [{"bridge": "gw", "plan": 2, "sent": 1, "running": 1}]
+
+
 def test_the_record_stays_small_whatever_is_lost(rig):
     for seq in range(200, 30_000, 7):
         assert rig.readings(seq)
     assert rig.readings(207) is None
-    assert len(rig.bridge.changed_state()["air/c"]) < 5000
+    assert len(rig.bridge.changed_state()["air/3/0"]) < 5000
 
 
 @given(st.binary(min_size=11, max_size=50))

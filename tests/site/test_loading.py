@@ -85,6 +85,13 @@ def flow(source, destination, more=""):
         ("[mqtt]\npassword = 1234", "mqtt.password: this value is not allowed"),
         ('[influxdb]\nurl = "http://h"', "influxdb: write either database (InfluxDB 1) or bucket"),
         ('[web]\nlisten = "8080"', "web.listen: not a usable address; write HOST:PORT"),
+        ('z = { via = "chirpstack" }', "chirpstack: missing; z needs"),
+        ('z = { via = "zigbee2mqtt", device = "a/#" }', "nodes.z.device: cannot be part of"),
+        (
+            'y.via = "zigbee2mqtt"\nz = { via = "zigbee2mqtt", device = "y" }',
+            "nodes.z.device: is that",
+        ),
+        ('z = { sink = true, port = "/dev/x" }', "nodes.z.port: only a sink has a modem, and it"),
         ("[storage]\npath = 3", "storage.path: 3 is not allowed; write a path in quotes"),
     ],
 )

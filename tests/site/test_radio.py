@@ -2,7 +2,7 @@ import pytest
 
 from sunmesh.errors import InputError
 from sunmesh.site.airtime import lora_airtime_s
-from sunmesh.site.radio_profile import radio_profile
+from sunmesh.site.radio_profile import on_air_s, radio_profile
 from tests.samples import diamond_text, site_from
 
 
@@ -34,8 +34,8 @@ def test_time_on_air_is_that_of_semtechs_driver(factor, khz, coding_rate, preamb
 
 @pytest.mark.parametrize(("factor", "ms"), [(9, 345), (7, 107)])
 def test_a_rylr_pays_for_base64_and_its_own_header(factor, ms):
-    profile = radio_profile(radio_site(f"spreading_factor = {factor}", "rylr998"))
-    assert profile.timetable.airtime_ms[32] == ms
+    radio = radio_site(f"spreading_factor = {factor}", "rylr998").radio
+    assert round(1000 * on_air_s(radio, 32)) == ms
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_a_rylr_pays_for_base64_and_its_own_header(factor, ms):
     ],
 )
 def test_the_duty_cycle_is_that_of_the_band(keys, region, duty):
-    assert radio_profile(radio_site(keys, region=region)).duty_cycle == duty
+    assert radio_profile(radio_site(keys, region=region, slot_s=300)).duty_cycle == duty
 
 
 def test_currents_are_the_modems_and_the_boards_unless_they_are_given():
@@ -73,6 +73,8 @@ def test_currents_are_the_modems_and_the_boards_unless_they_are_given():
         ({"region": "us915", "keys": "bandwidth_khz = 125"}, "write 500"),
         ({"region": "other"}, "radio.frequency_mhz: missing"),
         ({"keys": "spreading_factor = 12"}, "slot_s: too short for 3 motes"),
+        ({"keys": "frequency_mhz = 869"}, "radio: a frame takes 0.12 s"),
+        ({"modem": "rylr998", "keys": "network_id = 16"}, "write 3 to 15, or 18"),
         ({"slot_s": 60.5}, "slot_s: motes need whole seconds"),
         ({"more": "[rate]"}, r"rate: \[radio\] replaces"),
         ({"more": "[defaults]\nstop_mv = 3400"}, "stop_mv: write less than start_mv"),

@@ -8,20 +8,17 @@ from typing import Annotated
 import typer
 
 from sunmesh import __version__
-from sunmesh.cli import demo, emulate, plan, replay, run, site, trace
+from sunmesh.cli import demo, doctor, emulate, node, plan, replay, run, site, trace
 from sunmesh.errors import InputError, SunmeshError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
-    demo.demo,
-    site.init,
-    site.check,
-    run.run,
-    plan.plan,
-    replay.replay,
-    emulate.emulate,
+    *(demo.demo, site.init, site.check),
+    *(run.run, run.bridge, doctor.doctor),
+    *(plan.plan, replay.replay, emulate.emulate),
 ):
     app.command()(command)
+app.add_typer(node.app, name="node")
 app.add_typer(trace.app, name="trace")
 
 

@@ -10,16 +10,16 @@ from sunmesh.mqtt.messages import Allocation
 class Leases:
     def __init__(self) -> None:
         self.current: dict[str, Allocation] = {}
-        self._renew_at_s: dict[str, float] = {}
+        self._issued_s: dict[str, float] = {}
 
     def offer(self, node: str, allocation: Allocation, now: Now, renewable: bool = True) -> bool:
         """Make this the node's allocation if it is worth publishing, and tell whether it was."""
         held = self.current.get(node)
-        if held and _alike(held, allocation) and now.monotonic_s < self._renew_at_s[node]:
+        age_s = now.monotonic_s - self._issued_s.get(node, 0)
+        is_due = renewable and age_s >= (allocation.valid_s - allocation.slot_s) / 2
+        if held and _alike(held, allocation) and not is_due:
             return False
-        self.current[node] = allocation
-        lasts_s = allocation.valid_s / 2 - allocation.slot_s / 2 if renewable else math.inf
-        self._renew_at_s[node] = now.monotonic_s + lasts_s
+        self.current[node], self._issued_s[node] = allocation, now.monotonic_s
         return True
 
 

@@ -17,7 +17,6 @@ from sunmesh.planning.radio_costs import (
     ASSUMED_QUALITY,
     LEAST_QUALITY,
     RadioNetwork,
-    expected_upkeep_j,
     radio_network,
     slots_to_last,
 )
@@ -39,7 +38,10 @@ class RadioModel:
         self._listed = (
             None if site.links is None else {(min(link), max(link)) for link in site.links}
         )
-        self._expected_upkeep_j = expected_upkeep_j(site, self._radio)
+        leaves = set(site.leaves)
+        self._mesh_motes = [
+            n for n, node in site.nodes.items() if not node.sink and n not in leaves
+        ]
 
         self._schedule = WakeSchedule(self._radio.timetable.cells)
         if "schedule" in saved:
@@ -59,10 +61,13 @@ class RadioModel:
         if online != self._online or self._is_outdated(qualities):
             in_use = {(node, hop) for node in self._routes for hop in self._next_hops(node)}
             self._network: RadioNetwork = radio_network(self._site, self._radio, qualities, in_use)
+            self._expected_upkeep_j = self._network.upkeep_j.tolist()
             self._depths = _depths(self._site.sinks, qualities)
             self._fitted, self._online, self._slots_since_fit = qualities, online, 0
         reports = (mote.latest for mote in roster.motes.values())
-        upkeep_j = [(report and report.upkeep_j) or self._expected_upkeep_j for report in reports]
+        upkeep_j = [
+            (r and r.upkeep_j) or j for r, j in zip(reports, self._expected_upkeep_j, strict=True)
+        ]
         self._network = replace(self._network, upkeep_j=np.array(upkeep_j, float))
         return self._network
 
@@ -70,7 +75,7 @@ class RadioModel:
         network, self._routes = self._network, routes
         loads, frames = (values.tolist() for values in network.per_sender(routing))
         spending_j, index = network.spending_j(routing).tolist(), network.layout.index
-        motes = [name for name, node in self._site.nodes.items() if not node.sink]
+        motes = self._mesh_motes
         reports = {name: report for name in motes if (report := roster.motes[name].latest)}
         changed = self._schedule.update(
             plan,

@@ -3,6 +3,7 @@
 import logging
 import queue
 import sqlite3
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -11,9 +12,11 @@ from sunmesh.control.controller import Controller
 from sunmesh.control.effects import Effects, FieldValue, Now, Point
 from sunmesh.control.metrics import event_point
 from sunmesh.daemon.solver import Solver
+from sunmesh.errors import SunmeshError
 from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
 from sunmesh.mqtt.messages import state_message
 from sunmesh.planning.program import Router
+from sunmesh.radio.leaves.service import leaf_links
 from sunmesh.site.schema import Site
 from sunmesh.storage.journal import Journal
 from sunmesh.storage.lock import sole_user
@@ -47,6 +50,8 @@ class Gateway:
             will=state_message(self.controller.topics.state, online=False),
         )
         self.subscribed = False
+        self.companions: list[threading.Thread] = []
+        """Threads without which the gateway is of no use: better to end, and be restarted."""
         self._stopping = False
         self._unstored = Effects()
         self._unacknowledged: list[Delivery] = []
@@ -60,6 +65,8 @@ class Gateway:
         self._listen_until(due_s + min(slot_s, 1.0))
         due_s = self._clock().monotonic_s
         while not self._stopping:
+            if dead := [thread.name for thread in self.companions if not thread.is_alive()]:
+                raise SunmeshError(f"The {dead[0]} has stopped by a fault")
             self.run_slot()
             due_s += slot_s * ((self._clock().monotonic_s - due_s) // slot_s + 1)
             self._listen_until(due_s)
@@ -177,6 +184,12 @@ def open_gateway(
             from sunmesh.mqtt.embedded_broker import embedded_broker
 
             stack.enter_context(embedded_broker(site.mqtt.listen))
+        for name, node in site.nodes.items():
+            if node.port and not node.remote:
+                from sunmesh.radio.service import running_bridge
+
+                gateway.companions += stack.enter_context(running_bridge(site, name))
+        stack.enter_context(leaf_links(site))
         gateway.client.start()
         stack.callback(gateway.client.close)
         yield gateway

@@ -1,7 +1,7 @@
 """The virtual air: stations that run firmware in virtual time, and what each hears of the others.
 
-A frame is heard if its receiver was already listening when it began, is in range, is not unlucky,
-and no other frame overlaps it from within interference range. There is no capture effect.
+A frame is heard if its receiver listens from its start until it can be detected, is in range and
+not unlucky, and no other frame overlaps it from within interference range. There is no capture.
 """
 
 import heapq
@@ -90,13 +90,14 @@ class Transmission:
 
 
 class Air:
-    def __init__(self, airtime_s: list[float], rng: random.Random) -> None:
+    def __init__(self, airtime_s: list[float], rng: random.Random, detect_s: float = 0.0) -> None:
         self.now_ms, self.random = 0.0, rng.random
         self.observers: list[Callable[[Station, bytes, float], None]] = []
         """Each is shown every frame as it begins, with its sender and its milliseconds."""
         self.collisions: list[Callable[[Transmission, Station], None]] = []
         """Each is told of every frame that a listener lost to another."""
         self._airtime_ms = [1000 * seconds for seconds in airtime_s]
+        self._detect_ms = 1000 * detect_s
         self._events: list[tuple[float, int, Callable[[Any, Any], None], Station, int, Any]] = []
         self._order = count()
         self._on_air: list[Transmission] = []
@@ -140,9 +141,13 @@ class Air:
             other.rivals.append(sender)
             new.rivals.append(other.sender)
         self._on_air.append(new)
+        detected_ms = now_ms + min(self._detect_ms, duration_ms)
         for reach in sender.reaches:
             station = reach.station
-            if station.listening and station.listening[0] <= now_ms <= station.listening[1]:
+            if (
+                station.listening
+                and station.listening[0] <= now_ms <= detected_ms <= station.listening[1]
+            ):
                 station.listening = station.listening[0], -1.0  # It has locked on to this frame.
                 station.turn += 1
                 new.receivers.append((reach, station.turn))

@@ -51,7 +51,7 @@ class Field:
         self._settings = {
             name: Settings(node_settings(site, self.keyring, name)) for name in site.nodes
         }
-        self.air, self.air_meter = Air(self.radio.airtime_s, rng), AirMeter()
+        self.air, self.air_meter = Air(self.radio.airtime_s, rng, self.radio.detect_s), AirMeter()
         self.air.observers.append(self.air_meter.observe)
         sensors = min(max((site.radio.reading_bytes - 1) // 2, 1), MOST_SENSORS)
         self.boards = {
@@ -79,7 +79,7 @@ class Field:
     def start_gateway(self) -> None:
         self.bridge = Bridge(self.site, self.keyring, self._saved)
         for message in self._retained.values():
-            self.bridge.take_allocation(message)
+            self.bridge.take_published(message)
         self._sinks = {}
         for name, radio in self.sink_radios.items():
             take = partial(self._take_uplink, name)
@@ -87,7 +87,7 @@ class Field:
             radio.start(self._sinks[name].run())
 
     def stop_gateway(self) -> None:
-        """As a power cut would. Only what was stored is there at the next start."""
+        """What the bridge has taken counts as stored: a crash between the two is not emulated."""
         if self.bridge:
             self._saved |= self.bridge.changed_state()
         self.bridge, self._heard_by = None, {}
@@ -109,7 +109,7 @@ class Field:
         now = Now(self.air.now_ms / 1000, self._unix_ms() * 10**6)
         for message in self.backend.run_slot(uplinks, now):
             self._retained[message.topic] = message
-            bridge.take_allocation(message)
+            bridge.take_published(message)
         for downlink in bridge.downlinks(self._unix_ms()):
             if sink := self._heard_by.get(messages.mote_of(downlink)):
                 sink.send_down(downlink)
@@ -141,7 +141,7 @@ class Field:
             return False
         self._heard_by[messages.mote_of(message)] = self._sinks[sink]
         self.air_meter.arrived(message, self._settings[sink].address)
-        self._uplinks += published
+        self._uplinks += (each for each in published if not each.retained)
         for each in published:
             if self.on_publish:
                 self.on_publish(each)
@@ -170,6 +170,9 @@ class Field:
 def _check(site: Site) -> None:
     if site.radio is None:
         raise SiteError("radio: missing; only motes with a [radio] table can be emulated")
+    if site.leaves:
+        place = place_of("nodes", site.leaves[0])
+        raise SiteError(f"{place}: another network carries this mote's data; emulate only the mesh")
     for name, node in site.nodes.items():
         if not (node.mains or node.sink) and not 0 < node.capacity_j < float("inf"):
             place = f"{place_of('nodes', name)}.capacity_j"

@@ -55,7 +55,7 @@ class BrokerClient:
         """With `durable`, the broker queues messages for `client_id` while this client is away."""
         self._subscriptions, self._deliver, self._will = subscriptions, deliver, will
         self._session = 0
-        self._complaint = ""
+        self.complaint = ""
         self._client = client = Client(
             CallbackAPIVersion.VERSION2, client_id, clean_session=not durable, manual_ack=True
         )
@@ -121,13 +121,13 @@ class BrokerClient:
         for topic, reason in zip(self._subscriptions, reasons, strict=False):
             if reason.is_failure:
                 log.error("The broker refuses a subscription to %s; check its ACL", topic)
-        self._complaint = ""
+        self.complaint = ""
         log.info("Connected to the broker at %s", self.address)
         self._deliver(Connected())
 
     def _on_disconnect(self, *_: Any) -> None:
         self._session += 1
-        if not self._complaint:
+        if not self.complaint:
             self._complain("closed the connection")
 
     def _on_message(self, _client: Client, _data: Any, received: MQTTMessage) -> None:
@@ -139,9 +139,9 @@ class BrokerClient:
         self._deliver(Delivery(message, received.mid, received.qos, self._session))
 
     def _complain(self, complaint: str) -> None:
-        if complaint != self._complaint:
+        if complaint != self.complaint:
             log.warning("The broker at %s %s; still trying", self.address, complaint)
-        self._complaint = complaint
+        self.complaint = complaint
 
 
 def _send_without_delay(_client: Client, _data: Any, connection: Any) -> None:

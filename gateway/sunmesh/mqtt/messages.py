@@ -75,6 +75,20 @@ class Allocation(Struct, frozen=True, omit_defaults=True):
     spend_j: Amount | None = None
 
 
+class PlanDelivery(Struct, frozen=True):
+    """Plan numbers: the newest that the bridge had, the last on air, and the mote's own word."""
+
+    bridge: str
+    plan: int
+    sent: int | None
+    running: int | None
+
+
+class SensorNames(Struct, frozen=True):
+    boot: Count
+    names: list[str]
+
+
 class State(Struct, frozen=True):
     state: Literal["online", "offline"]
 

@@ -6,6 +6,8 @@ TELEMETRY = "telemetry"
 READINGS = "readings"
 ALLOCATION = "allocation"
 AVAILABILITY = "availability"
+DELIVERY = "delivery"
+SENSORS = "sensors"
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,9 @@ class Topics:
 
     def node(self, node: str, kind: str) -> str:
         return f"sunmesh/{self.site}/nodes/{node}/{kind}"
+
+    def bridge(self, sink: str) -> str:
+        return f"sunmesh/{self.site}/bridges/{sink}/state"
 
     def request(self, operation: str) -> str:
         return f"sunmesh/{self.site}/request/{operation}"

@@ -1,7 +1,7 @@
 """The numbering that turns a site's names into a program's indices, and back."""
 
 from collections.abc import Iterable, Iterator
-from itertools import starmap
+from itertools import chain, product, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,10 @@ class Hop(NamedTuple):
 
 
 class Layout:
-    """Nodes and flows keep the order of the file. Each of `links` is laid both ways."""
+    """Nodes and flows keep the order of the file. Each of `links` is laid both ways.
+
+    A leaf has one link, to the first sink, so that nothing can pass through it.
+    """
 
     def __init__(self, site: Site, links: Iterable[tuple[str, str]]) -> None:
         self.site = site
@@ -31,6 +34,10 @@ class Layout:
         self.index = {name: number for number, name in enumerate(self.ids)}
         self.mains = np.array([node.mains for node in site.nodes.values()])
         self.destinations = list(dict.fromkeys(flow.destination for flow in site.flows))
+        leaves = set(site.leaves)
+        self.is_leaf = np.array([name in leaves for name in self.ids])
+        links = [link for link in links if leaves.isdisjoint(link)] if leaves else links
+        links = chain(links, product(leaves, site.sinks[:1]))
         ends = np.array([self.index[end] for link in links for end in link], np.intp)
         one, other, nodes = ends[0::2], ends[1::2], len(self.ids)
         both_ways = np.unique(np.concatenate((one * nodes + other, other * nodes + one)))

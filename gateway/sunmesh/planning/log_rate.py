@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sunmesh.arrays import Floats
+from sunmesh.arrays import Floats, Indices
 from sunmesh.planning.layout import Layout
 from sunmesh.planning.program import Program
 from sunmesh.site.schema import Site
@@ -21,10 +21,17 @@ class LogRateNetwork:
     layout: Layout
     program: Program
     gain: float
+    leaves: Indices
+    leaf_costs_j: Floats
 
     def limits(self, budgets_j: Floats) -> Floats:
         """The rows' limits, for budgets of shape (nodes,) or (slots, nodes)."""
         sendable = np.log1p(self.gain * budgets_j)
+        if len(self.leaves):  # Their rates are readings, at a fixed price each.
+            upkeep_j, reading_j = self.leaf_costs_j
+            sendable[..., self.leaves] = (
+                np.maximum(budgets_j[..., self.leaves] - upkeep_j, 0) / reading_j
+            )
         sendable[..., self.layout.mains] = np.inf
         return self.layout.with_rate_limits(sendable)
 
@@ -35,4 +42,6 @@ def log_rate_network(site: Site, links: Iterable[tuple[str, str]]) -> LogRateNet
     sending = sparse.csc_array((np.ones(count), (layout.tails, np.arange(count))), (nodes, count))
     making = sparse.csc_array((nodes, len(site.flows)))
     energy = np.where(layout.mains[layout.tails], _MAINS_ENERGY, 1.0)
-    return LogRateNetwork(layout, layout.program(sending, making, energy), site.rate.gain)
+    costs_j = np.transpose([(site.nodes[n].upkeep_j, site.nodes[n].reading_j) for n in site.leaves])
+    program = layout.program(sending, making, energy)
+    return LogRateNetwork(layout, program, site.rate.gain, np.flatnonzero(layout.is_leaf), costs_j)

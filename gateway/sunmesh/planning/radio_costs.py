@@ -73,6 +73,7 @@ def expected_upkeep_j(site: Site, radio: RadioProfile) -> float:
     """For a mote that has not reported its own: a relay with two children, two hops from a sink."""
     table = radio.timetable
     listening_s = (DOOR_ROUNDS * 2 * table.wide_guard_ms + 2 * 4 * table.guard_ms) / 1000
+    listening_s += (DOOR_ROUNDS + 4) * radio.detect_s
     beacons_j = (radio.send_w + 2 * radio.listen_w) * radio.reply_s / BEACON_CYCLE
     control_j = 4 * (radio.sender_j + radio.receiver_j) / radio.report_slots
     return radio.sleep_w * site.slot_s + radio.listen_w * listening_s + beacons_j + control_j
@@ -88,22 +89,26 @@ def radio_network(
     layout = Layout(site, qualities)
     nodes, tails, heads = len(layout.ids), layout.tails, layout.heads
     pairs = [(layout.ids[tail], layout.ids[head]) for tail, head in zip(tails, heads, strict=True)]
-    quality = np.array([qualities.get(pair) or qualities[pair[1], pair[0]] for pair in pairs])
+    quality = np.array([qualities.get(pair) or qualities.get(pair[::-1], 1.0) for pair in pairs])
     frames = 1 / (quality**2 * radio.readings_per_frame)  # A frame and its reply must both arrive.
+    frames[layout.is_leaf[tails] | layout.is_leaf[heads]] = 0  # Their air is another network's.
+    leaf_j = layout.is_leaf * [node.reading_j for node in site.nodes.values()]
 
     def at(ends: Indices, amounts: Floats) -> sparse.csc_array:
         return sparse.csc_array((amounts, (ends, np.arange(len(amounts)))), (nodes, len(amounts)))
 
-    energy = at(tails, frames * radio.sender_j) + at(heads, frames * radio.receiver_j)
+    energy = at(tails, frames * radio.sender_j + leaf_j[tails]) + at(
+        heads, frames * radio.receiver_j
+    )
     duty = at(tails, frames * radio.frame_s) + at(heads, frames * quality * radio.reply_s)
     link_cost = sparse.vstack(
         (energy, duty, at(tails, frames), sparse.csc_array(frames[None])), "csc"
     )
     sources = np.array([layout.index[flow.source] for flow in site.flows], np.intp)
-    sensing = at(sources, np.full(len(sources), radio.sense_j))
+    sensing = at(sources, np.where(layout.is_leaf[sources], 0, radio.sense_j))
     flow_cost = sparse.vstack((sensing, sparse.csc_array((2 * nodes + 1, len(sources)))), "csc")
 
-    motes = nodes - len(site.sinks)
+    motes = nodes - len(site.sinks) - len(site.leaves)
     cells = max(_AIR_FOR_WINDOWS * radio.timetable.cells - FIXED_CELLS * motes, 0)
     other_limits = np.concatenate(
         (
@@ -116,7 +121,9 @@ def radio_network(
     link_energy = frames * (
         radio.sender_j * on_battery[tails] + radio.receiver_j * on_battery[heads]
     )
+    link_energy[frames == 0] = radio.sender_j
     link_energy *= [_INCUMBENT_DISCOUNT if pair in in_use else 1.0 for pair in pairs]
-    upkeep_j = np.full(nodes, expected_upkeep_j(site, radio))
+    given_j = [node.upkeep_j for node in site.nodes.values()]
+    upkeep_j = np.where(layout.is_leaf, given_j, expected_upkeep_j(site, radio))
     program = layout.program(link_cost, flow_cost, link_energy)
     return RadioNetwork(layout, program, frames, upkeep_j, other_limits)

@@ -17,6 +17,6 @@ def site_network(site: Site) -> Network:
             if (quality := ASSUMED_QUALITY * path.reception) >= LEAST_QUALITY
         }
         return radio_network(site, radio_profile(site), qualities)
-    if site.links is None:
+    if site.links is None and len(site.leaves) + len(site.sinks) < len(site.nodes):
         raise SiteError('links: only live motes can report them; list links = [["gw", "a"], …]')
-    return log_rate_network(site, site.links)
+    return log_rate_network(site, site.links or ())

@@ -11,7 +11,9 @@ from sunmesh.mqtt.messages import (
     Allocation,
     Message,
     MessageError,
+    PlanDelivery,
     Readings,
+    SensorNames,
     Telemetry,
     decode,
     encode,
@@ -31,28 +33,42 @@ class Bridge:
     def __init__(self, site: Site, keyring: Keyring, saved: Mapping[str, bytes]) -> None:
         """`saved` is all that `changed_state` has returned in earlier runs."""
         self._site, self._radio, self._topics = site, radio_profile(site), topics.Topics(site.name)
-        self._addresses = {name: node.address for name, node in keyring.nodes.items()}
-        self._names = {address: name for name, address in self._addresses.items()}
-        motes = {name: node for name, node in keyring.nodes.items() if not site.nodes[name].sink}
-        self._keys = {
-            name: messages.MoteKey(node.address, node.key) for name, node in motes.items()
-        }
-        self._records = {
-            name: msgspec.json.decode(saved.get(f"air/{name}", b"{}"), type=MoteRecord)
-            for name in motes
-        }
-        self.dispatches = {name: Dispatch(self._radio) for name in motes}
+        self._flashes: dict[str, int] = {}
+        self._records: dict[str, MoteRecord] = {}
+        self.dispatches: dict[str, Dispatch] = {}
+        self.use_keys(keyring, saved)
         self.newest: dict[str, Allocation] = {}
+        self._ours_for_ms = 3 * self._radio.report_slots * self._radio.timetable.slot_ms
+        self._heard_ms: dict[str, int] = {}
+        self._told: dict[str, tuple[int | None, int]] = {}
         self._changed: set[str] = set()
         self.dropped: Counter[str] = Counter()
 
+    def use_keys(self, keyring: Keyring, saved: Mapping[str, bytes]) -> None:
+        """Motes whose keys are the same as before keep all that is known of them."""
+        known = {name: node for name, node in keyring.nodes.items() if name in self._site.nodes}
+        self._addresses = {name: node.address for name, node in known.items()}
+        self._names = {address: name for name, address in self._addresses.items()}
+        motes = {name: node for name, node in known.items() if not self._site.nodes[name].sink}
+        self._keys = {
+            name: messages.MoteKey(node.address, node.key) for name, node in motes.items()
+        }
+        for name, node in motes.items():
+            if node.flashes != self._flashes.get(name):
+                self._flashes[name], self.dispatches[name] = node.flashes, Dispatch(self._radio)
+                stored = saved.get(self._state_key(name), b"{}")
+                self._records[name] = msgspec.json.decode(stored, type=MoteRecord)
+
     @property
     def subscriptions(self) -> list[str]:
-        return [self._topics.node("+", topics.ALLOCATION)]
+        return [self._topics.node("+", kind) for kind in (topics.ALLOCATION, topics.SENSORS)]
 
     def changed_state(self) -> dict[str, bytes]:
         changed, self._changed = self._changed, set()
-        return {f"air/{name}": encode(self._records[name]) for name in changed}
+        return {
+            self._state_key(name): encode(self._records[name])
+            for name in changed & self._keys.keys()
+        }
 
     def take_uplink(self, message: bytes, now_ms: int) -> list[Message] | None:
         """What to publish for a message from the air; None if it is forged or a repeat."""
@@ -61,13 +77,12 @@ class Bridge:
         if (payload := self._keys[name].open(message) if is_upward else None) is None:
             self.dropped["not authentic"] += 1
             return None
-        record, (number, seq) = self._records[name], divmod(messages.counter_of(message), 2**16)
-        if number > (record.boot or 0):
-            self.dispatches[name] = Dispatch(self._radio)
-        if not (boot := record.admit(number, seq)):
+        number, seq = divmod(messages.counter_of(message), 2**16)
+        if not ((boot := self._boot(name, number)) and boot.admit(seq)):
             self.dropped["repeated"] += 1
             return None
         self._changed.add(name)
+        self._heard_ms[name] = now_ms
         try:
             if kind == messages.READINGS:
                 return list(self._readings(name, boot, number, seq, payload, now_ms))
@@ -77,27 +92,51 @@ class Bridge:
                 ]
             if named := gateway_side.decode_sensor_name(payload):
                 boot.name_sensor(*named)
+                if boot.is_introduced:  # For other bridges, to which its readings may go too.
+                    names = encode(
+                        SensorNames(self._public_boot(name, number), boot.sensor_names())
+                    )
+                    return [Message(self._topics.node(name, topics.SENSORS), names, retained=True)]
         except ValueError:
             self.dropped["malformed"] += 1
         return []
 
-    def take_allocation(self, message: Message) -> None:
-        match self._topics.levels(message.topic):
-            case ["nodes", name, topics.ALLOCATION] if name in self._keys:
-                try:
+    def take_published(self, message: Message) -> None:
+        """For a message on one of `subscriptions`."""
+        try:
+            match self._topics.levels(message.topic):
+                case ["nodes", name, topics.ALLOCATION] if name in self._site.nodes:
                     allocation = decode(message.payload, Allocation)
-                except MessageError:
-                    self.dropped["bad allocation"] += 1
-                    return
-                if name not in self.newest or allocation.plan > self.newest[name].plan:
-                    self.newest[name] = allocation
+                    if name not in self.newest or allocation.plan > self.newest[name].plan:
+                        self.newest[name] = allocation
+                case ["nodes", name, topics.SENSORS] if name in self._keys:
+                    told = decode(message.payload, SensorNames)
+                    flashes, number = divmod(told.boot, 2**16)
+                    if flashes == self._flashes[name] and (boot := self._boot(name, number)):
+                        boot.sensors = [*told.names]
+        except MessageError:
+            self.dropped["bad MQTT message"] += 1
+
+    def deliveries(self, sink: str) -> Iterator[Message]:
+        """For each mote of which it has changed: which plan was sent, and which is running."""
+        for name in self._heard_ms.keys() & self.newest.keys():
+            dispatch = self.dispatches[name]
+            now = (dispatch.sent.plan if dispatch.sent else None, dispatch.running_plan)
+            if now != self._told.get(name):
+                self._told[name] = now
+                payload = encode(PlanDelivery(sink, self.newest[name].plan, now[0], now[1] or None))
+                yield Message(self._topics.node(name, topics.DELIVERY), payload, retained=True)
 
     def downlinks(self, now_ms: int) -> list[bytes]:
         """The allocations that should go on the air now. Call this once a slot."""
         due = []
         for name, allocation in self.newest.items():
+            if name not in self._keys:
+                continue
             record = self._records[name]
-            if (boot := record.boot) is None:
+            # A mote that has not been heard here for long is another bridge's, or nobody's.
+            is_ours = now_ms - self._heard_ms.get(name, 0) < self._ours_for_ms
+            if (boot := record.boot) is None or not is_ours:
                 continue
             is_introduced = record.boots[boot].is_introduced
             if self.dispatches[name].is_due(allocation, is_introduced, now_ms / 1000):
@@ -109,13 +148,26 @@ class Bridge:
                 )
         return due
 
+    def _state_key(self, name: str) -> str:
+        """Each key has a record of its own, for its counters start anew."""
+        return f"air/{self._addresses[name]}/{self._flashes[name]}"
+
+    def _public_boot(self, name: str, number: int) -> int:
+        """It keeps growing when a mote is flashed or replaced, so the controller needs no reset."""
+        return self._flashes[name] << 16 | number
+
+    def _boot(self, name: str, number: int) -> Boot | None:
+        if number > (self._records[name].boot or 0):
+            self.dispatches[name] = Dispatch(self._radio)
+        return self._records[name].open_boot(number)
+
     def _readings(
         self, name: str, boot: Boot, number: int, seq: int, payload: bytes, now_ms: int
     ) -> Iterator[Message]:
         topic = self._topics.node(name, topics.READINGS)
         for index, (time_s, values) in enumerate(gateway_side.decode_readings(payload)):
             readings = Readings(
-                boot=number,
+                boot=self._public_boot(name, number),
                 seq=seq * payloads.MAX_READINGS + index,
                 time=_whole_time(time_s, now_ms),
                 values=dict(zip(boot.sensor_names(len(values)), values, strict=True)),
@@ -131,7 +183,7 @@ class Bridge:
             self.dispatches[name].take_report(report.plan, time.timestamp())
         causes = gateway_side.RESET_CAUSES
         telemetry = Telemetry(
-            boot=boot,
+            boot=self._public_boot(name, boot),
             seq=seq,
             time=time,
             uptime_s=report.uptime_s,

@@ -29,11 +29,12 @@ class Dispatch:
     def __init__(self, radio: RadioProfile) -> None:
         self._radio = radio
         self.sent: Allocation | None = None
+        self.running_plan = 0
         self._sent_s, self._was_introduced, self._regret = 0.0, False, 0.0
 
     def take_report(self, running_plan: int, made_s: float) -> None:
         """What was sent is taken for lost if a report made well after it shows an older plan."""
-        sent = self.sent
+        sent, self.running_plan = self.sent, max(running_plan, self.running_plan)
         if (
             sent
             and running_plan < sent.plan

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from sunmesh.site.radio_profile import radio_profile
+from sunmesh.site.radio_presets import MODEMS
+from sunmesh.site.radio_profile import bandwidth_khz, frequency_mhz, power_dbm, radio_profile
 from sunmesh.site.schema import Site
 
 _SENSE_MS = 200  # Readings are taken only where the timetable has this much time to spare.
@@ -14,12 +15,15 @@ _SENSE_MS = 200  # Readings are taken only where the timetable has this much tim
 class Identity:
     address: int
     key: bytes = field(repr=False)
+    flashes: int = 0
+    """How often it has been flashed, each time with a new key."""
 
 
 @dataclass(frozen=True)
 class Keyring:
     network_key: bytes = field(repr=False)
     nodes: dict[str, Identity]
+    next_address: int = 0
 
 
 def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
@@ -35,6 +39,7 @@ def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
         "airtime_ms": table.airtime_ms,
         "guard_ms": table.given_guard_ms,
         "gap_ms": table.gap_ms,
+        "detect_ms": math.ceil(radio.detect_s * 1000),
         "duty_ppm": math.floor(radio.duty_cycle * 1e6),
         "report_slots": radio.report_slots,
         "epsilon_ppm": round(site.policy.epsilon * 1e6),
@@ -47,4 +52,40 @@ def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
         "reserve_mj": 0 if node.mains else round(node.reserve_j * 1000),
         "start_mv": node.start_mv,
         "stop_mv": node.stop_mv,
+        "power": {
+            "chemistry": node.chemistry,
+            "capacity_mj": round(min(node.capacity_j, 1e9) * 1000),
+            "stop_mv": node.stop_mv,
+            "full_mv": node.full_mv,
+            "gauge": node.gauge,
+            "harvest_sensor": node.harvest_sensor,
+            "shunt_milliohm": max(round(node.shunt_ohm * 1000), 1),
+        },
+        "modem": modem_settings(site, node.sink),
+    }
+
+
+def modem_settings(site: Site, is_sink: bool) -> dict[str, Any]:
+    radio = site.radio
+    assert radio is not None
+    preset, mhz = MODEMS[radio.modem], frequency_mhz(radio)
+    common = {
+        "name": radio.modem,
+        "airtime_ms": radio_profile(site).timetable.airtime_ms,
+        "network_id": radio.network_id or preset.network_id,
+    }
+    if preset.spreading_factors is None:
+        return common | {
+            "firmware": radio.xbee_firmware,
+            "api_mode": radio.xbee_api_mode,
+            "channel": 11 + round((mhz - 2405) / 5),
+            "is_sink": is_sink,
+        }
+    return common | {
+        "frequency_hz": round(mhz * 1e6),
+        "spreading_factor": radio.spreading_factor,
+        "bandwidth_khz": bandwidth_khz(radio),
+        "coding_rate": radio.coding_rate,
+        "preamble": radio.preamble or preset.preamble,
+        "power_dbm": power_dbm(radio),
     }

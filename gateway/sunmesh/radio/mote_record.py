@@ -33,10 +33,13 @@ class Boot(Struct):
         if index < count:
             self.sensors[index] = name
 
-    def sensor_names(self, count: int) -> list[str]:
+    def sensor_names(self, count: int | None = None) -> list[str]:
         """A value whose name never came is still delivered."""
         known = self.sensors or []
-        return [(known[i] if i < len(known) else None) or f"sensor_{i}" for i in range(count)]
+        return [
+            (known[i] if i < len(known) else None) or f"sensor_{i}"
+            for i in range(count or len(known))
+        ]
 
 
 class MoteRecord(Struct):
@@ -48,15 +51,15 @@ class MoteRecord(Struct):
     def boot(self) -> int | None:
         return max(self.boots, default=None)
 
-    def admit(self, boot: int, seq: int) -> Boot | None:
-        """The boot that a message belongs to, unless it has been seen before."""
+    def open_boot(self, boot: int) -> Boot | None:
+        """None for one that is too old to tell its messages from replays."""
         if boot not in self.boots:
             if len(self.boots) == _BOOTS_KEPT and boot < min(self.boots):
                 return None
             self.boots[boot] = Boot()
             if len(self.boots) > _BOOTS_KEPT:
                 del self.boots[min(self.boots)]
-        return self.boots[boot] if self.boots[boot].admit(seq) else None
+        return self.boots[boot]
 
     def merge_neighbors(self, told: list[tuple[int, int]]) -> None:
         """Each report names a few neighbours, in turn. One that no longer comes up is forgotten."""

@@ -52,7 +52,7 @@ class Sink:
     def _serve_until(self, at_ms: int) -> Steps[None]:
         """Answer all who call, but begin on nothing in the last moment before `at_ms`."""
         link = self.link
-        until_ms = at_ms - link.timetable.wide_guard_ms
+        until_ms = at_ms - link.timetable.wide_guard_ms - link.detect_ms
         while frame := (yield from link.hear(link.network_ms(), until_ms)):
             if frame.kind in (frames.UP, frames.KNOCK) and self._neighbors.is_new(frame):
                 yield from exchange.answer(link, frame, self._take, is_busy=lambda: False)

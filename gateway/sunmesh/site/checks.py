@@ -1,9 +1,11 @@
 """What must hold between the keys of a site, once each is right by itself."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
+from itertools import product
 
 from sunmesh.errors import suggest
 from sunmesh.site.addresses import parse_listen, parse_url
@@ -17,6 +19,7 @@ _NOT_IN_IDS = "/+#\\"  # MQTT gives the first three a meaning; InfluxDB cannot e
 
 def check_site(site: Site, flows_are_listed: bool = True) -> list[Problem]:
     problems = [*_ids(site), *_batteries(site), *_links(site), *_lease(site), *_services(site)]
+    problems += [*_leaves(site), *_ports(site)]
     if not site.nodes:
         return [*problems, ("nodes", "there are none; add [nodes] with a sink and a mote")]
     if not flows_are_listed and not site.sinks:
@@ -72,14 +75,41 @@ def _links(site: Site) -> Iterator[Problem]:
             yield f"links[{number}]", f"joins {spelled(link[0])} to itself; name two nodes"
 
 
+def _leaves(site: Site) -> Iterator[Problem]:
+    leaves = set(site.leaves)
+    first_with_device: dict[tuple[str, str], str] = {}
+    for number, link in enumerate(site.links or ()):
+        for leaf in leaves.intersection(link):
+            yield f"links[{number}]", f"{leaf} is a leaf, whose own network links it; drop this"
+    for name in site.leaves:
+        node, place = site.nodes[name], place_of("nodes", name)
+        device = (node.device or "").lower() if node.via == "chirpstack" else node.device or name
+        if node.via == "chirpstack" and site.chirpstack is None:
+            yield "chirpstack", f"missing; {name} needs [chirpstack] with its application_id"
+        elif node.via == "chirpstack" and not re.fullmatch("[0-9a-f]{16}", device):
+            yield f"{place}.device", "write the device's EUI, as 16 hex digits"
+        elif set(device) & set("+#") or not device.isprintable():
+            yield f"{place}.device", "cannot be part of a topic; rename it in Zigbee2MQTT"
+        elif (twin := first_with_device.setdefault((node.via, device), name)) != name:
+            yield f"{place}.device", f"is that of {twin} too; name another"
+
+
+def _ports(site: Site) -> Iterator[Problem]:
+    for name, node in site.nodes.items():
+        if node.port and not (node.sink and site.radio):
+            yield f"{place_of('nodes', name)}.port", "only a sink has a modem, and it needs [radio]"
+
+
 def _lease(site: Site) -> Iterator[Problem]:
     if site.lease_s is not None and site.lease_s < 2 * site.slot_s:
         yield "lease_s", f"would run out before it is renewed; write {2 * site.slot_s:g} or more"
+    elif site.chirpstack and (site.lease_s or 30 * site.slot_s) < 120:
+        yield "lease_s", "would run out before a LoRaWAN device hears of it; write 120 or more"
 
 
 def _flows(site: Site, are_listed: bool) -> Iterator[Problem]:
     neighbors = defaultdict(list)
-    for one, other in site.links or ():
+    for one, other in [*(site.links or ()), *product(site.leaves, site.sinks[:1])]:
         neighbors[one].append(other)
         neighbors[other].append(one)
 
@@ -137,7 +167,10 @@ def _address(place: str, parse: Callable[[], object]) -> Iterator[Problem]:
 
 def _services(site: Site) -> Iterator[Problem]:
     yield from _address("web.listen", partial(parse_listen, site.web.listen))
-    yield from _mqtt(site.mqtt)
+    yield from _mqtt("mqtt", site.mqtt)
+    yield from _mqtt("zigbee2mqtt", site.zigbee2mqtt)
+    if site.chirpstack:
+        yield from _mqtt("chirpstack", site.chirpstack)
     if site.influxdb:
         yield from _influx(site.influxdb)
 
@@ -149,17 +182,17 @@ def _password(table: str, service: Mqtt | Influx) -> Iterator[Problem]:
         yield f"{table}.username", "missing; a password needs a username"
 
 
-def _mqtt(mqtt: Mqtt) -> Iterator[Problem]:
-    yield from _address("mqtt.listen", partial(parse_listen, mqtt.listen))
-    yield from _password("mqtt", mqtt)
+def _mqtt(table: str, mqtt: Mqtt) -> Iterator[Problem]:
+    yield from _address(f"{table}.listen", partial(parse_listen, mqtt.listen))
+    yield from _password(table, mqtt)
     if mqtt.url:
-        yield from _address("mqtt.url", partial(parse_url, mqtt.url, ("mqtt", "mqtts")))
+        yield from _address(f"{table}.url", partial(parse_url, mqtt.url, ("mqtt", "mqtts")))
     elif mqtt.username:
-        yield "mqtt.url", "missing; the embedded broker has no users, so name your own broker"
+        yield f"{table}.url", "missing; the embedded broker has no users, so name your own broker"
     if (mqtt.ca_file or mqtt.cert_file) and not (mqtt.url or "").lower().startswith("mqtts:"):
-        yield "mqtt.url", "certificates are set but TLS is off; write mqtts://HOST:PORT"
+        yield f"{table}.url", "certificates are set but TLS is off; write mqtts://HOST:PORT"
     if mqtt.key_file and not mqtt.cert_file:
-        yield "mqtt.cert_file", "missing; key_file needs its certificate"
+        yield f"{table}.cert_file", "missing; key_file needs its certificate"
 
 
 def _influx(influx: Influx) -> Iterator[Problem]:

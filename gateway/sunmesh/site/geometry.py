@@ -25,19 +25,21 @@ class RadioPath(NamedTuple):
 def radio_paths(site: Site) -> Iterator[RadioPath]:
     """Listed links are clear, and every radio disturbs every other. Otherwise positions decide."""
     assert site.radio is not None
-    if site.links is not None:
-        listed = set(map(frozenset, site.links))
-        for one, other in combinations(site.nodes, 2):
+    leaves = set(site.leaves)
+    radios = {name: node for name, node in site.nodes.items() if name not in leaves}
+    if site.links is not None or len(radios) == len(site.sinks):
+        listed = set(map(frozenset, site.links or ()))
+        for one, other in combinations(radios, 2):
             yield RadioPath(one, other, float({one, other} in listed), 20)
         return
     if (range_m := site.radio.range_m) is None:
         raise SiteError("radio.range_m: missing; without live motes, give it, or list links")
     places = {}
-    for name, node in site.nodes.items():
+    for name, node in radios.items():
         if node.x is None or node.y is None:
             raise SiteError(f"{place_of('nodes', name)}: has no place; give it x and y, in metres")
         places[name] = node.x, node.y
-    for one, other in combinations(site.nodes, 2):
+    for one, other in combinations(radios, 2):
         share = max(math.dist(places[one], places[other]) / range_m, 0.01)
         if share < _INTERFERENCE_SHARE:
             reception = min(max((1 - share) / (1 - _CLEAR_SHARE), 0.0), 1.0)

@@ -14,7 +14,7 @@ _LONGEST_SLOT_S = 3600
 
 
 def check_radio(site: Site, radio: Radio) -> Iterator[Problem]:
-    if problems := [*_modem(radio), *_channel(radio)]:
+    if problems := [*_modem(radio), *_network_id(radio), *_channel(radio)]:
         yield from problems
     else:
         yield from _slot(site)
@@ -38,6 +38,23 @@ def _modem(radio: Radio) -> Iterator[Problem]:
         yield "radio.spreading_factor", f"a {radio.modem} cannot do that at {width} kHz; {mend}"
 
 
+def _network_id(radio: Radio) -> Iterator[Problem]:
+    number = radio.network_id
+    if radio.modem == "rylr998" and number not in (None, 18, *range(3, 16)):
+        yield "radio.network_id", "a rylr998 cannot do that; write 3 to 15, or 18"
+    elif radio.modem == "rylr998" and (radio.preamble or 12) not in (
+        range(4, 25) if number in (None, 18) else [12]
+    ):
+        yield "radio.preamble", "a rylr998 takes 4 to 24 on network 18, and 12 on others"
+    elif radio.modem == "rylr896" and (number or 1) > 16:
+        yield "radio.network_id", "a rylr896 cannot do that; write 1 to 16"
+    elif radio.modem.startswith("xbee") and radio.frequency_mhz not in (
+        None,
+        *range(2405, 2481, 5),
+    ):
+        yield "radio.frequency_mhz", "no channel of an XBee; write 2405, 2410 and so on to 2480"
+
+
 def _channel(radio: Radio) -> Iterator[Problem]:
     if radio.region not in REGIONS:
         for key in ("frequency_mhz", "duty_cycle"):
@@ -55,13 +72,19 @@ def _channel(radio: Radio) -> Iterator[Problem]:
 
 
 def _slot(site: Site) -> Iterator[Problem]:
-    table = radio_profile(site).timetable
-    motes = len(site.nodes) - len(site.sinks)
+    profile = radio_profile(site)
+    table, legal_s = profile.timetable, profile.duty_cycle * site.slot_s
+    motes = len(site.nodes) - len(site.sinks) - len(site.leaves)
     if site.slot_s % 1 or site.slot_s > _LONGEST_SLOT_S:
         yield "slot_s", f"motes need whole seconds, up to {_LONGEST_SLOT_S}; write such a number"
     elif table.places < _FEWEST_PLACES or table.cells < CELLS_PER_MOTE * motes:
         complaint = f"too short for {motes} motes whose frames take {table.cell_ms} ms"
         yield "slot_s", f"{complaint}; lengthen it, or lower radio.spreading_factor"
+    elif 8 * profile.frame_s > 3600 * profile.duty_cycle or 2 * profile.frame_s > legal_s:
+        complaint = (
+            f"a frame takes {profile.frame_s:.2f} s, and the band allows {legal_s:.2g} s a slot"
+        )
+        yield "radio", f"{complaint}; lower spreading_factor, lengthen slot_s or change the band"
 
 
 def _flows(site: Site) -> Iterator[Problem]:

@@ -1,5 +1,6 @@
 """What is known of the supported modems, boards and regions. docs/radio.md gives the sources."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -15,8 +16,16 @@ class Modem:
     spreading_factors: dict[int, range] | None = None
     """By bandwidth in kHz; None for a modem that is not LoRa."""
     preamble: int = 8
+    network_id: int = 0x534D
     is_text_only: bool = False
     """Frames go as base64, under a header of the modem's own."""
+    serial_bytes: int = 0
+    """What the two serial lines carry for a frame, besides the frame itself; 0 for a bare radio."""
+
+    def latency_s(self, size: int) -> float:
+        """Both serial lines at 115,200 baud, and 5 ms inside the modems."""
+        size = 4 * math.ceil(size / 3) if self.is_text_only else size
+        return (self.serial_bytes + 2 * size) / 11_520 + 0.005 if self.serial_bytes else 0.0
 
 
 TEXT_MODEM_HEADER_BYTES = 8
@@ -27,7 +36,7 @@ MODEMS = {
         send_ma=((0, 42.6), (10, 72.5), (14, 90.2), (17, 97.7), (20, 105.8), (22, 119.8)),
         guard_ms=8,
         gap_ms=20,
-        spreading_factors=dict.fromkeys((125, 250, 500), range(5, 13)),
+        spreading_factors=dict.fromkeys((125, 250, 500), range(6, 13)),  # The driver has no SF5.
     ),
     "rylr998": Modem(
         listen_ma=17.5,
@@ -45,7 +54,9 @@ MODEMS = {
         gap_ms=45,
         spreading_factors={125: range(7, 10), 250: range(7, 11), 500: range(7, 12)},
         preamble=12,
+        network_id=18,
         is_text_only=True,
+        serial_bytes=34,
     ),
     "rylr896": Modem(
         listen_ma=16.5,
@@ -54,10 +65,14 @@ MODEMS = {
         gap_ms=45,
         spreading_factors=dict.fromkeys((125, 250, 500), range(7, 13)),
         preamble=7,
+        network_id=5,
         is_text_only=True,
+        serial_bytes=34,
     ),
-    "xbee3": Modem(listen_ma=17.0, send_ma=((8, 40.0),), guard_ms=10, gap_ms=30),
-    "xbee3-pro": Modem(listen_ma=17.0, send_ma=((19, 135.0),), guard_ms=10, gap_ms=30),
+    "xbee3": Modem(listen_ma=17.0, send_ma=((8, 40.0),), guard_ms=10, gap_ms=30, serial_bytes=34),
+    "xbee3-pro": Modem(
+        listen_ma=17.0, send_ma=((19, 135.0),), guard_ms=10, gap_ms=30, serial_bytes=34
+    ),
 }
 
 

@@ -14,7 +14,9 @@ from sunmote.timetable import Timetable
 @dataclass(frozen=True)
 class RadioProfile:
     airtime_s: list[float]
-    """By the length of a frame."""
+    """By a frame's length: from the call to send it until the receiver's host has it."""
+    detect_s: float
+    """How far into a frame a receiver must listen to know that there is one."""
     timetable: Timetable
     duty_cycle: float
     sleep_w: float
@@ -53,12 +55,16 @@ def bandwidth_khz(radio: Radio) -> int:
     )
 
 
+def frequency_mhz(radio: Radio) -> float:
+    return radio.frequency_mhz or REGIONS[radio.region].frequency_mhz
+
+
 def legal_duty_cycle(radio: Radio) -> float | None:
     """None if the channel does not lie within one of the region's bands."""
     if radio.region not in REGIONS:
         return radio.duty_cycle
     region = REGIONS[radio.region]
-    centre, half = radio.frequency_mhz or region.frequency_mhz, bandwidth_khz(radio) / 2000
+    centre, half = frequency_mhz(radio), bandwidth_khz(radio) / 2000
     fits = (
         duty
         for low, high, duty in region.bands
@@ -67,7 +73,7 @@ def legal_duty_cycle(radio: Radio) -> float | None:
     return next(fits, None)
 
 
-def _airtime_s(radio: Radio, size: int) -> float:
+def on_air_s(radio: Radio, size: int) -> float:
     modem = MODEMS[radio.modem]
     if modem.spreading_factors is None:
         return ieee802154_airtime_s(size)
@@ -79,13 +85,24 @@ def _airtime_s(radio: Radio, size: int) -> float:
     )
 
 
+def _preamble_and_header_s(radio: Radio) -> float:
+    symbols = (radio.preamble or MODEMS[radio.modem].preamble) + 6.25 + 8
+    return symbols * 2**radio.spreading_factor / (1000 * bandwidth_khz(radio))
+
+
+def power_dbm(radio: Radio) -> int:
+    most = MODEMS[radio.modem].send_ma[-1][0]
+    return min(13, most) if radio.power_dbm is None else radio.power_dbm
+
+
 def radio_profile(site: Site) -> RadioProfile:
     radio = site.radio
     assert radio is not None
     modem, board = MODEMS[radio.modem], BOARDS[radio.board]
-    airtime_s = [_airtime_s(radio, size) for size in range(frames.MAX_BYTES + 1)]
-    power_dbm = min(13, modem.send_ma[-1][0]) if radio.power_dbm is None else radio.power_dbm
-    modem_send_ma = next(ma for dbm, ma in modem.send_ma if dbm >= power_dbm)
+    airtime_s = [
+        on_air_s(radio, size) + modem.latency_s(size) for size in range(frames.MAX_BYTES + 1)
+    ]
+    modem_send_ma = next(ma for dbm, ma in modem.send_ma if dbm >= power_dbm(radio))
     sleep_ma = board.sleep_ma if radio.sleep_ma is None else radio.sleep_ma
     watts_per_ma = radio.supply_v / 1000
 
@@ -96,6 +113,7 @@ def radio_profile(site: Site) -> RadioProfile:
     readings = (messages.MAX_PAYLOAD_BYTES - 3) // radio.reading_bytes
     return RadioProfile(
         airtime_s=airtime_s,
+        detect_s=airtime_s[-1] if modem.serial_bytes else _preamble_and_header_s(radio),
         timetable=Timetable(
             round(site.slot_s * 1000),
             [round(seconds * 1000) for seconds in airtime_s],

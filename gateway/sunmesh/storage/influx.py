@@ -5,6 +5,7 @@ Each call is one synchronous request. The client's own batching is not used, for
 
 from base64 import b64encode
 from collections.abc import Iterable
+from contextlib import suppress
 
 import influxdb_client
 from influxdb_client.rest import ApiException
@@ -63,6 +64,11 @@ class InfluxWriter:
         except (HTTPError, OSError, UnicodeError) as error:
             raise UnavailableError(str(getattr(error, "reason", error))) from None
 
+    def probe(self) -> None:
+        """Write nothing. A server that then objects only to the emptiness would take points."""
+        with suppress(RefusedError):
+            self.write([])
+
     def _write_lines(self, body: bytes) -> None:
         settings = self._settings
         if settings.database is None:
@@ -84,7 +90,7 @@ class InfluxWriter:
             "POST",
             query_params=[(key, value) for key, value in query.items() if value is not None],
             header_params={**self._headers, "Content-Type": "text/plain; charset=utf-8"},
-            body=body,
+            body=body or b"\n",
         )
 
     def _line(self, point: Point) -> str:

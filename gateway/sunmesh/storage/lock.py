@@ -1,4 +1,4 @@
-"""Keeping a second controller off the same state."""
+"""Keeping a second controller, or bridge, off the same state."""
 
 import fcntl
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ def sole_user(folder: Path) -> Iterator[None]:
     """The kernel lets go of the lock when the process ends, however it ends."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / "controller.lock").open("a")
+        lock = (folder / "lock").open("a")
     except OSError as error:
         raise SunmeshError(f"{folder}: {error.strerror}; set another storage.path") from None
     with lock:

@@ -4,6 +4,7 @@ A released step is never edited: a change is a new step at the end.
 """
 
 import sqlite3
+from collections.abc import Sequence
 
 from sunmesh.errors import SunmeshError
 
@@ -33,15 +34,14 @@ _STEPS = (
     CREATE TABLE state (key TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
     """,
 )
-SCHEMA_VERSION = len(_STEPS)
 
 
-def migrate(database: sqlite3.Connection, name: str) -> None:
+def migrate(database: sqlite3.Connection, name: str, steps: Sequence[str] = _STEPS) -> None:
     (version,) = database.execute("PRAGMA user_version").fetchone()
-    if version > SCHEMA_VERSION:
+    if version > len(steps):
         raise SunmeshError(
             f"{name}: has schema version {version}, and this sunmesh knows up to "
-            f"{SCHEMA_VERSION}; upgrade sunmesh, or set another storage.path"
+            f"{len(steps)}; upgrade sunmesh, or set another storage.path"
         )
-    for reached, step in enumerate(_STEPS[version:], version + 1):
+    for reached, step in enumerate(steps[version:], version + 1):
         database.executescript(f"BEGIN IMMEDIATE; {step}; PRAGMA user_version = {reached}; COMMIT;")

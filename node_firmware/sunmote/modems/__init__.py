@@ -1,1 +1,1 @@
-"""Serial modems: for each, a framer and a driver. Motes and the gateway's bridge use the same ones."""
+"""Serial modems: for each, a framer and a driver. Motes and bridges use the same ones."""

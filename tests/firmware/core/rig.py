@@ -17,6 +17,7 @@ def settings(address, **changes):
         "airtime_ms": AIRTIME_MS,
         "guard_ms": 8,
         "gap_ms": 20,
+        "detect_ms": 0,
         "duty_ppm": 100_000,
         "report_slots": 10,
         "epsilon_ppm": 0,

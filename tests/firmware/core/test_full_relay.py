@@ -32,7 +32,7 @@ def test_a_relay_with_every_table_full_refuses_more_and_loses_nothing():
     network.sink.downlinks.add = lambda *_: True
     network.wire.run(45)
     assert len(network.mote.queues.readings) >= 39
-    assert len(network.mote.neighbors.by_address) == 16
+    assert len(network.mote.neighbors.by_address) == 24
     assert 70 < network.handed_over < 100
 
     network.wire.nodes[2].steps = None

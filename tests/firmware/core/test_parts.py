@@ -1,7 +1,7 @@
 from checks import raises
 from rig import SLOT_MS, Flash, Power, settings
 
-from sunmote import gateway_side, messages, payloads, runner
+from sunmote import gateway_side, messages, payloads
 from sunmote.allowance import duty_cycle
 from sunmote.boots import Boots
 from sunmote.dice import Dice
@@ -11,6 +11,7 @@ from sunmote.lease import Lease
 from sunmote.link import LISTEN, SEND, SLEEP, TICKS_MASK
 from sunmote.network_clock import NetworkClock
 from sunmote.queues import MOST_READINGS, Queues
+from sunmote.runner import Runner
 
 KEY = messages.MoteKey(1, b"key")
 
@@ -71,7 +72,7 @@ def test_the_clock_learns_its_drift_either_way():
 
 
 def test_a_radio_that_sends_whenever_it_may_keeps_every_hour_legal():
-    duty, sent = duty_cycle(10_000), []
+    duty, sent = duty_cycle(10_000, 400), []
     assert duty.left_ms(0) == 0
     for now_ms in range(7_200_000, 14_400_000, 500):  # After two hours of saving up.
         if duty.left_ms(now_ms) >= 400:
@@ -97,6 +98,21 @@ def test_credit_is_the_budget_less_upkeep_and_never_the_reserve():
     power.battery_mj, power.battery_mv = 900_000, 3290  # A gauge that the voltage gives the lie.
     energy.measure(0, 0)
     assert energy.available_uj() == 0
+
+
+def test_a_gauge_that_fails_or_reads_below_zero_neither_crashes_nor_silences():
+    power = Power()
+    energy, power.harvest_uw = Energy(settings(1), power), -50
+    energy.measure(60_000, 0)
+    assert energy.harvested_uj == 0
+
+    def fail():
+        raise OSError
+
+    energy, power.measure = Energy(settings(1), power), fail
+    energy.measure(0, 0)
+    energy.grant(10**6)
+    assert (energy.battery_mv, energy.available_uj() > 0) == (3300, False)
 
 
 def allocation(number, boot=1, sent_slot=100, introduce=False):
@@ -146,7 +162,13 @@ def test_a_full_queue_of_readings_still_has_room_for_a_report():
 class StuckRadio:
     """Its BUSY line sticks until it is reset. It is also a clock that wakes early, and wraps."""
 
-    now, is_stuck, resets = TICKS_MASK - 50, True, 0
+    now, resets, wake_ms = TICKS_MASK - 50, 0, 5
+
+    def sleep(self):
+        self.is_awake = False
+
+    def wake(self):
+        self.is_awake = True
 
     def ticks_ms(self):
         return self.now & TICKS_MASK
@@ -158,21 +180,22 @@ class StuckRadio:
         self.sent = frame
 
     def listen(self, _duration_ms):
-        if self.is_stuck:
+        assert self.is_awake
+        if self.resets < 2:
             raise OSError("timed out")
         return b"frame", 9
 
     def reset(self):
-        self.is_stuck, self.resets = False, self.resets + 1
+        self.is_awake, self.resets = True, self.resets + 1
 
 
 def test_a_radio_that_times_out_is_reset_and_the_mote_runs_on():
     radio, results = StuckRadio(), []
 
     def steps():
-        for command in ((SLEEP, 100, None), (LISTEN, 0, 40), (LISTEN, 10, 40), (SEND, 0, b"x")):
+        for command in ((SLEEP, 100, None), (LISTEN, 0, 40), (LISTEN, 50, 40), (SEND, 0, b"x")):
             results.append((yield command))
 
-    runner.run(steps(), radio, radio)
+    Runner(radio, radio).run(steps())
     assert results == [None, None, (b"frame", 9), None]
-    assert (radio.resets, radio.sent, radio.now) == (1, b"x", TICKS_MASK + 100)
+    assert (radio.resets, radio.sent, radio.now) == (2, b"x", TICKS_MASK + 140)

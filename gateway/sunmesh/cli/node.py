@@ -1,0 +1,146 @@
+"""`sunmesh node`: adding, flashing, listing and removing motes."""
+
+from __future__ import annotations
+
+import sys
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sunmesh.cli.output import JsonOption, SiteArgument, print_json, print_table
+from sunmesh.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from sunmesh.site.schema import Site
+
+app = typer.Typer(no_args_is_help=True, help="Add, flash, list and remove motes.")
+
+IdArgument = Annotated[str, typer.Argument(metavar="ID", show_default=False)]
+
+
+def _radio_site(site_file: Path, name: str | None = None) -> Site:
+    from sunmesh.site.loading import load_site
+
+    site = load_site(site_file)
+    if site.radio is None:
+        raise InputError(f"{site_file}: radio: missing; only motes of a [radio] site have keys")
+    if name is not None and name not in site.nodes:
+        raise InputError(f"{site_file}: has no node {name!r}; {suggest(name, site.nodes)}")
+    return site
+
+
+@app.command()
+def add(
+    site_file: SiteArgument,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="Default: mote-1, mote-2 and so on.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Give a mote an address and a key, and put it in the site file if it is not there."""
+    from sunmesh.radio.key_file import key_path, load_keyring, save_keyring, with_node
+    from sunmesh.site.editing import add_node
+
+    site = _radio_site(site_file)
+    keyring = load_keyring(site)
+    if name is None:
+        name = next(f"mote-{n}" for n in count(1) if f"mote-{n}" not in site.nodes)
+    if name not in site.nodes:
+        site = add_node(site_file, name)
+    for each in (*site.sinks, name):
+        keyring = with_node(keyring, each)
+    save_keyring(site, keyring)
+    address = keyring.nodes[name].address
+    if as_json:
+        print_json({"id": name, "address": address})
+        return
+    print(f"{name} has address {address}; its key is in {key_path(site)}.")
+    print(f"Next: sunmesh node flash {site_file} {name} --port /dev/ttyACM0")
+
+
+@app.command()
+def flash(
+    site_file: SiteArgument,
+    name: IdArgument,
+    port: Annotated[str, typer.Option(metavar="PATH", help="The board's serial port.")],
+    sensors: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your sensor functions, in Python.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Copy the firmware and this node's settings to a board, with a new key."""
+    from sunmesh.radio import flashing
+    from sunmesh.radio.key_file import load_keyring, save_keyring, with_new_key, with_node
+    from sunmesh.radio.keyring import node_settings
+    from sunmesh.site.loading import about
+    from sunmesh.textfile import read_text
+
+    site = _radio_site(site_file, name)
+    node = site.nodes[name]
+    if node.via != "mesh":
+        raise InputError(f"{site_file}: {name} is behind {node.via}, and has firmware of its own")
+    if not node.sink and not node.mains and node.capacity_j == float("inf"):
+        raise InputError(f"{site_file}: nodes.{name}.capacity_j: missing; give the battery's size")
+    if sensors:
+        try:
+            compile(read_text(sensors), sensors, "exec")
+        except SyntaxError as error:
+            raise InputError(f"{sensors}: line {error.lineno}: {error.msg}") from None
+    with about(site_file):
+        module = flashing.entry_point(site, name)
+    if not Path(port).exists():
+        raise InputError(f"--port: there is no {port}; look under /dev/serial/by-id")
+
+    keyring = with_node(load_keyring(site), name)
+    save_keyring(site, keyring)
+    keyring = with_new_key(keyring, name)
+    print(f"Flashing {name} on {port}…", file=sys.stderr)
+    flashing.flash(port, module, node_settings(site, keyring, name), sensors)
+    save_keyring(site, keyring)  # Only now, so that a failure leaves a running mote its key.
+    if as_json:
+        print_json({"id": name, "board": module, "flashes": keyring.nodes[name].flashes})
+    else:
+        print(f"{name} is flashed, and has restarted.")
+
+
+@app.command("list")
+def list_nodes(site_file: SiteArgument, as_json: JsonOption = False) -> None:
+    """List the site's nodes, and which of them have been flashed. Keys are never shown."""
+    from sunmesh.radio.key_file import load_keyring
+
+    site = _radio_site(site_file)
+    identities, leaves, nodes = load_keyring(site).nodes, set(site.leaves), {}
+    for name, node in site.nodes.items():
+        identity = identities.get(name)
+        nodes[name] = {
+            "role": "sink" if node.sink else "leaf" if name in leaves else "mote",
+            "via": node.via,
+            "address": identity and identity.address,
+            "flashes": identity.flashes if identity else 0,
+        }
+    if as_json:
+        print_json({"nodes": nodes})
+        return
+    rows = ((name, *("" if v is None else str(v) for v in n.values())) for name, n in nodes.items())
+    print_table(("Node", "Role", "Via", "Address", "Times flashed"), rows, text_columns=3)
+
+
+@app.command()
+def remove(site_file: SiteArgument, name: IdArgument, as_json: JsonOption = False) -> None:
+    """Take a node out of the site file, with its links and flows, and destroy its key."""
+    from dataclasses import replace
+
+    from sunmesh.radio.key_file import load_keyring, save_keyring
+    from sunmesh.site.editing import remove_node
+
+    keyring = load_keyring(_radio_site(site_file, name))
+    site = remove_node(site_file, name)
+    if name in keyring.nodes:
+        others = {other: each for other, each in keyring.nodes.items() if other != name}
+        save_keyring(site, replace(keyring, nodes=others))
+    if as_json:
+        print_json({"id": name})
+    else:
+        print(f"{name} is removed; its stored data stays. Restart the gateway to plan without it.")

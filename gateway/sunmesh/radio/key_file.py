@@ -1,0 +1,76 @@
+"""The site's keys on disk, readable by their owner alone. Nothing here ever prints or logs one."""
+
+import os
+import secrets
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+
+from sunmesh.errors import InputError, SunmeshError
+from sunmesh.radio.keyring import Identity, Keyring
+from sunmesh.site.schema import Site
+
+_KEY_BYTES = 16
+_LAST_ADDRESS = 0xFFFE
+
+
+def key_path(site: Site) -> Path:
+    return site.storage.path / "keys.json"
+
+
+def load_keyring(site: Site) -> Keyring:
+    """A new, empty one if the site has none yet."""
+    path = key_path(site)
+    try:
+        return msgspec.json.decode(path.read_bytes(), type=Keyring)
+    except FileNotFoundError:
+        return Keyring(secrets.token_bytes(_KEY_BYTES), {})
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; run as the user that owns it") from None
+    except msgspec.DecodeError:
+        raise InputError(f"{path}: is damaged; restore it, or flash every mote anew") from None
+
+
+def save_keyring(site: Site, keyring: Keyring) -> None:
+    """Whole or not at all, and at no moment readable by others."""
+    path = key_path(site)
+    draft = path.with_suffix(".new")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.unlink(missing_ok=True)
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            file.write(msgspec.json.format(msgspec.json.encode(keyring)))
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise SunmeshError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def with_node(keyring: Keyring, name: str) -> Keyring:
+    """Addresses are never used twice: a removed mote may still be out there."""
+    if name in keyring.nodes:
+        return keyring
+    if keyring.next_address > _LAST_ADDRESS:
+        raise SunmeshError("All addresses are used; start a new site")
+    identity = Identity(keyring.next_address, secrets.token_bytes(_KEY_BYTES))
+    return Keyring(keyring.network_key, keyring.nodes | {name: identity}, identity.address + 1)
+
+
+def with_new_key(keyring: Keyring, name: str) -> Keyring:
+    """For each flashing. The board may be new or erased, and would count from the start again."""
+    old = keyring.nodes[name]
+    new = Identity(old.address, secrets.token_bytes(_KEY_BYTES), old.flashes + 1)
+    return replace(keyring, nodes=keyring.nodes | {name: new})
+
+
+def sink_keyring(site: Site, sink: str) -> Keyring:
+    """The keyring for a sink's bridge. Only the site's main gateway may make up what is missing."""
+    keyring = load_keyring(site)
+    if sink not in keyring.nodes:
+        if site.nodes[sink].remote:
+            mend = f"run `sunmesh node add SITE {sink}` on the main gateway, and copy its file here"
+            raise InputError(f"{key_path(site)}: has no key for {sink}; {mend}")
+        save_keyring(site, keyring := with_node(keyring, sink))
+    return keyring

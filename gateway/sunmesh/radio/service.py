@@ -1,0 +1,206 @@
+"""A running bridge: one thread keeps the radio's timetable, another does all that may be slow."""
+
+import logging
+import queue
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from paho.mqtt.client import MQTTMessageInfo
+
+from sunmesh.errors import SunmeshError
+from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
+from sunmesh.mqtt.messages import Message, state_message
+from sunmesh.mqtt.topics import Topics
+from sunmesh.radio.bridge import Bridge
+from sunmesh.radio.coordinator import Coordinator
+from sunmesh.radio.key_file import key_path, load_keyring, sink_keyring
+from sunmesh.radio.keyring import node_settings
+from sunmesh.radio.serial_port import SerialPort, SystemClock, sink_modem
+from sunmesh.radio.sink import Sink
+from sunmesh.radio.spool import Spool
+from sunmesh.site.schema import Site
+from sunmesh.storage.lock import sole_user
+from sunmote.interfaces import Heard, Steps
+from sunmote.link import LISTEN
+from sunmote.runner import Runner
+from sunmote.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_TICK_S = 0.1
+_LONGEST_LISTEN_MS = 500  # At a time, so that the radio's thread notices when it is to stop.
+_CLOCK_STEP_MS = 1000
+_PUBLISHED_AT_ONCE = 200
+
+
+def _unix_ms() -> int:
+    return time.time_ns() // 1_000_000
+
+
+class _Runner(Runner):
+    problem = ""
+
+    def failed(self, error: OSError) -> None:
+        self.problem = str(error)
+
+
+class BridgeService:
+    def __init__(self, site: Site, name: str, spool: Spool) -> None:
+        self._site, self._name, self._spool = site, name, spool
+        self._keyring = sink_keyring(site, name)
+        self._keys_changed_ns = key_path(site).stat().st_mtime_ns
+        self._values = node_settings(site, self._keyring, name)
+        self._lock = threading.Lock()  # Of the bridge, and the two lists below.
+        self._bridge = Bridge(site, self._keyring, spool.state())
+        self._uplinks: list[Message] = []
+        self._downlinks: list[bytes] = []
+        self._unstored: dict[str, bytes] = {}
+
+        self._port, self._clock = SerialPort(site.nodes[name]), SystemClock()
+        self._runner = _Runner(
+            sink_modem(self._values["modem"], self._port, self._clock), self._clock
+        )
+        self._modem_problem: str | None = None
+        self._told_problem: str | None = None
+        self._state_topic = Topics(site.name).bridge(name)
+        self._inbox: queue.SimpleQueue[Delivery | Connected] = queue.SimpleQueue()
+        self._publishing: dict[int, MQTTMessageInfo] = {}
+        self.client = BrokerClient(
+            site.mqtt,
+            f"sunmesh-{site.name}-bridge-{name}",
+            self._bridge.subscriptions,
+            self._inbox.put,
+            will=state_message(self._state_topic, online=False),
+            durable=False,  # What it needs is retained.
+        )
+        self.stop = threading.Event()
+
+    def run_radio(self) -> None:
+        with closing(self._port):
+            while not self.stop.is_set():
+                self._runner.run(self._steps())
+
+    def _steps(self) -> Steps[None]:
+        """The sink's commands, until the service stops or the wall clock is set."""
+        kind = Coordinator if self._values["modem"].get("firmware") == "zigbee" else Sink
+        sink = kind(Settings(self._values), self._clock.ticks_ms, _unix_ms(), self._take_uplink)
+        steps, link = sink.run(), sink.link
+        heard: Heard = None
+        while not self.stop.is_set():
+            if abs(link.clock.network_ms(link.read_clock()) - _unix_ms()) > _CLOCK_STEP_MS:
+                log.warning("%s: the clock was set; motes will search for the new time", self._name)
+                return
+            with self._lock:
+                downlinks, self._downlinks = self._downlinks, []
+            for downlink in downlinks:
+                sink.send_down(downlink)
+            operation, wait_ms, argument = steps.send(heard)
+            # The sink listens again for whatever is left of its time.
+            argument = min(argument, _LONGEST_LISTEN_MS) if operation == LISTEN else argument
+            self._runner.problem = ""
+            heard = yield operation, wait_ms, argument
+            self._modem_problem = self._runner.problem
+
+    def _take_uplink(self, message: bytes, now_ms: int) -> bool:
+        with self._lock:
+            published = self._bridge.take_uplink(message, now_ms)
+            self._uplinks += published or ()
+        return published is not None
+
+    def run_broker(self) -> None:
+        slot_ms, slot = self._values["slot_ms"], 0
+        while not self.stop.wait(_TICK_S):
+            self._take_arrivals()
+            # Just before the next slot's doors, and so after the controller's plan for this one.
+            if (due := (_unix_ms() + 4 * round(_TICK_S * 1000)) // slot_ms) != slot:
+                slot = due
+                self._reload_keys()
+                with self._lock:
+                    self._downlinks += self._bridge.downlinks(_unix_ms())
+                    self._uplinks += self._bridge.deliveries(self._name)
+            self._tell_state()
+            self._store_and_publish()
+
+    def _take_arrivals(self) -> None:
+        while not self._inbox.empty():
+            if isinstance(arrival := self._inbox.get(), Connected):
+                self._told_problem = None
+                continue
+            with self._lock:
+                self._bridge.take_published(arrival.message)
+            self.client.acknowledge(arrival)
+
+    def _reload_keys(self) -> None:
+        """A mote that was added or flashed just now is known without a restart."""
+        try:
+            changed_ns = key_path(self._site).stat().st_mtime_ns
+            if changed_ns != self._keys_changed_ns:
+                self._keys_changed_ns, keyring = changed_ns, load_keyring(self._site)
+                with self._lock:
+                    self._bridge.use_keys(keyring, {})
+        except (OSError, SunmeshError) as error:
+            log.error("%s: keeping the old keys: %s", self._name, error)
+
+    def _tell_state(self) -> None:
+        problem = self._modem_problem
+        if problem is None or problem == self._told_problem:
+            return
+        self._told_problem = problem
+        if problem:
+            log.warning("%s: %s; still trying", self._name, problem)
+        else:
+            log.info("%s: the modem is listening", self._name)
+        self.client.publish(state_message(self._state_topic, online=not problem))
+
+    def _store_and_publish(self) -> None:
+        try:
+            self.store()
+            done = [number for number, sent in self._publishing.items() if sent.is_published()]
+            if done:
+                self._spool.forget(done)
+                self._publishing = {n: s for n, s in self._publishing.items() if n not in done}
+            # paho itself sends again what was under way when a connection broke.
+            for number, message in self._spool.oldest(_PUBLISHED_AT_ONCE).items():
+                if number not in self._publishing:
+                    if not (sent := self.client.publish(message)):
+                        break
+                    self._publishing[number] = sent
+        except sqlite3.Error as error:
+            log.error("%s: cannot store uplinks (%s); keeping them in memory", self._name, error)
+            self.stop.wait(30)
+
+    def store(self) -> None:
+        with self._lock:
+            uplinks = self._uplinks[:]
+            self._unstored |= self._bridge.changed_state()
+        if uplinks or self._unstored:
+            self._spool.commit(uplinks, self._unstored)
+            self._unstored = {}
+            with self._lock:
+                del self._uplinks[: len(uplinks)]
+
+
+@contextmanager
+def running_bridge(site: Site, name: str) -> Iterator[list[threading.Thread]]:
+    """The bridge of one sink, in the background. Yields its threads, which end only by a fault."""
+    folder = site.storage.path / "bridges" / name.replace(".", "%2E")
+    with sole_user(folder), closing(Spool(folder / "spool.sqlite")) as spool:
+        service = BridgeService(site, name, spool)
+        threads = [
+            threading.Thread(target=work, name=f"bridge {name}", daemon=True)
+            for work in (service.run_radio, service.run_broker)
+        ]
+        service.client.start()
+        for thread in threads:
+            thread.start()
+        try:
+            yield threads
+        finally:
+            service.stop.set()
+            for thread in threads:
+                thread.join(timeout=10)
+            service.store()
+            service.client.close()

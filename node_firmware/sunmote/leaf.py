@@ -1,0 +1,93 @@
+"""A mote on a network that does the routing itself, such as Zigbee. It has a budget and a rate.
+
+Once a slot it sends what it has, a frame at a time, and waits for the gateway's answer, which
+brings the time and any new allocation. There is no timetable, so these frames' tags cover slot 0.
+An answer cannot be an old one, for it covers the tag of a frame that holds new messages.
+"""
+
+from sunmote import frames, messages
+from sunmote.const import const
+from sunmote.crypto import Hmac
+from sunmote.link import LISTEN, SEND
+from sunmote.network_clock import NetworkClock
+from sunmote.node import Node
+from sunmote.queues import pack
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunmote.interfaces import Steps
+
+_ANSWER_MS = const(2000)
+_MOST_FRAMES = const(8)
+_ASK_AGAIN_SLOTS = const(2)
+_LONGEST_PAUSE_SLOTS = const(32)
+
+
+class Leaf(Node):
+    def _live(self) -> "Steps[None]":
+        link, energy, slot_ms = self.link, self.energy, self._table.slot_ms
+        self._key = Hmac(self._settings.network_key)
+        self._sampler.introduce()  # The answer to this sets the clock for the first report.
+        has_time, report_in, pause, pause_left = False, 0, 0, 0
+        while energy.battery_mv >= self._settings.stop_mv:
+            began_ms = link.now_ms
+            self._budget(1)
+            report_in, pause_left = report_in - 1, pause_left - 1
+            if has_time and (report_in <= 0 or self.author.has_rolled_over):
+                self.author.report([], [])
+                if self.lease.asks_for_names and len(self.queues.control) == 1:
+                    self._sampler.introduce()
+                report_in = (
+                    _ASK_AGAIN_SLOTS if self.lease.is_awaited else self._settings.report_slots
+                )
+            if pause_left <= 0:
+                if (yield from self._send_all()):
+                    has_time, pause = True, 0
+                    self._keep_in_touch()
+                else:
+                    pause = pause_left = min(2 * pause + 1, _LONGEST_PAUSE_SLOTS)
+            yield from self._sampler.run_until(link.clock.network_ms(began_ms + slot_ms))
+            yield from link.sleep(began_ms + slot_ms - link.now_ms)
+            energy.measure(link.now_ms, link.spent_uj, True)
+
+    def _send_all(self) -> "Steps[bool]":
+        """Whether all that was sent was answered."""
+        queues, energy = self.queues, self.energy
+        for _ in range(_MOST_FRAMES):
+            can_pay = energy.available_uj() >= energy.send_uj
+            queue = queues.control or (queues.readings if can_pay else [])
+            if not queue:
+                break
+            batch, before_uj = pack(queue, 1, messages.MAX_BYTES)[0], self.link.spent_uj
+            answer = yield from self._exchange(b"".join(batch))
+            if queue is queues.readings:
+                energy.spend_on_radio(self.link.spent_uj - before_uj)
+            if answer is None:
+                return False
+            for message in batch:
+                queues.remove(message)
+            self._take_answer(answer)
+        return True
+
+    def _exchange(self, body: bytes) -> "Steps[bytes | None]":
+        link, settings = self.link, self._settings
+        head = frames.header(frames.LEAF, False, link.address, frames.EVERYONE, 0, 1, 0)
+        frame = frames.sign(self._key, 0, head + body)
+        yield SEND, 0, frame
+        link.spent_uj += self._table.airtime_ms[len(frame)] * settings.send_uw // 1000
+        until_ms = link.read_clock() + _ANSWER_MS
+        while (began_ms := link.now_ms) < until_ms:
+            heard = yield LISTEN, 0, until_ms - began_ms
+            link.spent_uj += (link.read_clock() - began_ms) * settings.listen_uw // 1000
+            answer = frames.parse(heard[0]) if heard else None
+            if answer and len(answer.body) >= 6 and answer.is_authentic(self._key, 0, frame[-4:]):
+                return answer.body
+        return None
+
+    def _take_answer(self, body: bytes) -> None:
+        link, slot_ms = self.link, self._table.slot_ms
+        unix_ms = int.from_bytes(body[:6], "big")
+        link.clock = NetworkClock(slot_ms, link.now_ms, unix_ms)
+        for message in messages.split(body[6:]) or ():
+            if self.lease.take(message, self.author.boot, unix_ms // slot_ms, link.now_ms):
+                self.author.plan = self.lease.number

@@ -1,0 +1,58 @@
+"""What the drivers of serial modems share: waiting for one thing while others arrive."""
+
+from sunmote.const import const
+from sunmote.link import TICKS_MASK
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from sunmote.interfaces import Clock, Heard, Port
+
+_MOST_UNHEARD = const(8)
+
+
+class SerialModem:
+    """A driver's `_take` sorts bytes into frames, for `_heard`, and `_answers`."""
+
+    def __init__(self, port: "Port", clock: "Clock") -> None:
+        self._port, self._clock = port, clock
+        self._heard: list[tuple[bytes, int]] = []
+        self._answers: list[Any] = []
+
+    def listen(self, duration_ms: int) -> "Heard":
+        self._read_until(lambda: self._heard, duration_ms)
+        self._answers.clear()
+        return self._heard.pop(0) if self._heard else None
+
+    def _take(self, data: bytes) -> None:
+        raise NotImplementedError
+
+    def _ask(self, request: bytes, timeout_ms: int) -> "Any":
+        """The modem's next answer."""
+        self._answers.clear()
+        self._port.write(request)
+        if not self._read_until(lambda: self._answers, timeout_ms):
+            raise OSError("the modem does not answer")
+        return self._answers[0]
+
+    def _settle(self, duration_ms: int) -> None:
+        """Throw away all that arrives for a while: a frame that is read late has a wrong time."""
+        began = self._clock.ticks_ms()
+        while True:
+            left_ms = duration_ms - ((self._clock.ticks_ms() - began) & TICKS_MASK)
+            self._port.read(max(left_ms, 0))
+            if left_ms <= 0:
+                break
+        self._heard.clear()
+
+    def _read_until(self, found: "Callable[[], object]", timeout_ms: int) -> bool:
+        began = self._clock.ticks_ms()
+        while not found():
+            left_ms = timeout_ms - ((self._clock.ticks_ms() - began) & TICKS_MASK)
+            if left_ms <= 0:
+                return False
+            self._take(self._port.read(left_ms))
+            del self._heard[:-_MOST_UNHEARD]
+        return True

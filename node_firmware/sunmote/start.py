@@ -1,0 +1,31 @@
+"""Where a board hands over to the core."""
+
+from sunmote.runner import Runner
+from sunmote.settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from sunmote.interfaces import Clock, Power, Radio, Storage
+    from sunmote.node import Node
+    from sunmote.sensors import Sensor
+
+
+def run_mote(
+    values: "dict[str, Any]",
+    radio: "Radio",
+    clock: "Clock",
+    storage: "Storage",
+    power: "Power",
+    sensors: "list[Sensor]",
+    reset_cause: int,
+) -> None:
+    """`values` are those of settings.json. Only the kind of node that is needed is loaded."""
+    kind: type[Node]
+    if values["modem"].get("firmware") == "zigbee":
+        from sunmote.leaf import Leaf as kind  # noqa: N813
+    else:
+        from sunmote.mote import Mote as kind  # noqa: N813
+    node = kind(Settings(values), clock.ticks_ms, storage, power, sensors, reset_cause)
+    Runner(radio, clock).run(node.run())
