@@ -67,4 +67,6 @@ elif modem["name"].startswith("xbee"):
     from sunmote.modems.xbee import XBee as Driver
 else:
     from sunmote.modems.usb import UsbModem as Driver
+
+    values["detect_ms"] = values["airtime_ms"][-1]  # On a board the radio would be on SPI.
 run_mote(values, Driver(Port(), clock, modem), clock, Flash(), Power(), registered, 0)

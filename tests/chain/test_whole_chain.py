@@ -48,7 +48,7 @@ def make_modem(radio, ether, path, number):
 
 
 class Chain:
-    """gw ─ near ─ far, or on Zigbee gw ─ far. The first kind has its bridge in a process of its own."""
+    """gw ─ near ─ far, or on Zigbee gw ─ far. One kind has its bridge in a process of its own."""
 
     def __init__(self, kind, folder, broker, database):
         self.kind, self.folder, self.broker, self.database = kind, folder, broker, database
@@ -57,7 +57,7 @@ class Chain:
         self.processes = []
 
     def write_site(self, max_rate):
-        slot_s, radio = CHAINS[self.kind]
+        (slot_s, radio), remote = CHAINS[self.kind], json.dumps(self.is_remote)
         flows = (f'{{ source = "{name}", max_rate = {max_rate} }}' for name in self.motes)
         (self.folder / "site.toml").write_text(f"""
             name = "{self.kind}"
@@ -70,7 +70,7 @@ class Chain:
             {radio}
             report_slots = 3
             [nodes]
-            gw = {{ mains = true, sink = true, port = "gw/modem", remote = {json.dumps(self.is_remote)} }}
+            gw = {{ mains = true, sink = true, port = "gw/modem", remote = {remote} }}
             {"".join(f"{name} = {{}}{chr(10)}" for name in self.motes)}
         """)
         return self.folder / "site.toml"

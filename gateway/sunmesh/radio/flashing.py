@@ -42,7 +42,7 @@ def flash(port: str, module: str, settings: dict[str, Any], sensors: Path | None
             shutil.copyfile(sensors, folder / "my_sensors.py")
             names.append("my_sensors.py")
         commands = [["mip", "install", *_LORA_PACKAGES]] if module != "pico" else []
-        # main.py goes last, so that a first flashing that breaks off starts nothing.
+        # main.py goes last, so that a flashing that breaks off starts nothing.
         commands += [["cp", "-r", *names, ":"], ["cp", "main.py", ":"], ["reset"]]
         _mpremote(folder, port, commands)
 
@@ -54,6 +54,6 @@ def _mpremote(folder: Path, port: str, commands: list[list[str]]) -> None:
     if done.returncode:
         reason = (done.stderr.strip() or done.stdout.strip()).splitlines()[-1:]
         raise SunmeshError(
-            f"{port}: mpremote failed: {''.join(reason)}\nCheck that the board runs MicroPython and "
-            "that nothing else has the port; on a running mote, try just after plugging it in."
+            f"{port}: mpremote failed: {''.join(reason)}\nCheck that the board runs MicroPython "
+            "and that nothing else has the port. Reset a running mote, and flash it within 4 s."
         )

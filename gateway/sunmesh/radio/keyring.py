@@ -39,7 +39,8 @@ def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
         "airtime_ms": table.airtime_ms,
         "guard_ms": table.given_guard_ms,
         "gap_ms": table.gap_ms,
-        "detect_ms": math.ceil(radio.detect_s * 1000),
+        # A sink's modem is at the end of a cable, and tells of a frame only once it is whole.
+        "detect_ms": math.ceil(1000 * (radio.frame_s if node.sink else radio.detect_s)),
         "duty_ppm": math.floor(radio.duty_cycle * 1e6),
         "report_slots": radio.report_slots,
         "epsilon_ppm": round(site.policy.epsilon * 1e6),

@@ -1,0 +1,127 @@
+import json
+import os
+import subprocess
+import tty
+from pathlib import Path
+
+import pytest
+
+from sunmesh.radio.key_file import load_keyring
+from sunmesh.site.loading import load_site
+from sunmote.settings import Settings
+from tests.firmware.test_micropython import tool
+from tests.samples import ROOT, diamond_text, sunmesh, sunmesh_json
+
+RADIO = '[radio]\nmodem = "rylr998"\nregion = "eu868"\n[defaults]\ncapacity_j = 9000\n'
+SITE = f"""# The lab's roof.
+name = "roof"
+{RADIO}
+[nodes]
+gw = {{ mains = true, sink = true }}  # In the lift shaft.
+"""
+
+
+@pytest.fixture
+def site_file(tmp_path):
+    (tmp_path / "site.toml").write_text(SITE)
+    return tmp_path / "site.toml"
+
+
+def keyring_of(site_file):
+    return load_keyring(load_site(site_file))
+
+
+@pytest.fixture
+def board(tmp_path):
+    """The port and the flash of a board, which is a real MicroPython behind a pseudo-terminal."""
+    (tmp_path / "flash").mkdir()
+    inner, outer = os.openpty()
+    tty.setraw(outer)
+    command = [tool("micropython"), Path(__file__).with_name("raw_repl.py"), tmp_path / "flash"]
+    with subprocess.Popen(command, stdin=inner, stdout=inner) as process:
+        yield os.ttyname(outer), tmp_path / "flash"
+        process.kill()
+    os.close(inner)
+    os.close(outer)
+
+
+def test_adding_makes_an_id_and_a_key_that_only_the_owner_can_read(site_file):
+    said = [sunmesh("node", "add", site_file, *name) for name in ([], ["hedge 1"], [], ["mote-1"])]
+    assert list(load_site(site_file).nodes) == ["gw", "mote-1", "hedge 1", "mote-2"]
+    assert site_file.read_text().startswith(SITE)
+    keyring = keyring_of(site_file)
+    assert [node.address for node in keyring.nodes.values()] == [0, 1, 2, 3]
+    assert len({node.key for node in keyring.nodes.values()}) == 4
+    assert (site_file.parent / "state" / "keys.json").stat().st_mode & 0o777 == 0o600
+
+    listed = sunmesh_json("node", "list", site_file)["nodes"]
+    assert listed["hedge 1"] == {"role": "mote", "via": "mesh", "address": 2, "flashes": 0}
+    shown = "".join(each.stdout + each.stderr for each in said) + repr(keyring)
+    assert not any(
+        node.key.hex() in shown or repr(node.key) in shown for node in keyring.nodes.values()
+    )
+
+
+def test_a_removed_motes_links_and_key_go_and_its_address_is_not_reused(site_file):
+    site_file.write_text(
+        diamond_text(tables=RADIO + '[[flows]]\nsource = "c"\n[[flows]]\nsource = "a"')
+    )
+    sunmesh_json("node", "add", site_file, "c")
+    sunmesh_json("node", "remove", site_file, "c")
+    site = load_site(site_file)
+    assert (site.links, [flow.source for flow in site.flows]) == ((("gw", "a"), ("gw", "b")), ["a"])
+    assert "c" not in keyring_of(site_file).nodes
+    assert sunmesh_json("node", "add", site_file, "b")["address"] == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ("add site.toml a/b", "cannot be part of an id"),
+        ("remove site.toml gw", "left as it was"),
+        ("remove site.toml g", "did you mean gw?"),
+        ("flash site.toml gw --port x", "a sink's rylr998 is not flashed"),
+        ("flash site.toml mote-1 --port nowhere", "--port: there is no nowhere"),
+        ("flash site.toml mote-1 --port . --sensors site.toml", "site.toml: line"),
+    ],
+)
+def test_a_mistake_is_explained_and_changes_nothing(site_file, arguments, complaint):
+    sunmesh_json("node", "add", site_file)
+    before = site_file.read_text(), keyring_of(site_file)
+    done = sunmesh("node", *arguments.split(), cwd=site_file.parent)
+    assert (done.returncode, complaint in done.stderr) == (2, True), done.stderr
+    assert (site_file.read_text(), keyring_of(site_file)) == before
+
+
+def test_flashing_copies_firmware_settings_and_sensors_with_mpremote(site_file, board):
+    port, flash = board
+    sunmesh_json("node", "add", site_file, "a")
+    (flash / "boots.0").write_bytes(b"kept")
+    (sensors := site_file.with_name("mine.py")).write_text("# mine\n")
+    added = keyring_of(site_file).nodes["a"]
+    done = sunmesh_json("node", "flash", site_file, "a", "--port", port, "--sensors", sensors)
+    assert done == {"id": "a", "board": "pico", "flashes": 1}
+
+    settings, keyring = (
+        Settings(json.loads((flash / "settings.json").read_text())),
+        keyring_of(site_file),
+    )
+    assert (settings.address, settings.network_key) == (added.address, keyring.network_key)
+    assert settings.key == keyring.nodes["a"].key != added.key
+    assert "pico.main()" in (flash / "main.py").read_text()
+    assert ((flash / "my_sensors.py").read_text(), (flash / "boots.0").read_text()) == (
+        "# mine\n",
+        "kept",
+    )
+    for name in ("mote.py", "boards/pico.py", "modems/rylr.py", "drivers/ina.py"):
+        assert (flash / "sunmote" / name).read_bytes() == (
+            ROOT / "node_firmware/sunmote" / name
+        ).read_bytes()
+
+
+def test_a_flashing_that_fails_leaves_the_mote_its_key(site_file):
+    sunmesh_json("node", "add", site_file, "a")
+    before = keyring_of(site_file)
+    done = sunmesh("node", "flash", site_file, "a", "--port", site_file)
+    assert (done.returncode, "mpremote failed" in done.stderr) == (1, True)
+    assert keyring_of(site_file) == before
