@@ -1,10 +1,10 @@
-"""An owner's sensors. Each is one function, named for what it measures, in a file like this.
+"""An owner's sensors. Each is one function, named for what it measures, and marked with `sensor`:
 
-from sunmote.sensors import sensor
+    @sensor(decimals=2)
+    def soil_moisture():
+        return adc.read_u16() / 65535
 
-@sensor(decimals=2)
-def soil_moisture():
-    return adc.read_u16() / 65535
+They live in `my_sensors.py` on the board.
 """
 
 from sunmote.const import const
