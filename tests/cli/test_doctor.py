@@ -3,10 +3,12 @@ import json
 from sunmesh.emulation.modems.ether import Ether
 from sunmesh.emulation.modems.rylr import Rylr
 from sunmesh.emulation.modems.xbee import XBee
-from tests.samples import sunmesh, sunmesh_json
+from tests.samples import diamond_text, sunmesh, sunmesh_json
 
 
-def doctor(folder, broker, database, radio='modem = "rylr998"\nregion = "eu868"', nodes=""):
+def doctor(
+    folder, broker, database, radio='modem = "rylr998"\nregion = "eu868"', nodes="", options=()
+):
     (folder / "site.toml").write_text(f"""
         name = "test"
         mqtt.url = "{broker.url}"
@@ -17,7 +19,7 @@ def doctor(folder, broker, database, radio='modem = "rylr998"\nregion = "eu868"'
         gw = {{ mains = true, sink = true, port = "modem" }}
         {nodes}
     """)
-    done = sunmesh("doctor", folder / "site.toml", "--json")
+    done = sunmesh("doctor", folder / "site.toml", "--json", *options)
     result = json.loads(done.stdout)
     assert (done.returncode, done.stderr) == (0 if result["ok"] else 1, "")
     checks = {check["check"]: check for check in result["checks"]}
@@ -30,6 +32,20 @@ def test_a_healthy_site_passes(tmp_path, mosquitto, influxdb):
         Rylr(ether, tmp_path / "modem")
         faults, checks = doctor(tmp_path, mosquitto, influxdb)
     assert (faults, checks) == ({}, ["storage", "keys", "modem gw", "broker", "influxdb"])
+
+
+def test_each_gateway_checks_its_own_modem_alone(tmp_path, mosquitto, influxdb):
+    barn = 'barn = { mains = true, sink = true, port = "other", remote = true }'
+    assert list(doctor(tmp_path, mosquitto, influxdb, nodes=barn)[0]) == ["modem gw"]
+    faults, checks = doctor(tmp_path, mosquitto, influxdb, nodes=barn, options=("--sink", "barn"))
+    assert (list(faults), checks) == (["modem barn"], ["storage", "keys", "modem barn", "broker"])
+
+
+def test_a_port_that_the_embedded_broker_cannot_have_is_found(tmp_path, mosquitto):
+    taken = mosquitto.url.removeprefix("mqtt://")
+    (tmp_path / "site.toml").write_text(diamond_text(tables=f'[mqtt]\nlisten = "{taken}"'))
+    done = sunmesh("doctor", tmp_path / "site.toml")
+    assert (done.returncode, f'write url = "{mosquitto.url}"' in done.stdout) == (1, True)
 
 
 def test_each_fault_comes_with_its_mend(tmp_path, mosquitto, influxdb):

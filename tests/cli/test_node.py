@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from sunmesh.cli import node
+from sunmesh.radio import flashing
 from sunmesh.radio.key_file import load_keyring
 from sunmesh.site.loading import load_site
 from sunmote.settings import Settings
@@ -74,6 +76,24 @@ def test_a_removed_motes_links_and_key_go_and_its_address_is_not_reused(site_fil
     assert sunmesh_json("node", "add", site_file, "b")["address"] == 2
 
 
+def test_removing_a_table_keeps_the_comment_above_the_next(site_file):
+    nodes = "[nodes.a]\nshade = 0.5\n\n# On the chimney.\n[nodes.b]\n"
+    flows = '[[flows]]\nsource = "a"\n\n# The one that matters.\n[[flows]]\nsource = "b"\n'
+    site_file.write_text(SITE + nodes + flows)
+    sunmesh_json("node", "remove", site_file, "a")
+    text = site_file.read_text()
+    assert ("shade" in text, "# The one that matters.\n" in text) == (False, True)
+    assert "# On the chimney.\n[nodes.b]\n" in text
+
+
+def test_a_mote_that_is_added_while_another_is_being_flashed_keeps_its_key(site_file, monkeypatch):
+    sunmesh_json("node", "add", site_file, "a")
+    monkeypatch.setattr(flashing, "flash", lambda *_: sunmesh_json("node", "add", site_file, "b"))
+    node.flash(site_file, "a", port=str(site_file))
+    flashes = {name: each.flashes for name, each in keyring_of(site_file).nodes.items()}
+    assert flashes == {"gw": 0, "a": 1, "b": 0}
+
+
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
@@ -99,7 +119,11 @@ def test_flashing_copies_firmware_settings_and_sensors_with_mpremote(site_file, 
     (flash / "boots.0").write_bytes(b"kept")
     (sensors := site_file.with_name("mine.py")).write_text("# mine\n")
     added = keyring_of(site_file).nodes["a"]
-    done = sunmesh_json("node", "flash", site_file, "a", "--port", port, "--sensors", sensors)
+    site_file.with_name("board").symlink_to(port)
+    options = ("--port", "board", "--sensors", sensors, "--json")
+    done = json.loads(
+        sunmesh("node", "flash", site_file, "a", *options, cwd=site_file.parent).stdout
+    )
     assert done == {"id": "a", "board": "pico", "flashes": 1}
 
     settings, keyring = (

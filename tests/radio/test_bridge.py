@@ -110,7 +110,7 @@ def test_replays_are_refused_across_reboots_of_both_sides(rig):
 
 def test_a_flashed_mote_starts_its_counters_anew_and_its_boot_keeps_growing(rig):
     rig.readings(5, boot=9)
-    flashed = Keyring(b"n", KEYRING.nodes | {"c": Identity(3, b"c", flashes=1)})
+    flashed = Keyring(b"n", KEYRING.nodes | {"c": Identity(3, b"c", generation=1)})
     rig.bridge = Bridge(SITE, flashed, rig.bridge.changed_state())
     assert rig.readings(5)[0]["boot"] == 2**16 + 1
 

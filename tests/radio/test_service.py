@@ -10,7 +10,14 @@ import pytest
 from sunmesh.emulation.modems.ether import Ether
 from sunmesh.emulation.modems.xbee import XBee
 from sunmesh.errors import InputError
-from sunmesh.radio.key_file import load_keyring, save_keyring, with_new_key, with_node
+from sunmesh.radio.key_file import (
+    change_keyring,
+    key_path,
+    load_keyring,
+    renewed,
+    with_identity,
+    with_node,
+)
 from sunmesh.radio.keyring import modem_settings
 from sunmesh.radio.serial_port import SerialPort, SystemClock, sink_modem
 from sunmesh.radio.service import running_bridge
@@ -40,7 +47,7 @@ class Rig:
                 folder,
             ),
         )
-        save_keyring(self.site, with_node(load_keyring(self.site), "a"))
+        change_keyring(self.site, lambda keyring: with_node(keyring, "a"))
         ether = stack.enter_context(Ether())
         self.modem, leaf = (
             XBee(ether, folder / "gw", 1, "zigbee"),
@@ -51,11 +58,16 @@ class Rig:
         self.leaf = sink_modem(modem_settings(self.site, is_sink=False), port, SystemClock())
         self.leaf.reset()
 
-    def say(self, seq):
+    def flash(self):
+        identity = renewed(load_keyring(self.site).nodes["a"])
+        change_keyring(self.site, lambda keyring: with_identity(keyring, "a", identity))
+        return identity.generation << 16 | 1
+
+    def say(self, seq, key=None):
         """Send a reading until the bridge has answered."""
         keyring = load_keyring(self.site)
         payload = payloads.readings_head(int(time.time()), 1) + payloads.encode_value(seq, 0)
-        message = messages.MoteKey(0, keyring.nodes["a"].key).seal(0, 1 << 16 | seq, payload)
+        message = messages.MoteKey(0, key or keyring.nodes["a"].key).seal(0, 1 << 16 | seq, payload)
         head = frames.header(frames.LEAF, False, 0, frames.EVERYONE, 0, 1, 0)
         frame = frames.sign(Hmac(keyring.network_key), 0, head + message)
         eventually(lambda: self.leaf.send(frame) or self.leaf.listen(500))
@@ -115,9 +127,37 @@ def test_a_mote_that_is_flashed_meanwhile_is_heard_without_a_restart(rig):
     with running_bridge(rig.site, "gw"):
         rig.say(1)
         assert rig.subscribe(1)[0]["boot"] == 1
-        save_keyring(rig.site, with_new_key(load_keyring(rig.site), "a"))
+        boot = rig.flash()
         boots = lambda: {each["boot"] for each in rig.subscribe(9, wait_s=1)}  # noqa: E731
-        eventually(lambda: rig.say(1) or 2**16 + 1 in boots())
+        eventually(lambda: rig.say(1) or boot in boots())
+
+
+def test_after_the_keys_are_lost_a_new_board_is_not_taken_for_the_old_one(rig):
+    rig.subscribe(0)
+    for _ in range(2):
+        key_path(rig.site).unlink()
+        change_keyring(rig.site, lambda keyring: with_node(keyring, "a"))
+        boot = rig.flash()
+        with running_bridge(rig.site, "gw"):
+            rig.say(1)
+            eventually(lambda boot=boot: boot in [r["boot"] for r in rig.subscribe(9, wait_s=1)])
+        eventually(lambda boot=boot: time.time() > (boot >> 16) + 1)
+
+
+def test_data_under_another_key_is_not_dropped_in_silence(rig, caplog):
+    with running_bridge(rig.site, "gw"):
+        rig.say(1, key=bytes(16))
+        eventually(lambda: "dropping the data of a, for want of the right key" in caplog.text)
+
+
+def test_a_coordinator_stays_open_to_new_motes_and_its_hanging_is_noticed(rig):
+    with running_bridge(rig.site, "gw"):
+        rig.await_state(ONLINE)
+        assert rig.modem._parameters["NJ"] == 0xFF
+        rig.modem.hang()
+        rig.await_state(OFFLINE)
+        rig.modem.power_cycle()
+        rig.await_state(ONLINE)
 
 
 def test_a_remote_bridge_makes_up_no_keys_of_its_own(rig):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from functools import partial, reduce
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -40,18 +41,16 @@ def add(
     as_json: JsonOption = False,
 ) -> None:
     """Give a mote an address and a key, and put it in the site file if it is not there."""
-    from sunmesh.radio.key_file import key_path, load_keyring, save_keyring, with_node
+    from sunmesh.radio.key_file import change_keyring, key_path, load_keyring, with_node
     from sunmesh.site.editing import add_node
 
     site = _radio_site(site_file)
-    keyring = load_keyring(site)
+    load_keyring(site)  # If it cannot be read, the site file is left alone too.
     if name is None:
         name = next(f"mote-{n}" for n in count(1) if f"mote-{n}" not in site.nodes)
     if name not in site.nodes:
         site = add_node(site_file, name)
-    for each in (*site.sinks, name):
-        keyring = with_node(keyring, each)
-    save_keyring(site, keyring)
+    keyring = change_keyring(site, partial(reduce, with_node, [*site.sinks, name]))
     address = keyring.nodes[name].address
     if as_json:
         print_json({"id": name, "address": address})
@@ -72,7 +71,7 @@ def flash(
 ) -> None:
     """Copy the firmware and this node's settings to a board, with a new key."""
     from sunmesh.radio import flashing
-    from sunmesh.radio.key_file import load_keyring, save_keyring, with_new_key, with_node
+    from sunmesh.radio.key_file import change_keyring, renewed, with_identity, with_node
     from sunmesh.radio.keyring import node_settings
     from sunmesh.site.loading import about
     from sunmesh.textfile import read_text
@@ -93,12 +92,12 @@ def flash(
     if not Path(port).exists():
         raise InputError(f"--port: there is no {port}; look under /dev/serial/by-id")
 
-    keyring = with_node(load_keyring(site), name)
-    save_keyring(site, keyring)
-    keyring = with_new_key(keyring, name)
+    keyring = change_keyring(site, partial(with_node, name=name))
+    with_new_key = partial(with_identity, name=name, identity=renewed(keyring.nodes[name]))
     print(f"Flashing {name} on {port}…", file=sys.stderr)
-    flashing.flash(port, module, node_settings(site, keyring, name), sensors)
-    save_keyring(site, keyring)  # Only now, so that a failure leaves a running mote its key.
+    settings = node_settings(site, with_new_key(keyring), name)
+    flashing.flash(Path(port).absolute(), module, settings, sensors)
+    keyring = change_keyring(site, with_new_key)  # Only now: a failure leaves a mote its old key.
     if as_json:
         print_json({"id": name, "board": module, "flashes": keyring.nodes[name].flashes})
     else:
@@ -130,16 +129,13 @@ def list_nodes(site_file: SiteArgument, as_json: JsonOption = False) -> None:
 @app.command()
 def remove(site_file: SiteArgument, name: IdArgument, as_json: JsonOption = False) -> None:
     """Take a node out of the site file, with its links and flows, and destroy its key."""
-    from dataclasses import replace
-
-    from sunmesh.radio.key_file import load_keyring, save_keyring
+    from sunmesh.radio.key_file import change_keyring, load_keyring, without_node
     from sunmesh.site.editing import remove_node
 
     keyring = load_keyring(_radio_site(site_file, name))
     site = remove_node(site_file, name)
     if name in keyring.nodes:
-        others = {other: each for other, each in keyring.nodes.items() if other != name}
-        save_keyring(site, replace(keyring, nodes=others))
+        change_keyring(site, partial(without_node, name=name))
     if as_json:
         print_json({"id": name})
     else:

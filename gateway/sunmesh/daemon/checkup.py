@@ -14,6 +14,7 @@ from pathlib import Path
 
 from sunmesh.errors import SunmeshError
 from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
+from sunmesh.mqtt.embedded_broker import embedded_broker
 from sunmesh.mqtt.topics import Topics
 from sunmesh.radio.key_file import key_path, load_keyring
 from sunmesh.radio.keyring import modem_settings
@@ -35,15 +36,22 @@ class Finding:
     text: str
 
 
-def check_up(site: Site) -> Iterator[Finding]:
+def check_up(site: Site, sink: str | None) -> Iterator[Finding]:
+    """Of the main gateway, or of the further one that has the modem of `sink`."""
     checks: list[tuple[str, Callable[[], str]]] = [
         ("clock", _clock),
         ("storage", partial(_storage, site)),
     ]
     if site.radio:
         checks.append(("keys", partial(_keys, site)))
-        checks += [(f"modem {name}", partial(_modem, site, name)) for name in site.sinks]
-    checks += [("broker", partial(_broker, site)), ("influxdb", partial(_influx, site))]
+        here = [sink] if sink else [name for name in site.sinks if not site.nodes[name].remote]
+        checks += [(f"modem {name}", partial(_modem, site, name)) for name in here]
+    if site.mqtt.url or sink:
+        checks.append(("broker", partial(_broker, site)))
+    else:
+        checks.append(("broker", partial(_own_broker, site.mqtt.listen)))
+    if not sink:
+        checks.append(("influxdb", partial(_influx, site)))
     for name, check in checks:
         try:
             yield Finding(name, True, check())
@@ -86,15 +94,13 @@ def _keys(site: Site) -> str:
         name for name in motes if name not in identities or not identities[name].flashes
     ]:
         raise _FaultError(f"not flashed yet: {', '.join(unflashed[:10])}; run `sunmesh node flash`")
-    return f"all {len(motes)} motes are flashed"
+    return "every mote is flashed" if motes else "there are no motes to flash yet"
 
 
 def _modem(site: Site, name: str) -> str:
     node, settings = site.nodes[name], modem_settings(site, is_sink=True)
     if node.port is None:
         raise _FaultError(f'it has no port; add port = "/dev/serial/by-id/…" to nodes.{name}')
-    if node.remote and not node.port.exists():
-        return "on another computer; run `sunmesh doctor` there"
     with closing(SerialPort(node)) as port:
         port.read(0)  # If it cannot be opened, this says why.
         try:
@@ -108,9 +114,12 @@ def _modem(site: Site, name: str) -> str:
     return f"the {settings['name']} on {node.port} answers, and is set up"
 
 
+def _own_broker(listen: str) -> str:
+    with embedded_broker(listen):
+        return f"the gateway can run its own on {listen}"
+
+
 def _broker(site: Site) -> str:
-    if site.mqtt.url is None:
-        return f"the gateway runs its own on {site.mqtt.listen}"
     arrivals: queue.SimpleQueue[Delivery | Connected] = queue.SimpleQueue()
     client = BrokerClient(site.mqtt, "", [Topics(site.name).state], arrivals.put, durable=False)
     logging.getLogger("sunmesh.mqtt").setLevel(logging.CRITICAL)  # The finding says it once.

@@ -33,7 +33,7 @@ class Bridge:
     def __init__(self, site: Site, keyring: Keyring, saved: Mapping[str, bytes]) -> None:
         """`saved` is all that `changed_state` has returned in earlier runs."""
         self._site, self._radio, self._topics = site, radio_profile(site), topics.Topics(site.name)
-        self._flashes: dict[str, int] = {}
+        self._generations: dict[str, int] = {}
         self._records: dict[str, MoteRecord] = {}
         self.dispatches: dict[str, Dispatch] = {}
         self.use_keys(keyring, saved)
@@ -43,6 +43,8 @@ class Bridge:
         self._told: dict[str, tuple[int | None, int]] = {}
         self._changed: set[str] = set()
         self.dropped: Counter[str] = Counter()
+        self.strangers: set[str] = set()
+        """The motes whose messages this bridge had no key for."""
 
     def use_keys(self, keyring: Keyring, saved: Mapping[str, bytes]) -> None:
         """Motes whose keys are the same as before keep all that is known of them."""
@@ -54,8 +56,11 @@ class Bridge:
             name: messages.MoteKey(node.address, node.key) for name, node in motes.items()
         }
         for name, node in motes.items():
-            if node.flashes != self._flashes.get(name):
-                self._flashes[name], self.dispatches[name] = node.flashes, Dispatch(self._radio)
+            if node.generation != self._generations.get(name):
+                self._generations[name], self.dispatches[name] = (
+                    node.generation,
+                    Dispatch(self._radio),
+                )
                 stored = saved.get(self._state_key(name), b"{}")
                 self._records[name] = msgspec.json.decode(stored, type=MoteRecord)
 
@@ -76,6 +81,7 @@ class Bridge:
         is_upward = name in self._keys and kind != messages.ALLOCATION
         if (payload := self._keys[name].open(message) if is_upward else None) is None:
             self.dropped["not authentic"] += 1
+            self.strangers.add(name or f"address {messages.mote_of(message)}")
             return None
         number, seq = divmod(messages.counter_of(message), 2**16)
         if not ((boot := self._boot(name, number)) and boot.admit(seq)):
@@ -111,8 +117,8 @@ class Bridge:
                         self.newest[name] = allocation
                 case ["nodes", name, topics.SENSORS] if name in self._keys:
                     told = decode(message.payload, SensorNames)
-                    flashes, number = divmod(told.boot, 2**16)
-                    if flashes == self._flashes[name] and (boot := self._boot(name, number)):
+                    generation, number = divmod(told.boot, 2**16)
+                    if generation == self._generations[name] and (boot := self._boot(name, number)):
                         boot.sensors = [*told.names]
         except MessageError:
             self.dropped["bad MQTT message"] += 1
@@ -150,11 +156,11 @@ class Bridge:
 
     def _state_key(self, name: str) -> str:
         """Each key has a record of its own, for its counters start anew."""
-        return f"air/{self._addresses[name]}/{self._flashes[name]}"
+        return f"air/{self._addresses[name]}/{self._generations[name]}"
 
     def _public_boot(self, name: str, number: int) -> int:
         """It keeps growing when a mote is flashed or replaced, so the controller needs no reset."""
-        return self._flashes[name] << 16 | number
+        return self._generations[name] << 16 | number
 
     def _boot(self, name: str, number: int) -> Boot | None:
         if number > (self._records[name].boot or 0):

@@ -30,7 +30,7 @@ def entry_point(site: Site, name: str) -> str:
     return radio.board.replace("-", "_")
 
 
-def flash(port: str, module: str, settings: dict[str, Any], sensors: Path | None) -> None:
+def flash(port: Path, module: str, settings: dict[str, Any], sensors: Path | None) -> None:
     with tempfile.TemporaryDirectory(prefix="sunmesh-flash-") as scratch:  # Only we can read it.
         folder = Path(scratch)
         ignore = shutil.ignore_patterns(*_NOT_FOR_BOARDS)
@@ -47,7 +47,7 @@ def flash(port: str, module: str, settings: dict[str, Any], sensors: Path | None
         _mpremote(folder, port, commands)
 
 
-def _mpremote(folder: Path, port: str, commands: list[list[str]]) -> None:
+def _mpremote(folder: Path, port: Path, commands: list[list[str]]) -> None:
     words = [word for command in commands for word in ("+", *command)]
     command = [sys.executable, "-m", "mpremote", "connect", f"port:{port}", *words]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")

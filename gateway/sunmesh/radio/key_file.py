@@ -1,7 +1,10 @@
 """The site's keys on disk, readable by their owner alone. Nothing here ever prints or logs one."""
 
+import fcntl
 import os
 import secrets
+import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,20 +35,29 @@ def load_keyring(site: Site) -> Keyring:
         raise InputError(f"{path}: is damaged; restore it, or flash every mote anew") from None
 
 
-def save_keyring(site: Site, keyring: Keyring) -> None:
-    """Whole or not at all, and at no moment readable by others."""
+def change_keyring(site: Site, change: Callable[[Keyring], Keyring]) -> Keyring:
+    """Under a lock, so that commands which run side by side keep each other's keys."""
     path = key_path(site)
-    draft = path.with_suffix(".new")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.unlink(missing_ok=True)
-        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            file.write(msgspec.json.format(msgspec.json.encode(keyring)))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+        with path.with_suffix(".lock").open("a") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            keyring = change(load_keyring(site))
+            _save(path, keyring)
     except OSError as error:
         raise SunmeshError(f"{path}: cannot be written: {error.strerror}") from None
+    return keyring
+
+
+def _save(path: Path, keyring: Keyring) -> None:
+    """Whole or not at all, and at no moment readable by others."""
+    draft = path.with_suffix(".new")
+    draft.unlink(missing_ok=True)
+    with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(msgspec.json.format(msgspec.json.encode(keyring)))
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
 
 
 def with_node(keyring: Keyring, name: str) -> Keyring:
@@ -58,11 +70,18 @@ def with_node(keyring: Keyring, name: str) -> Keyring:
     return Keyring(keyring.network_key, keyring.nodes | {name: identity}, identity.address + 1)
 
 
-def with_new_key(keyring: Keyring, name: str) -> Keyring:
+def renewed(old: Identity) -> Identity:
     """For each flashing. The board may be new or erased, and would count from the start again."""
-    old = keyring.nodes[name]
-    new = Identity(old.address, secrets.token_bytes(_KEY_BYTES), old.flashes + 1)
-    return replace(keyring, nodes=keyring.nodes | {name: new})
+    generation = max(int(time.time()), old.generation + 1)
+    return Identity(old.address, secrets.token_bytes(_KEY_BYTES), old.flashes + 1, generation)
+
+
+def with_identity(keyring: Keyring, name: str, identity: Identity) -> Keyring:
+    return replace(keyring, nodes=keyring.nodes | {name: identity})
+
+
+def without_node(keyring: Keyring, name: str) -> Keyring:
+    return replace(keyring, nodes={n: each for n, each in keyring.nodes.items() if n != name})
 
 
 def sink_keyring(site: Site, sink: str) -> Keyring:
@@ -72,5 +91,5 @@ def sink_keyring(site: Site, sink: str) -> Keyring:
         if site.nodes[sink].remote:
             mend = f"run `sunmesh node add SITE {sink}` on the main gateway, and copy its file here"
             raise InputError(f"{key_path(site)}: has no key for {sink}; {mend}")
-        save_keyring(site, keyring := with_node(keyring, sink))
+        keyring = change_keyring(site, lambda old: with_node(old, sink))
     return keyring

@@ -17,6 +17,8 @@ class Identity:
     key: bytes = field(repr=False)
     flashes: int = 0
     """How often it has been flashed, each time with a new key."""
+    generation: int = 0
+    """The Unix time of the key. It grows even if the node was removed or the keyring lost."""
 
 
 @dataclass(frozen=True)

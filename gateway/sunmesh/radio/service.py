@@ -34,6 +34,7 @@ _TICK_S = 0.1
 _LONGEST_LISTEN_MS = 500  # At a time, so that the radio's thread notices when it is to stop.
 _CLOCK_STEP_MS = 1000
 _PUBLISHED_AT_ONCE = 200
+_WARN_EVERY_S = 600
 
 
 def _unix_ms() -> int:
@@ -65,6 +66,7 @@ class BridgeService:
         )
         self._modem_problem: str | None = None
         self._told_problem: str | None = None
+        self._next_warning_s = 0.0
         self._state_topic = Topics(site.name).bridge(name)
         self._inbox: queue.SimpleQueue[Delivery | Connected] = queue.SimpleQueue()
         self._publishing: dict[int, MQTTMessageInfo] = {}
@@ -118,6 +120,7 @@ class BridgeService:
             if (due := (_unix_ms() + 4 * round(_TICK_S * 1000)) // slot_ms) != slot:
                 slot = due
                 self._reload_keys()
+                self._warn_of_strangers()
                 with self._lock:
                     self._downlinks += self._bridge.downlinks(_unix_ms())
                     self._uplinks += self._bridge.deliveries(self._name)
@@ -134,7 +137,7 @@ class BridgeService:
             self.client.acknowledge(arrival)
 
     def _reload_keys(self) -> None:
-        """A mote that was added or flashed just now is known without a restart."""
+        """A mote of the site that was flashed just now is known without a restart."""
         try:
             changed_ns = key_path(self._site).stat().st_mtime_ns
             if changed_ns != self._keys_changed_ns:
@@ -143,6 +146,18 @@ class BridgeService:
                     self._bridge.use_keys(keyring, {})
         except (OSError, SunmeshError) as error:
             log.error("%s: keeping the old keys: %s", self._name, error)
+
+    def _warn_of_strangers(self) -> None:
+        with self._lock:
+            strangers, self._bridge.strangers = self._bridge.strangers, set()
+        if strangers and time.monotonic() >= self._next_warning_s:
+            self._next_warning_s = time.monotonic() + _WARN_EVERY_S
+            log.warning(
+                "%s: dropping the data of %s, for want of the right key. Restart after adding a "
+                "mote, and copy keys.json to further gateways after flashing one",
+                self._name,
+                ", ".join(sorted(strangers)[:10]),
+            )
 
     def _tell_state(self) -> None:
         problem = self._modem_problem

@@ -63,6 +63,8 @@ class XBee(SerialModem):
         wanted = [(b"AO", 0), (b"ID", modem["network_id"]), (b"SM", int(bool(self._set_sleep_pin)))]
         if self._is_zigbee:
             wanted += [(b"SC", 1 << modem["channel"] - 11), (b"CE", int(modem["is_sink"]))]
+            if modem["is_sink"]:
+                wanted.append((b"NJ", 0xFF))  # Or no mote could join after the first 254 s.
         else:
             wanted.append((b"CH", modem["channel"]))
         if modem["firmware"] == "802.15.4":
@@ -93,9 +95,12 @@ class XBee(SerialModem):
             self._heard.clear()
 
     def listen(self, duration_ms: int) -> "tuple[bytes, int] | None":
+        is_coordinator = self._is_zigbee and self._modem["is_sink"]
         if not (heard := super().listen(duration_ms)):
+            if is_coordinator:  # It speaks only when spoken to, so a hang would pass for silence.
+                self._at(b"VR")
             return None
-        if self._is_zigbee and self._modem["is_sink"]:
+        if is_coordinator:
             self._to = heard[0][:10]
         return heard[0][11:], heard[1]
 

@@ -112,7 +112,7 @@ class XBee(Modem):
         self._mac = Mac(self._ether, self, self._after, self.serial)
         self._last_heard: dict[int, _Packet] = {}
         self._broadcasts_s: list[float] = []
-        self._awake_from_s = 0.0
+        self._awake_from_s = self._formed_s = 0.0
         if self._zigbee:
             self._seek_network()
 
@@ -277,17 +277,23 @@ class XBee(Modem):
         channels = [0x0B + bit for bit in range(16) if mask >> bit & 1]
         if coordinates:
             self._parameters.report(AI=0, MY=0, CH=channels[0])
+            self._formed_s = self._loop.now_s
             self._emit(_MODEM_STATUS, bytes((_COORDINATOR_STARTED,)))
             return
         for other in self._neighbours():
             channel = other._parameters["CH"]
             leads = other.listening() and other._membership()[:2] == (1, network)
-            if leads and channel in channels and self._awake():
+            if leads and channel in channels and self._awake() and other._lets_join():
                 self._parameters.report(AI=0, MY=1 + self.serial % 0xFFF7, CH=channel)
                 self._emit(_MODEM_STATUS, bytes((_JOINED,)))
                 return
         self._parameters.report(AI=_NO_NETWORK_FOUND)
         self._after(_SCAN_S, self._scan)
+
+    def _lets_join(self) -> bool:
+        """Stricter than the real one: a change of NJ opens no new window, and none may rejoin."""
+        open_s = self._parameters["NJ"]
+        return open_s == 0xFF or self._loop.now_s < self._formed_s + open_s
 
     def _neighbours(self) -> list["XBee"]:
         in_range = self._ether.neighbours(self)

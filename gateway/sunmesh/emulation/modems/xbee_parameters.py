@@ -29,6 +29,7 @@ _COMMON = {
     "CE": _Number(0, (0, 1)),
     "CH": _Number(0x0C, _CHANNELS),
     "SC": _Number(0x7FFF, range(1, 1 << 16), 2),
+    "NJ": _Number(0xFE, range(256)),
     "PL": _Number(4, range(5)),
     "SM": _Number(0, (0, 1)),  # Nor is cyclic sleep.
     "DB": _Number(0),
