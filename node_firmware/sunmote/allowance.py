@@ -21,8 +21,9 @@ class Allowance:
         self._level -= duration_ms * 1_000_000
 
 
-def duty_cycle(limit_ppm: int, frame_ms: int) -> Allowance:
+def duty_cycle(limit_ppm: int, frame_ms: int, slot_ms: int) -> Allowance:
     """Keeps any hour within the limit, even on a clock 1% fast. A reboot finds it empty."""
     hourly_ms = _HOUR_MS * limit_ppm // 1_000_000
-    burst_ms = max(hourly_ms // 20, 2 * frame_ms)
+    slots_share_ms = min(slot_ms * limit_ppm // 1_000_000, hourly_ms // 2)  # It goes in one burst.
+    burst_ms = max(hourly_ms // 20, 2 * frame_ms, slots_share_ms)
     return Allowance((hourly_ms - burst_ms) * 990_000 // _HOUR_MS, burst_ms)

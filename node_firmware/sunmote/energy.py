@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _SAVED_SLOTS = const(24)
 _SAVED_FRAMES = const(12)
 _UPKEEP_MEMORY_SLOTS = const(64)
+_OWED_SLOTS = const(8)
 
 
 class Energy:
@@ -23,7 +24,7 @@ class Energy:
         self._settings, self._power = settings, power
         self.battery_mv = self.battery_mj = 0
         self.harvested_uj = self.spent_uj = 0
-        self.credit_uj = 0
+        self.credit_uj = self._debt_uj = 0
         self._above_reserve_uj = 0
         self._harvest_uw = self._measured_ms = self._radio_uj = self._readings_uj = 0
         self._upkeep_slots = 8
@@ -62,6 +63,8 @@ class Energy:
             upkeep_uw = (spent_uj - self._readings_uj) * 1000 // elapsed_ms
             self._upkeep_slots = min(self._upkeep_slots + 1, _UPKEEP_MEMORY_SLOTS)
             self.upkeep_uw += (upkeep_uw - self.upkeep_uw) // self._upkeep_slots
+        elif self._upkeep_slots == _UPKEEP_MEMORY_SLOTS:  # The first charge pays for joining.
+            self._debt_uj += spent_uj - self._readings_uj - self.upkeep_uw * elapsed_ms // 1000
         self._radio_uj, self._readings_uj = radio_uj, 0
 
         # A gauge can be far off, so the voltage has a say too.
@@ -73,10 +76,13 @@ class Energy:
         return self.upkeep_uw * self._settings.timetable.slot_ms // 1000
 
     def grant(self, budget_uj: int) -> None:
-        """Once a slot."""
+        """Once a slot. What searches and repairs cost beyond upkeep is paid off by degrees."""
         spare_uj = max(budget_uj - self.upkeep_uj(), 0)
         most_uj = max(_SAVED_SLOTS * spare_uj, _SAVED_FRAMES * self.send_uj)
-        self.credit_uj = min(self.credit_uj + spare_uj, most_uj)
+        debt_uj = max(min(self._debt_uj, _OWED_SLOTS * spare_uj), 0)
+        paid_uj = min(debt_uj, spare_uj // 8)
+        self._debt_uj = debt_uj - paid_uj
+        self.credit_uj = min(self.credit_uj + spare_uj - paid_uj, most_uj)
 
     def available_uj(self) -> int:
         return min(self.credit_uj, self._above_reserve_uj)

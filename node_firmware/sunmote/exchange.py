@@ -45,13 +45,10 @@ def answer(
         at_ms += table.cell_ms
         if willing:
             frame = yield from link.hear(at_ms - table.guard_ms, at_ms + table.guard_ms)
-            if frame and (frame.sender, frame.kind, frame.number) == (
-                first.sender,
-                first.kind,
-                number,
-            ):
+            is_of_burst = frame and (frame.sender, frame.kind) == (first.sender, first.kind)
+            if frame and is_of_burst and frame.number <= number:  # A wide guard may catch the next.
                 willing = take(frame)
-                taken |= willing << number
+                taken |= willing << frame.number
     body = pack(">HB", taken, link.age())
     yield from link.send(
         at_ms + table.cell_ms, frames.REPLY, first.sender, first.number, is_busy(), body, first.tag

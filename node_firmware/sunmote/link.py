@@ -34,7 +34,9 @@ class Link:
         self.address, self.timetable = settings.address, settings.timetable
         self.now_ms, self.detect_ms = 0, settings.detect_ms
         self.clock = NetworkClock(self.timetable.slot_ms, 0, 0)
-        self.duty = duty_cycle(settings.duty_ppm, self.timetable.airtime_ms[-1])
+        self.duty = duty_cycle(
+            settings.duty_ppm, self.timetable.airtime_ms[-1], self.timetable.slot_ms
+        )
         self.rank = frames.DETACHED
         self.sink_heard_ms = frames.NEVER
         self.spent_uj = 0

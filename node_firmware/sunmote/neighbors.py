@@ -116,5 +116,7 @@ class Neighbors:
         if neighbor.unanswered >= DEAF_AFTER:
             neighbor.unanswered -= 1 if neighbor.unanswered > DEAF_AFTER else 2
         elif neighbor.misses > DEAD_AFTER_MISSES - 2:  # It is worth another try.
+            if neighbor.misses >= DEAD_AFTER_MISSES and slot > neighbor.dead_since + _GONE_SLOTS:
+                neighbor.unanswered = 0  # It was away, not deaf.
             neighbor.misses, neighbor.is_gone = DEAD_AFTER_MISSES - 2, False
         return neighbor

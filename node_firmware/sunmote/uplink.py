@@ -117,7 +117,9 @@ class Uplink:
         elif sent:
             hop.misses += 1
             self._failures += kind == frames.KNOCK
-            hop.unanswered += hop in self._hops.in_use and kind == frames.UP
+            # A sink listens at every door, so there a mote with a plan has hardly a rival either.
+            is_unrivalled = kind == frames.UP or (hop.rank == 0 and self.window != NO_WINDOW)
+            hop.unanswered += hop in self._hops.in_use and is_unrivalled
             if hop.unanswered == DEAF_AFTER:
                 hop.unanswered = 4 * DEAF_AFTER
             if kind == frames.UP:  # At a door, the miss may have been a rival's doing.

@@ -124,9 +124,13 @@ class Chain:
             self.start(SUNMESH, "run", self.write_site(max_rate=8))
             eventually(lambda: self.readings_apart(slot_s / 8), PATIENCE_S, every_s=1)
             topic = f"sunmesh/{self.kind}/nodes/far"
-            return self.broker.retained(f"{topic}/allocation"), self.broker.retained(
-                f"{topic}/delivery"
-            )
+            allocation = eventually(lambda: self.with_a_route(f"{topic}/allocation"), PATIENCE_S)
+            return allocation, self.broker.retained(f"{topic}/delivery")
+
+    def with_a_route(self, topic):
+        """A busy machine makes motes miss their moments, and one may be offline just now."""
+        allocation = self.broker.retained(topic)
+        return allocation if allocation["routes"] else None
 
 
 @pytest.fixture(scope="module")

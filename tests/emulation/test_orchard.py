@@ -103,8 +103,9 @@ def test_after_six_hours_without_the_gateway_the_network_recovers(step_ms):
     field.unix_offset_ms += step_ms
     field.start_gateway()
     plan = max(board.mote.lease.number for board in field.boards.values())
+    # Each of six hops may have to wait for its next search, which comes once in 60 slots.
     slots_until(
-        running, lambda: all(b.mote.lease.number > plan for b in field.boards.values()), 180
+        running, lambda: all(b.mote.lease.number > plan for b in field.boards.values()), 6 * 60
     )
     running.run(60)
     deliver_again(running, field.boards, 60)

@@ -110,9 +110,11 @@ def radio_network(
 
     motes = nodes - len(site.sinks) - len(site.leaves)
     cells = max(_AIR_FOR_WINDOWS * radio.timetable.cells - FIXED_CELLS * motes, 0)
+    # A burst must be saved up for within the hour, which leaves long slots less of the duty cycle.
+    duty_s = radio.duty_cycle * site.slot_s * min(max(1.05 - site.slot_s / 3600, 0.5), 1)
     other_limits = np.concatenate(
         (
-            np.full(nodes, _DUTY_FOR_READINGS * radio.duty_cycle * site.slot_s),
+            np.full(nodes, _DUTY_FOR_READINGS * duty_s),
             np.full(nodes, (MOST_FRAMES - 2) / HEADROOM),
             [cells / HEADROOM],
         )

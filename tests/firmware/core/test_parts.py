@@ -72,7 +72,7 @@ def test_the_clock_learns_its_drift_either_way():
 
 
 def test_a_radio_that_sends_whenever_it_may_keeps_every_hour_legal():
-    duty, sent = duty_cycle(10_000, 400), []
+    duty, sent = duty_cycle(10_000, 400, 60_000), []
     assert duty.left_ms(0) == 0
     for now_ms in range(7_200_000, 14_400_000, 500):  # After two hours of saving up.
         if duty.left_ms(now_ms) >= 400:
