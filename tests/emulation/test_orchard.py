@@ -108,7 +108,10 @@ def test_after_six_hours_without_the_gateway_the_network_recovers(step_ms):
         running, lambda: all(b.mote.lease.number > plan for b in field.boards.values()), 6 * 60
     )
     running.run(60)
-    deliver_again(running, field.boards, 60)
+    # The optimum may leave a relay next to the sink no readings of its own.
+    sensing = [n for n, b in field.boards.items() if b.mote.lease.allocation.milli_rate]
+    assert len(sensing) >= 22
+    deliver_again(running, sensing, 60)
 
 
 @pytest.mark.timeout(900)
