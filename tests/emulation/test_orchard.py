@@ -120,9 +120,9 @@ def test_in_january_motes_with_small_batteries_brown_out_and_all_return(traces):
     for old, new in (("= 3300", "= 250"), ("= 2000", "= 220"), ("= 900", "= 50")):
         text = text.replace(f"_j {old}", f"_j {new}")
     running = recorded(traces / "midc/bms_ghi_1min_2023-01.txt", text, skip_days=7)
-    running.run(running.slots_in(6.65))  # To the seventh afternoon.
+    running.run(running.slots_in(6.5))  # To the seventh noon.
     roster = running.field.backend.controller.roster
-    assert all(map(roster.is_online, running.field.boards))
+    slots_until(running, lambda: all(map(roster.is_online, running.field.boards)), 180)
     result = running.finish()
     assert all(mote.brownouts for mote in result.nodes.values())
     assert result.readings_repeated == 0
