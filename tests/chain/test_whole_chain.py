@@ -4,6 +4,7 @@ This runs in real time, a few minutes for each modem, so all modems run side by 
 """
 
 import json
+import math
 import os
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -85,17 +86,21 @@ class Chain:
             process.kill()
             process.wait()
 
-    def readings_apart(self, seconds):
-        """Whether the last readings of the far mote in InfluxDB are so far apart."""
+    def reads_at(self, rate):
+        """Whether the last readings of the far mote in InfluxDB came at this rate.
+
+        Their times are whole seconds, so it takes a slot of them, at least, to tell.
+        """
         query = f"SELECT * FROM readings WHERE site = '{self.kind}' AND node = 'far'"
-        rows = self.database.query("db", query)[-4:]
+        gaps = max(math.ceil(rate), 3)
+        rows = self.database.query("db", query)[-gaps - 1 :]
         assert all((row["sensor"], row["value"]) == ("air_c", 21.5) for row in rows)
         assert all(process.poll() is None for process in self.processes)
-        mean_s = (rows[-1]["time"] - rows[0]["time"]) / 3e9 if len(rows) == 4 else 0
-        return 0.7 * seconds < mean_s < 1.3 * seconds
+        span_s = (rows[-1]["time"] - rows[0]["time"]) / 1e9 if len(rows) > gaps else 0
+        return 0.7 < span_s / gaps * rate / CHAINS[self.kind][0] < 1.3
 
     def run(self):
-        site_file, slot_s = self.write_site(max_rate=1.5), CHAINS[self.kind][0]
+        site_file = self.write_site(max_rate=1.5)
         for name in self.motes:
             sunmesh_json("node", "add", site_file, name)
         site = load_site(site_file)
@@ -116,13 +121,13 @@ class Chain:
             gateway = self.start(SUNMESH, "run", site_file)
             if self.is_remote:
                 self.start(SUNMESH, "bridge", site_file)
-            eventually(lambda: self.readings_apart(slot_s / 1.5), PATIENCE_S, every_s=1)
+            eventually(lambda: self.reads_at(1.5), PATIENCE_S, every_s=1)
 
             gateway.terminate()
             assert gateway.wait() == 0
             self.processes.remove(gateway)
             self.start(SUNMESH, "run", self.write_site(max_rate=8))
-            eventually(lambda: self.readings_apart(slot_s / 8), PATIENCE_S, every_s=1)
+            eventually(lambda: self.reads_at(8), PATIENCE_S, every_s=1)
             topic = f"sunmesh/{self.kind}/nodes/far"
             allocation = eventually(lambda: self.with_a_route(f"{topic}/allocation"), PATIENCE_S)
             return allocation, self.broker.retained(f"{topic}/delivery")
