@@ -1,0 +1,1 @@
+"""The status page: a read-only server, and in `static/` what it serves."""
