@@ -29,6 +29,8 @@ c = {{}}
 
 
 def diamond_text(slot_s=60, top="", tables=""):
+    """Without a status page, unless the test gives it a port of its own."""
+    top += "" if "web" in top + tables else "\nweb.enabled = false"
     return DIAMOND.format(slot_s=slot_s, top=top, tables=tables)
 
 

@@ -9,11 +9,16 @@ def counted(number: SupportsInt, thing: str) -> str:
     return f"{int(number):,} {thing}{'' if int(number) == 1 else 's'}"
 
 
+def amount(value: float) -> str:
+    """To three digits, and without an exponent when it is large."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def duration(seconds: float) -> str:
     """In the largest unit that fits whole or at least twice, to one decimal."""
     unit, size_s = next(
         ((unit, size_s) for unit, size_s in _UNITS_S if seconds == size_s or seconds >= 2 * size_s),
         ("second", 1),
     )
-    amount = f"{seconds / size_s:,.1f}".removesuffix(".0")
-    return f"{amount} {unit}{'' if amount == '1' else 's'}"
+    count = f"{seconds / size_s:,.1f}".removesuffix(".0")
+    return f"{count} {unit}{'' if count == '1' else 's'}"

@@ -64,6 +64,7 @@ class Chain:
             name = "{self.kind}"
             slot_s = {slot_s}
             solver = "warm"
+            web.enabled = false
             flows = [{", ".join(flows)}]
             mqtt.url = "{self.broker.url}"
             influxdb = {{ url = "{self.database.url}", database = "db" }}

@@ -6,6 +6,7 @@ from sunmesh.control.controller import Controller
 from sunmesh.control.effects import Effects, Now
 from sunmesh.mqtt.messages import Message
 from sunmesh.planning.planner import make_routers, plan_routes
+from sunmesh.planning.upper_bound import UpperBound
 from tests.samples import site_from, telemetry
 
 
@@ -15,7 +16,8 @@ class Bench:
         self.now, self.all = Now(0.0, 1_700_000_000 * 10**9), Effects()
         self.restart()
 
-    def restart(self):
+    def restart(self, text=None):
+        self.site = site_from(text) if text else self.site
         self.now = Now(0.0, self.now.wall_ns)
         self.controller = Controller(self.site, self.all.state, self.now)
         self.all.add(self.controller.connected(self.now))
@@ -32,17 +34,26 @@ class Bench:
     def report(self, node, **fields):
         return self.send(f"nodes/{node}/telemetry", telemetry(**fields))
 
+    def request(self, operation, **keys):
+        self.send(f"request/{operation}", keys)
+        return self.last(f"response/{operation}")
+
+    def node(self, name):
+        return next(node for node in self.controller.status.nodes if node.id == name)
+
     def slot(self, listening=True):
         slot, effects = self.controller.open_slot(self.now, listening)
         outcome = plan_routes(self.routers, slot.network.program, slot.limits)
         effects.add(self.controller.close_slot(slot, outcome, self.now))
+        bound = UpperBound().of(slot.network.program, slot.upper_bound_limits, outcome.routing)
+        effects.add(self.controller.review_slot(slot, outcome, bound, self.now))
         self.all.add(effects)
         self.wait(self.site.slot_s)
         return effects
 
     def last(self, topic):
         sent = [m for m in self.all.messages if m.topic == f"sunmesh/{self.site.name}/{topic}"]
-        return json.loads(sent[-1].payload) if sent else None
+        return json.loads(sent[-1].payload or "null") if sent else None
 
     def allocation(self, node):
         return self.last(f"nodes/{node}/allocation")

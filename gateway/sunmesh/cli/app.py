@@ -3,23 +3,42 @@
 import gc
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from sunmesh import __version__
-from sunmesh.cli import demo, doctor, emulate, node, plan, replay, run, site, trace
+from sunmesh.cli import (
+    demo,
+    doctor,
+    emulate,
+    export,
+    node,
+    plan,
+    replay,
+    run,
+    site,
+    status,
+    steer,
+    trace,
+)
 from sunmesh.errors import InputError, SunmeshError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (
-    *(demo.demo, site.init, site.check),
-    *(run.run, run.bridge, doctor.doctor),
-    *(plan.plan, replay.replay, emulate.emulate),
-):
-    app.command()(command)
-app.add_typer(node.app, name="node")
-app.add_typer(trace.app, name="trace")
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Start": (demo.demo, site.init, site.check),
+    "Run": (run.run, run.bridge, doctor.doctor),
+    "Operate": (status.status, status.explain, steer.weight, steer.reload, steer.reset),
+    "Keep": (export.export,),
+    "Study": (plan.plan, replay.replay, emulate.emulate),
+}
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+app.add_typer(node.app, name="node", rich_help_panel="Start")
+app.add_typer(steer.maintenance, name="maintenance", rich_help_panel="Operate")
+app.add_typer(trace.app, name="trace", rich_help_panel="Study")
 
 
 def _print_version(wanted: bool) -> None:

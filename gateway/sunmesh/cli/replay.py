@@ -47,6 +47,9 @@ def replay(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write CSV tables into this folder.")
     ] = None,
+    influxdb: Annotated[
+        bool, typer.Option("--influxdb", help="Load it into the site's InfluxDB, to end now.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run a site's policy and router on recorded weather."""
@@ -63,30 +66,38 @@ def replay(
     with about(site_file), ExitStack() as stack:
         slots = simulation.slots_to_replay(Harvest(site, trace), slots)
         advance = stack.enter_context(progress("Replaying", slots))
-        record = None
+        observers: list[simulation.Observer] = [lambda _, rates: advance(len(rates))]
+        if influxdb:
+            from sunmesh.replay.to_influxdb import loading
+
+            tag, recording = stack.enter_context(loading(site, slots))
+            observers.append(recording.observe)
         if out:
             try:
                 out.mkdir(parents=True, exist_ok=True)
-                record = stack.enter_context(tables.slot_table(out, site, trace.start))
+                observers.append(stack.enter_context(tables.slot_table(out, site, trace.start)))
             except OSError as error:
                 raise InputError(f"--out: {out}: {error.strerror}; name another folder") from None
 
         def observe(stretch: Stretch, rates: Floats) -> None:
-            advance(len(rates))
-            if record:
-                record(stretch, rates)
+            for observer in observers:
+                observer(stretch, rates)
 
         result = simulation.replay_site(site, trace, slots, solver=solver, observer=observe)
     if out:
         tables.write_totals(out, site, result)
 
     if as_json:
-        print_json(asdict(result))
+        print_json(asdict(result) | ({"influxdb_site": tag} if influxdb else {}))
     else:
         days = result.slots * site.slot_s / 86400
         period = f"{counted(result.slots, 'slot')} ({days:.3g} days)"
         print(f"{site.name} under {site.policy.name}: {period} from {trace.start:%Y-%m-%d %H:%M}\n")
         _print_summary(site, result)
+        if influxdb:
+            thinned = f", one slot in {recording.every}" if recording.every > 1 else ""
+            print(f"InfluxDB has it as the site {tag},")
+            print(f"from {recording.start.astimezone():%Y-%m-%d %H:%M} until now{thinned}.")
 
 
 def _print_summary(site: Site, result: ReplayResult) -> None:

@@ -31,11 +31,16 @@ def run(
 
     from sunmesh.daemon.gateway import open_gateway
     from sunmesh.site.loading import about, load_site
+    from sunmesh.site.schema import Site
 
-    site = load_site(site_file)
-    site = replace(site, solver=solver or site.solver)
+    def read_site() -> Site:
+        site = load_site(site_file)
+        return replace(site, solver=solver or site.solver)
+
+    site = read_site()
     _start_logging(quiet)
-    with about(site_file), open_gateway(site) as gateway:
+    with about(site_file), open_gateway(site, read_site=read_site) as gateway:
+        signal.signal(signal.SIGHUP, lambda *_: gateway.ask_to_reload())
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: gateway.stop())
         log.info(

@@ -5,21 +5,25 @@ A slot has two halves, so that the shell can solve it elsewhere and keep taking 
 turns its solution into allocations.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from sunmesh.arrays import Floats
-from sunmesh.control import requests
+from sunmesh.control import home_assistant, requests
+from sunmesh.control.bridges import Bridges
 from sunmesh.control.effects import Effects, Event, FieldValue, Now
 from sunmesh.control.leases import Leases
-from sunmesh.control.metrics import allocation_point, routing_points
+from sunmesh.control.metrics import allocation_point
 from sunmesh.control.models import Extras, Model, PaperModel
 from sunmesh.control.radio_model import RadioModel
 from sunmesh.control.rejections import Rejections
+from sunmesh.control.review import Review
 from sunmesh.control.roster import Roster
+from sunmesh.control.slot import Slot
+from sunmesh.control.status import SiteStatus
+from sunmesh.control.survey import Observed
+from sunmesh.control.weights import Weights
 from sunmesh.mqtt import topics
 from sunmesh.mqtt.messages import (
     Allocation,
@@ -32,68 +36,82 @@ from sunmesh.mqtt.messages import (
     state_message,
 )
 from sunmesh.planning import scheme_lb
+from sunmesh.planning.cheapest_paths import flows_that_need
 from sunmesh.planning.layout import Routes
 from sunmesh.planning.network import Network
 from sunmesh.planning.planner import Outcome
 from sunmesh.planning.program import Routing
-from sunmesh.site.schema import Site
-
-
-@dataclass(frozen=True)
-class Slot:
-    """What is to be routed. The arrays of joules hold one value for each node."""
-
-    network: Network
-    limits: Floats
-    estimates_j: Floats
-    budgets_j: Floats
-    online: frozenset[str]
+from sunmesh.site.schema import Flow, Site
 
 
 class Controller:
-    def __init__(self, site: Site, saved: Mapping[str, bytes], now: Now) -> None:
-        """`saved` is all the `Effects.state` of earlier runs."""
+    def __init__(
+        self, site: Site, saved: Mapping[str, bytes], now: Now, before: "Controller | None" = None
+    ) -> None:
+        """`saved` is all the `Effects.state` so far. After a reload, `before` is the old one."""
         self.site = site
         self.topics = topics.Topics(site.name)
         self.roster = Roster(site, saved, now)
-        self.leases = Leases()
+        self.leases: Leases = before.leases.of(site.nodes) if before else Leases()
+        self._bridges: Bridges = before._bridges if before else Bridges()
+        self._rejections: Rejections = before._rejections if before else Rejections()
+        self._counts: Counter[str] = before._counts if before else Counter()
+        self._review: Review = before._review if before else Review(saved)
         # Counting on from the clock keeps plans growing even if the state was lost or is old.
         self._plan = max(int(saved.get("plan", b"0")), now.wall_ns // 10**9)
-        self._rejections = Rejections()
-        self._accepted = self._fallbacks = 0
         self._failing = False
-        self._model: Model = RadioModel(site, saved) if site.radio else PaperModel(site)
+        self._weights = Weights(site, saved)
+        self._model_state = {key: saved[key] for key in saved.keys() & {"schedule"}}
+        self._model, self._is_reweighted = self._new_model(), False
+        self._network: Network | None = None
+        known = (key.removeprefix("mote/") for key in saved if key.startswith("mote/"))
+        self._departed = {*known, *(before.site.nodes if before else ())} - site.nodes.keys()
+
+        self.problems: list[str] = []
+        """What the shell finds wrong with itself, to be told to whoever asks for the status."""
+        self.reloads: list[requests.Caller] = []
+        """Those who wait for the shell to read the site file again."""
+        self.is_steered = False
+        """An operator has changed something, and would like to see it without waiting a slot."""
 
     @property
     def subscriptions(self) -> list[str]:
-        reports = [self.topics.node("+", kind) for kind in (topics.TELEMETRY, topics.READINGS)]
-        return [*reports, self.topics.request("+")]
+        kinds = topics.TELEMETRY, topics.READINGS, topics.DELIVERY
+        reports = [self.topics.node("+", kind) for kind in kinds]
+        return [*reports, self.topics.bridge("+"), self.topics.request("+")]
+
+    @property
+    def status(self) -> SiteStatus | None:
+        return self._review.status
 
     @property
     def messages_handled(self) -> int:
-        return self._accepted + self._rejections.count
+        return self._counts["accepted"] + self._rejections.count
 
     @property
     def health(self) -> dict[str, FieldValue]:
-        """The counts run from the controller's start."""
+        """The counts run from the gateway's start."""
         return {
-            "plan": self._plan,
-            "motes_online": sum(mote.online for mote in self.roster.motes.values()),
-            "accepted": self._accepted,
-            "rejected": self._rejections.count,
-            "fallbacks": self._fallbacks,
+            "accepted": self._counts["accepted"],
+            "rejected": self._rejections.count + self._bridges.dropped,
+            "fallbacks": self._counts["fallbacks"],
         }
 
     def connected(self, now: Now) -> Effects:
         """Say again all that is retained, which a broker that restarted may have lost."""
         self.roster.forgive_silence(now)
-        return Effects(
-            messages=[
-                *map(self.roster.availability, self.site.nodes),
-                *map(self._allocation_message, self.leases.current),
-                state_message(self.topics.state, online=True),
-            ]
-        )
+        site, kinds = self.site, (topics.ALLOCATION, topics.AVAILABILITY, topics.POWER)
+        gone = (self.topics.node(name, kind) for name in self._departed for kind in kinds)
+        messages = [
+            *(Message(topic, b"", retained=True) for topic in gone),
+            *map(self.roster.availability, site.nodes),
+            *map(self._allocation_message, self.leases.current),
+            state_message(self.topics.state, online=True),
+        ]
+        for name in (*site.nodes, *self._departed):
+            messages += home_assistant.discovery(site, name)
+        messages += self._review.powers(site)
+        return Effects(self._weights.state, messages=messages)
 
     def receive(self, message: Message, now: Now) -> Effects:
         try:
@@ -105,13 +123,39 @@ class Controller:
                     readings = decode(message.payload, Readings)
                     effects = self.roster.take_readings(node, readings, now)
                 case ["request", operation]:
-                    return requests.answer(self.topics, self.roster, operation, message)
+                    return requests.answer(self, operation, message)
+                case ["nodes", node, topics.DELIVERY] | ["bridges", node, "state"] if (
+                    node not in self.site.nodes or not message.payload
+                ):
+                    return Effects()  # Retained from an earlier site file, or being cleared.
+                case ["nodes", node, topics.DELIVERY]:
+                    self._bridges.take_delivery(node, message.payload)
+                    return Effects()
+                case ["bridges", sink, "state"]:
+                    return Effects(events=self._bridges.take_state(sink, message.payload))
                 case _:
                     raise MessageError("the controller takes nothing on this topic")
         except MessageError as error:
             return Effects(events=self._rejections.note(message.topic, str(error), now.monotonic_s))
-        self._accepted += 1
+        self._counts["accepted"] += 1
         return effects
+
+    def set_maintenance(self, name: str, out: bool) -> Effects:
+        self.is_steered = True
+        return self.roster.set_maintenance(name, out)
+
+    def set_weight(self, flow: Flow, weight: float) -> Effects:
+        self._weights.set(flow, weight)
+        self.is_steered = self._is_reweighted = True
+        text = f"The flow from {flow.source} to {flow.destination} now has the weight {weight:g}"
+        return Effects(self._weights.state, events=[Event("weight", text, flow.source)])
+
+    def depending_on(self, name: str) -> list[str]:
+        """The motes whose data has no way but through this node, on the last slot's links."""
+        if (network := self._network) is None:
+            return []
+        flows = flows_that_need(network.program, network.layout.index[name])
+        return list(dict.fromkeys(self.site.flows[flow].source for flow in flows))
 
     def open_slot(self, now: Now, listening: bool = True) -> tuple[Slot, Effects]:
         """While the gateway is not `listening` to the broker, no mote is taken for silent."""
@@ -119,7 +163,9 @@ class Controller:
             self.roster.forgive_silence(now)
         effects = self.roster.drop_silent(now)
         effects.events += self._rejections.summary(now.monotonic_s)
-        online = frozenset(filter(self.roster.is_online, self.site.nodes))
+        online, self.is_steered = self.roster.in_service(), False
+        if self._is_reweighted:
+            self._model, self._is_reweighted = self._new_model(), False
 
         motes = self.roster.motes.values()
         estimates_j = np.array([mote.harvest.mean_w for mote in motes]) * self.site.slot_s
@@ -129,7 +175,7 @@ class Controller:
         wanted_j = scheme_lb.wanted_j(estimates_j, self.site.policy.epsilon)
         budgets_j = scheme_lb.budget_j(wanted_j, stored_j, reserves_j, self._model.slots_to_last)
 
-        network = self._model.network(self.roster, online)
+        network = self._network = self._model.network(self.roster, online)
         return Slot(network, network.limits(budgets_j), estimates_j, budgets_j, online), effects
 
     def close_slot(self, slot: Slot, outcome: Outcome, now: Now) -> Effects:
@@ -140,13 +186,32 @@ class Controller:
         effects = Effects(
             {"plan": b"%d" % self._plan, **extras.state}, events=self._router_news(outcome)
         )
-        effects.points += routing_points(layout, routing, self._plan, now)
+        self._model_state |= extras.state
         for node, allocation in self._allocations(slot, routing, routes, extras, now):
-            if self.leases.offer(node, allocation, now, renewable=node in slot.online):
+            if self.leases.offer(node, allocation, now, renewable=self.roster.is_online(node)):
                 estimate_j = float(slot.estimates_j[layout.index[node]])
                 effects.points.append(allocation_point(node, allocation, estimate_j, now))
                 effects.messages.append(self._allocation_message(node))
         return effects
+
+    def review_slot(self, slot: Slot, outcome: Outcome, bound: float | None, now: Now) -> Effects:
+        """After `close_slot`, so that no plan waits for it. `bound` is Scheme-UB's utility."""
+        observed = {name: self._observed(name, now) for name in self.site.nodes}
+        return self._review.of_slot(slot, outcome, bound, self.roster, observed, self._plan, now)
+
+    def _observed(self, name: str, now: Now) -> Observed:
+        observed = self.roster.observed(name, now)
+        if observed["state"] == "online" and self._bridges.is_away(name):
+            observed["state"] = "offline"
+        if allocation := self.leases.current.get(name):
+            delivery = self._bridges.deliveries.get(name)
+            observed["plan"] = allocation.plan
+            observed["plan_sent"] = delivery.sent if delivery else allocation.plan
+        return observed
+
+    def _new_model(self) -> Model:
+        site = self._weights.weighted_site()
+        return RadioModel(site, self._model_state) if site.radio else PaperModel(site)
 
     def _allocations(
         self, slot: Slot, routing: Routing, routes: Routes, extras: Extras, now: Now
@@ -166,7 +231,8 @@ class Controller:
         for (name, node), budget_j in zip(site.nodes.items(), slot.budgets_j.tolist(), strict=True):
             keys = extras.keys.get(name, {})
             has_work = not node.mains or name in rates or name in routes or keys
-            if name in self.leases.current or (name in slot.online and has_work):
+            is_planned = name in slot.online or self.roster.motes[name].maintenance
+            if name in self.leases.current or (is_planned and has_work):
                 budget = None if node.mains else budget_j
                 yield name, Allocation(*lease, budget, rates[name], routes.get(name, {}), **keys)
 
@@ -177,7 +243,7 @@ class Controller:
     def _router_news(self, outcome: Outcome) -> list[Event]:
         was_failing, self._failing = self._failing, bool(outcome.failures)
         if self._failing:
-            self._fallbacks += 1
+            self._counts["fallbacks"] += 1
             text = f"The plan came from {outcome.router} ({'; '.join(outcome.failures)})"
             return [Event("fallback", text, warning=True)]
         return [Event("solver", f"{outcome.router} is planning again")] if was_failing else []

@@ -1,7 +1,7 @@
 """Which allocations to publish: those that changed, and those whose lease is half spent."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from sunmesh.control.effects import Now
 from sunmesh.mqtt.messages import Allocation
@@ -12,10 +12,16 @@ class Leases:
         self.current: dict[str, Allocation] = {}
         self._issued_s: dict[str, float] = {}
 
+    def of(self, nodes: Container[str]) -> "Leases":
+        """Those of these nodes. Each is due, for the site's slot or lease may have changed."""
+        kept = Leases()
+        kept.current = {node: lease for node, lease in self.current.items() if node in nodes}
+        return kept
+
     def offer(self, node: str, allocation: Allocation, now: Now, renewable: bool = True) -> bool:
         """Make this the node's allocation if it is worth publishing, and tell whether it was."""
         held = self.current.get(node)
-        age_s = now.monotonic_s - self._issued_s.get(node, 0)
+        age_s = now.monotonic_s - self._issued_s.get(node, -math.inf)
         is_due = renewable and age_s >= (allocation.valid_s - allocation.slot_s) / 2
         if held and _alike(held, allocation) and not is_due:
             return False

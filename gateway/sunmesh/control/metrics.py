@@ -1,11 +1,21 @@
 """The measurements that are stored. Each field is given its one type here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
+from itertools import chain
 
 from sunmesh.control.effects import Event, FieldValue, Now, Point, nanoseconds
+from sunmesh.control.explanation import limit_name
+from sunmesh.control.status import LinkStatus, NodeStatus, SiteStatus
 from sunmesh.mqtt.messages import Allocation, Readings, Report, Telemetry, encode
-from sunmesh.planning.layout import Layout
-from sunmesh.planning.program import Routing
+
+HopEnds = tuple[str, str, str]
+"""Sender, receiver and destination."""
+
+_NODE_NUMBERS = (
+    *("battery_j", "charge", "endurance_s", "harvest_j", "spending_j"),
+    *("estimate_j", "budget_j", "planned_j", "rate", "load", "duty"),
+    *("price_per_j", "worth", "plan_sent", "plan_running"),
+)
 
 
 def _present(**fields: FieldValue | None) -> dict[str, FieldValue]:
@@ -56,13 +66,55 @@ def allocation_point(node: str, allocation: Allocation, estimate_j: float, now: 
     return Point("allocations", {"node": node}, fields, now.wall_ns)
 
 
-def routing_points(layout: Layout, routing: Routing, plan: int, now: Now) -> Iterator[Point]:
-    for flow, rate in zip(layout.site.flows, routing.rates.tolist(), strict=True):
+def hops_in_use(status: SiteStatus) -> set[HopEnds]:
+    return {(link.sender, link.receiver, link.destination) for link in status.links}
+
+
+def status_points(status: SiteStatus, hops_before: Set[HopEnds]) -> Iterator[Point]:
+    """A hop that has gone out of use gets a last point of 0, so that its newest is always true."""
+    plan, time_ns = status.plan, nanoseconds(status.time)
+    for node in status.nodes:
+        yield Point("nodes", {"node": node.id}, _node_fields(node), time_ns)
+    for flow in status.flows:
         tags = {"source": flow.source, "destination": flow.destination}
-        yield Point("flows", tags, {"plan": plan, "rate": rate, "weight": flow.weight}, now.wall_ns)
-    for hop in layout.hops(routing):
-        tags = {"sender": hop.sender, "receiver": hop.receiver, "destination": hop.destination}
-        yield Point("links", tags, {"plan": plan, "amount": hop.amount}, now.wall_ns)
+        yield Point(
+            "flows", tags, {"plan": plan, "rate": flow.rate, "weight": flow.weight}, time_ns
+        )
+    ended = (LinkStatus(*hop, 0.0, None) for hop in sorted(hops_before - hops_in_use(status)))
+    for link in chain(status.links, ended):
+        tags = {"sender": link.sender, "receiver": link.receiver, "destination": link.destination}
+        hop = "/".join(tags.values())  # No id has a slash.
+        fields = _present(plan=plan, amount=link.amount, quality=link.quality, hop=hop)
+        yield Point("links", tags, fields, time_ns)
+
+
+def _node_fields(node: NodeStatus) -> dict[str, FieldValue]:
+    return _present(
+        label=node.label or node.id,
+        role=node.role,
+        state=node.state,
+        online=int(node.state == "online"),
+        silent=int(node.state == "offline"),
+        bottleneck=node.bottleneck or "none",
+        limited_by=limit_name(node.limited_by, node.id) if node.limited_by else "none",
+        **{key: getattr(node, key) for key in _NODE_NUMBERS},
+    )
+
+
+def gateway_point(status: SiteStatus, health: dict[str, FieldValue]) -> Point:
+    motes = [node for node in status.nodes if node.role != "sink"]
+    fields = _present(
+        plan=status.plan,
+        router=status.router,
+        utility=status.utility,
+        upper_bound=status.upper_bound,
+        readings_planned=status.readings_planned,
+        readings_delivered=status.readings_delivered,
+        air_worth=status.air_worth,
+        motes=len(motes),
+        motes_online=sum(node.state == "online" for node in motes),
+    )
+    return Point("gateway", {}, fields | health, nanoseconds(status.time))
 
 
 def event_point(event: Event, now: Now) -> Point:

@@ -12,6 +12,10 @@ class Mote(Struct):
     latest_reading: tuple[int, int] = (-1, -1)
     neighbors: dict[str, float] = field(default_factory=dict)
     online: bool = False
+    maintenance: bool = False
+    harvest_w: float | None = None
+    """Between its last two reports, or since its boot. So is `spending_w`."""
+    spending_w: float | None = None
     life: int = 0
     """Counts the operator's resets, after each of which `(boot, seq)` may start again."""
     doubted: int | None = None
@@ -28,6 +32,7 @@ class Mote(Struct):
             self._check_counters(latest, report)
         self.harvest.add(report, received_s)
         if newest:
+            self._measure_power(latest if latest and latest.boot == report.boot else None, report)
             self.latest, self.doubted = report, None
             if report.neighbors is not None:
                 self._take_neighbors(report.neighbors)
@@ -38,6 +43,13 @@ class Mote(Struct):
         if newest:
             self.latest_reading = (report.boot, report.seq)
         return newest
+
+    def _measure_power(self, before: Telemetry | None, report: Telemetry) -> None:
+        if (span_s := report.uptime_s - (before.uptime_s if before else 0)) < 1e-3:
+            return
+        self.harvest_w = max(report.harvested_j - (before.harvested_j if before else 0), 0) / span_s
+        if report.spent_j is not None and (spent_j := before.spent_j if before else 0) is not None:
+            self.spending_w = max(report.spent_j - spent_j, 0) / span_s
 
     def _take_neighbors(self, told: dict[str, float] | list[str]) -> None:
         """Qualities are smoothed, but a link that has died, or come back, counts at once."""

@@ -1,6 +1,6 @@
 """The site's motes: what each has reported, and which of them are still being heard."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 import msgspec
@@ -8,6 +8,9 @@ import msgspec
 from sunmesh.control.effects import Effects, Event, Now
 from sunmesh.control.metrics import readings_points, telemetry_point
 from sunmesh.control.mote import Mote
+from sunmesh.control.repeats import Repeats
+from sunmesh.control.status import NodeState
+from sunmesh.control.survey import Observed
 from sunmesh.mqtt.messages import Message, MessageError, Readings, Telemetry, encode, state_message
 from sunmesh.mqtt.topics import AVAILABILITY, Topics
 from sunmesh.site.schema import Site
@@ -26,9 +29,9 @@ class Roster:
             for name in site.nodes
         }
         self._sinks = site.sinks
-        self._missed: set[str] = (
-            set()
-        )  # Motes that a neighbour has lost since they were last heard.
+        self._missed: set[str] = set()  # By a neighbour, since they were last heard.
+        self._repeats: defaultdict[str, Repeats] = defaultdict(Repeats)
+        self._readings = 0
         self._stale_reports: Counter[str] = Counter()
         self.forgive_silence(now)
         slots = _MISSED_RADIO_REPORTS * site.radio.report_slots if site.radio else _MISSED_REPORTS
@@ -45,8 +48,31 @@ class Roster:
 
     def reachable(self, online: frozenset[str]) -> frozenset[str]:
         """A sink needs no report to be sent to. One that fell silent is left, unless all have."""
-        alive = [name for name in self._sinks if name in online or not self.motes[name].latest]
-        return online.union(alive or self._sinks)
+        sinks = [name for name in self._sinks if not self.motes[name].maintenance]
+        alive = [name for name in sinks if name in online or not self.motes[name].latest]
+        return online.union(alive or sinks)
+
+    def in_service(self) -> frozenset[str]:
+        return frozenset(name for name in self.motes if self._state(name) == "online")
+
+    def observed(self, name: str, now: Now) -> Observed:
+        mote, slot_s = self.motes[name], self._site.slot_s
+        if (report := mote.latest) is None:
+            return Observed(state=self._state(name))
+        return Observed(
+            state=self._state(name),
+            silent_s=now.monotonic_s - self._heard_s[name],
+            battery_j=report.battery_j,
+            battery_mv=report.battery_mv,
+            harvest_j=None if mote.harvest_w is None else mote.harvest_w * slot_s,
+            spending_j=None if mote.spending_w is None else mote.spending_w * slot_s,
+            plan_running=report.plan,
+        )
+
+    def count_readings(self) -> int:
+        """How many have come since this was last asked."""
+        count, self._readings = self._readings, 0
+        return count
 
     def availability(self, name: str) -> Message:
         return state_message(self._topics.node(name, AVAILABILITY), self.is_online(name))
@@ -79,13 +105,23 @@ class Roster:
     def take_readings(self, name: str, report: Readings, now: Now) -> Effects:
         mote = self._mote(name)
         effects = self._heard(name, mote.take_readings(report), now)
+        self._readings += self._repeats[name].is_new(report.boot, report.seq)
         effects.points += readings_points(name, report, mote.identity(report), now)
         return effects
 
     def reset(self, name: str) -> Effects:
         """Forget a mote's counters and its estimate, because it was flashed or replaced."""
-        self.motes[name] = Mote(life=self._mote(name).life + 1)
+        old = self._mote(name)
+        self.motes[name] = Mote(life=old.life + 1, maintenance=old.maintenance)
+        self._repeats.pop(name, None)
         return self._changed(name, Event("reset", f"{name} was reset by an operator", name))
+
+    def set_maintenance(self, name: str, out: bool) -> Effects:
+        if self.motes[name].maintenance == out:
+            return Effects()
+        self.motes[name].maintenance = out
+        text = f"{name} is out for maintenance" if out else f"{name} is back in service"
+        return Effects(self._saved(name), events=[Event("maintenance", text, name)])
 
     def drop_silent(self, now: Now) -> Effects:
         effects = Effects()
@@ -104,7 +140,14 @@ class Roster:
             text += f"; it last had {latest.battery_j:g} J{volts}"
         if self._stale_reports[name] > 1:
             text += "; it still sends old counters, so if it was flashed, request a reset"
-        return Event("offline", text, name, warning=True)
+        return Event("offline", text, name, warning=not self.motes[name].maintenance)
+
+    def _state(self, name: str) -> NodeState:
+        if self.motes[name].maintenance:
+            return "maintenance"
+        if self.is_online(name):
+            return "online"
+        return "offline" if self.motes[name].latest else "waiting"
 
     def _heard(self, name: str, newest: bool, now: Now) -> Effects:
         """Only a message newer than all before it shows that its sender is alive."""

@@ -9,21 +9,15 @@ from typing import Literal
 
 from msgspec import Struct
 
+from sunmesh.planning.resources import Limit as Limit
+from sunmesh.planning.resources import Resource
+
 NodeState = Literal["online", "offline", "waiting", "maintenance"]
 """A node is `waiting` until its first report."""
-
-Resource = Literal["energy", "duty", "burst", "air", "max_rate"]
-"""A battery's budget, a duty cycle, a node's window, the shared air, or a flow's own ceiling."""
 
 LONGEST_ENDURANCE_S = 30 * 86400.0
 LOW_ENDURANCE_S = 12 * 3600.0
 """A mote with less may not see the next sunrise."""
-
-
-class Limit(Struct, frozen=True):
-    resource: Resource
-    node: str | None
-    """Whose it is; None for the shared air."""
 
 
 class NodeStatus(Struct, frozen=True, kw_only=True):

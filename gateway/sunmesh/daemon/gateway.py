@@ -1,22 +1,24 @@
 """The main loop. It alone calls the controller; other threads reach it through one queue."""
 
 import logging
+import math
 import queue
 import sqlite3
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager
+from typing import Any
 
 from sunmesh.control.controller import Controller
-from sunmesh.control.effects import Effects, FieldValue, Now, Point
-from sunmesh.control.metrics import event_point
+from sunmesh.control.effects import Effects, Event, FieldValue, Now
+from sunmesh.control.metrics import event_point, gateway_point
+from sunmesh.daemon.services import Services
 from sunmesh.daemon.solver import Solver
-from sunmesh.errors import SunmeshError
+from sunmesh.errors import InputError, SunmeshError
 from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
 from sunmesh.mqtt.messages import state_message
 from sunmesh.planning.program import Router
-from sunmesh.radio.leaves.service import leaf_links
 from sunmesh.site.schema import Site
 from sunmesh.storage.journal import Journal
 from sunmesh.storage.lock import sole_user
@@ -25,6 +27,7 @@ log = logging.getLogger(__name__)
 
 Clock = Callable[[], Now]
 
+_SHARE_FOR_THE_BOUND = 0.15  # Of a slot. The solvers may have had three quarters.
 _QUIET_S = 0.5
 _LONGEST_DRAIN_S = 20.0
 _JOURNAL_RETRY_S = 5.0
@@ -37,11 +40,19 @@ def system_clock() -> Now:
 
 
 class Gateway:
-    def __init__(self, site: Site, journal: Journal, solver: Solver, clock: Clock) -> None:
+    def __init__(
+        self,
+        site: Site,
+        journal: Journal,
+        clock: Clock,
+        routers: Sequence[Router] | None,
+        read_site: Callable[[], Site],
+    ) -> None:
         self.site, self.journal, self._clock = site, journal, clock
+        self._routers, self._read_site = routers, read_site
         self.controller = Controller(site, journal.state(), clock())
         self._inbox: queue.SimpleQueue[Delivery | Connected | None] = queue.SimpleQueue()
-        self._solver = solver
+        self._solver = Solver(site, routers)
         self.client = BrokerClient(
             site.mqtt,
             f"sunmesh-{site.name}-controller",
@@ -50,24 +61,38 @@ class Gateway:
             will=state_message(self.controller.topics.state, online=False),
         )
         self.subscribed = False
-        self.companions: list[threading.Thread] = []
-        """Threads without which the gateway is of no use: better to end, and be restarted."""
-        self._stopping = False
+        self.services = Services(lambda: self.controller.status, self.problems)
+        self._stopping = self._reload_is_asked = False
         self._unstored = Effects()
         self._unacknowledged: list[Delivery] = []
         self._retry_at_s = 0.0  # Set while the journal is failing.
 
+    @property
+    def page_url(self) -> str | None:
+        return self.services.page_url
+
+    def problems(self) -> list[str]:
+        """What keeps the gateway from its work. Any thread may ask."""
+        problems = []
+        if not self.client.connected:
+            complaint = self.client.complaint or "has not answered yet"
+            problems.append(f"The broker at {self.client.address} {complaint}")
+        if self._retry_at_s:
+            problems.append("The journal cannot be written")
+        return problems
+
     def serve(self) -> None:
         """Plan every slot until `stop`. Slots that a stall has swallowed are not made up for."""
-        slot_s = self.site.slot_s
-        due_s = self._clock().monotonic_s
         # A moment for the broker to hand over what it has queued, so that the first plan is fresh.
-        self._listen_until(due_s + min(slot_s, 1.0))
+        self._listen_until(self._clock().monotonic_s + min(self.site.slot_s, 1.0))
         due_s = self._clock().monotonic_s
         while not self._stopping:
-            if dead := [thread.name for thread in self.companions if not thread.is_alive()]:
-                raise SunmeshError(f"The {dead[0]} has stopped by a fault")
+            if dead := [thread.name for thread in self.services.threads if not thread.is_alive()]:
+                raise SunmeshError(f"The thread {dead[0]} has stopped by a fault")
+            if self._reload_is_asked or self.controller.reloads:
+                self._reload()
             self.run_slot()
+            slot_s = self.site.slot_s
             due_s += slot_s * ((self._clock().monotonic_s - due_s) // slot_s + 1)
             self._listen_until(due_s)
         if self.site.mqtt.url is None:  # The embedded broker's queue would end with the process.
@@ -80,33 +105,40 @@ class Gateway:
         self._stopping = True
         self._wake()
 
+    def ask_to_reload(self) -> None:
+        """Safe in a signal handler, and from any thread."""
+        self._reload_is_asked = True
+        self._wake()
+
     def run_slot(self) -> None:
-        opened = self._clock()
+        opened, controller = self._clock(), self.controller
         # A broker sends only so many unacknowledged messages, so a failing journal deafens too.
         listening = self.client.connected and not self._retry_at_s
-        slot, effects = self.controller.open_slot(opened, listening)
+        slot, effects = controller.open_slot(opened, listening)
         self._carry_out(effects)
-        answer = self._solver.start(slot)
-        answer.add_done_callback(lambda _: self._wake())
-        while not answer.done():
-            if self._stopping:
-                return
-            self.listen(self.site.slot_s)
-        outcome, now = answer.result(), self._clock()
-        effects = self.controller.close_slot(slot, outcome, now)
+        if not self._await(answer := self._solver.start(slot), math.inf):
+            return
+        outcome, closed = answer.result(), self._clock()
+        self._carry_out(controller.close_slot(slot, outcome, closed))
+
+        bound, bounding = None, self._solver.start_bound(slot, outcome.routing)
+        patience_s = _SHARE_FOR_THE_BOUND * max(self.site.slot_s, 1.0)
+        if bounding and self._await(bounding, patience_s) and not bounding.exception():
+            bound = bounding.result()
+        effects = controller.review_slot(slot, outcome, bound, closed)
         health: dict[str, FieldValue] = {
-            **self.controller.health,
-            "utility": slot.network.program.utility(outcome.routing.rates),
-            "router": outcome.router,
-            "solve_s": float(now.monotonic_s - opened.monotonic_s),
+            **controller.health,
+            "solve_s": float(closed.monotonic_s - opened.monotonic_s),
             "backlog": self.journal.backlog() if self.site.influxdb else 0,
         }
-        effects.points.append(Point("gateway", {}, health, now.wall_ns))
+        assert controller.status is not None
+        effects.points.append(gateway_point(controller.status, health))
         self._carry_out(effects)
 
     def listen(self, timeout_s: float) -> int:
         """Wait for something to arrive; then handle all that has, in one commit, and count it."""
         effects, taken = Effects(), 0
+        self.controller.problems = self.problems()
         while taken < _MOST_IN_ONE_COMMIT:
             try:
                 arrival = self._inbox.get(block=taken == 0, timeout=max(timeout_s, 0))
@@ -123,10 +155,47 @@ class Gateway:
         return taken
 
     def _listen_until(self, deadline_s: float) -> None:
-        while not self._stopping:
-            if (left_s := deadline_s - self._clock().monotonic_s) <= 0:
+        """Or until an operator wants something done."""
+        controller = self.controller
+        while not (self._stopping or self._reload_is_asked):
+            left_s = deadline_s - self._clock().monotonic_s
+            if left_s <= 0 or controller.reloads or controller.is_steered:
                 return
             self.listen(left_s)
+
+    def _await(self, answer: Future[Any], patience_s: float) -> bool:
+        """Keep listening until another thread is done, and tell whether it is."""
+        deadline_s = time.monotonic() + patience_s
+        answer.add_done_callback(lambda _: self._wake())
+        while (
+            not (answer.done() or self._stopping) and (left_s := deadline_s - time.monotonic()) > 0
+        ):
+            self.listen(min(left_s, self.site.slot_s))
+        return answer.done()
+
+    def _reload(self) -> None:
+        callers, self.controller.reloads, self._reload_is_asked = self.controller.reloads, [], False
+        try:
+            effects = self._take_up(self._read_site())
+        except SunmeshError as error:
+            self.services.suit(self.site)
+            event = Event("reload", f"The old site file stays in force: {error}", warning=True)
+            effects = Effects(events=[event], messages=[c.refused(str(error)) for c in callers])
+        else:
+            counts = {"nodes": len(self.site.nodes), "flows": len(self.site.flows)}
+            effects.events.append(Event("reload", "The site file was read again"))
+            effects.messages += [caller.granted(counts) for caller in callers]
+        self._carry_out(effects)
+
+    def _take_up(self, site: Site) -> Effects:
+        for key in ("name", "mqtt", "storage"):
+            if getattr(site, key) != getattr(self.site, key):
+                raise InputError(f"{key}: cannot change while the gateway runs; restart it")
+        self.services.suit(site)
+        saved, now = self.journal.state() | self._unstored.state, self._clock()
+        self.site, self._solver = site, Solver(site, self._routers)
+        self.controller = Controller(site, saved, now, self.controller)
+        return self.controller.connected(now)
 
     def _wake(self) -> None:
         self._inbox.put(None)
@@ -167,29 +236,22 @@ class Gateway:
 
 @contextmanager
 def open_gateway(
-    site: Site, clock: Clock = system_clock, routers: Sequence[Router] | None = None
+    site: Site,
+    clock: Clock = system_clock,
+    routers: Sequence[Router] | None = None,
+    read_site: Callable[[], Site] | None = None,
 ) -> Iterator[Gateway]:
-    """A gateway with all that its site asks for running around it."""
+    """A gateway with all that its site asks for running around it. A reload calls `read_site`."""
     with ExitStack() as stack:
         stack.enter_context(sole_user(site.storage.path))
         journal = stack.enter_context(closing(Journal(site.storage.path)))
-        gateway = Gateway(site, journal, Solver(site, routers), clock)
-        if site.influxdb:
-            from sunmesh.storage.forwarder import forwarding
-            from sunmesh.storage.influx import InfluxWriter
-
-            writer = InfluxWriter(site.influxdb, site.name)
-            stack.enter_context(forwarding(site.storage.path, writer))
+        gateway = Gateway(site, journal, clock, routers, read_site or (lambda: site))
         if site.mqtt.url is None:
             from sunmesh.mqtt.embedded_broker import embedded_broker
 
             stack.enter_context(embedded_broker(site.mqtt.listen))
-        for name, node in site.nodes.items():
-            if node.port and not node.remote:
-                from sunmesh.radio.service import running_bridge
-
-                gateway.companions += stack.enter_context(running_bridge(site, name))
-        stack.enter_context(leaf_links(site))
+        stack.callback(gateway.services.close)
+        gateway.services.suit(site)
         gateway.client.start()
         stack.callback(gateway.client.close)
         yield gateway

@@ -8,9 +8,10 @@ from importlib import import_module
 from typing import TypeVar
 
 from sunmesh.arrays import Floats
-from sunmesh.control.controller import Slot
+from sunmesh.control.slot import Slot
 from sunmesh.planning.planner import Outcome, make_routers, plan_routes
 from sunmesh.planning.program import Program, Router, Routing, RoutingError
+from sunmesh.planning.upper_bound import UpperBound
 from sunmesh.site.schema import Site
 
 log = logging.getLogger(__name__)
@@ -57,6 +58,8 @@ class Solver:
         self._routers = list(
             map(_WithDeadline, routers or make_routers(site.solver, times_s[0]), times_s)
         )
+        self._upper_bound = UpperBound()
+        self._bounding: Future[float] | None = None
         if site.solver == "cvxpy":
             try:
                 import_module("cvxpy")  # Now, so that the first slot's time is not spent on it.
@@ -66,3 +69,13 @@ class Solver:
     def start(self, slot: Slot) -> Future[Outcome]:
         program = slot.network.program
         return _in_background(lambda: plan_routes(self._routers, program, slot.limits), "solver")
+
+    def start_bound(self, slot: Slot, plan: Routing) -> Future[float] | None:
+        """Scheme-UB's utility; None while that of an earlier slot is still being sought."""
+        if self._bounding and not self._bounding.done():
+            return None
+        program, limits = slot.network.program, slot.upper_bound_limits
+        self._bounding = _in_background(
+            lambda: self._upper_bound.of(program, limits, plan), "bound"
+        )
+        return self._bounding

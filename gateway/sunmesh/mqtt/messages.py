@@ -93,6 +93,11 @@ class State(Struct, frozen=True):
     state: Literal["online", "offline"]
 
 
+class BridgeState(State, frozen=True, omit_defaults=True):
+    dropped: Count = 0
+    """Uplinks that were forged or malformed, since the bridge's start."""
+
+
 @dataclass(frozen=True, slots=True)
 class Message:
     """A message on its way to or from the broker."""

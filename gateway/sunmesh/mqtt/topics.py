@@ -8,6 +8,7 @@ ALLOCATION = "allocation"
 AVAILABILITY = "availability"
 DELIVERY = "delivery"
 SENSORS = "sensors"
+POWER = "power"
 
 
 @dataclass(frozen=True)

@@ -76,3 +76,13 @@ class PathFinder:
         return sparse.csc_array(
             (np.ones(len(entries[0])), entries), (len(program.tails), len(flows))
         )
+
+
+def flows_that_need(program: Program, node: int) -> Indices:
+    """The flows of other nodes that have a path, but none that avoids this node."""
+    finder, touching = PathFinder(program), (program.tails == node) | (program.heads == node)
+    with_it, without = (
+        finder.trees(prices).distance[program.destinations, program.sources]
+        for prices in (np.ones(len(touching)), np.where(touching, np.inf, 1.0))
+    )
+    return np.flatnonzero(np.isfinite(with_it) & np.isinf(without) & (program.sources != node))

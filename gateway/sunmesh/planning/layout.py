@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sunmesh.arrays import Floats
 from sunmesh.planning.program import Program, Routing
+from sunmesh.planning.resources import Limit, Resource
 from sunmesh.site.schema import Site
 
 Routes = dict[str, dict[str, dict[str, float]]]
@@ -81,6 +82,14 @@ class Layout:
             return limits
         max_rates = self._max_rates[self._limited_flows]
         return np.concatenate((limits, np.tile(max_rates, (*limits.shape[:-1], 1))), axis=-1)
+
+    def rows(self, each_node: Iterable[Resource], shared: Iterable[Resource] = ()) -> list[Limit]:
+        """The names of rows that are laid in this order, and of those that `program` adds."""
+        return [
+            *starmap(Limit, product(each_node, self.ids)),
+            *(Limit(resource, None) for resource in shared),
+            *(Limit("max_rate", self.site.flows[flow].source) for flow in self._limited_flows),
+        ]
 
     def hops(self, routing: Routing) -> Iterator[Hop]:
         """The hops that carry data, by name and in the order of their senders."""

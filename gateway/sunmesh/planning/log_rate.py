@@ -8,7 +8,8 @@ from scipy import sparse
 
 from sunmesh.arrays import Floats, Indices
 from sunmesh.planning.layout import Layout
-from sunmesh.planning.program import Program
+from sunmesh.planning.program import Program, Routing
+from sunmesh.planning.resources import Limit
 from sunmesh.site.schema import Site
 
 _MAINS_ENERGY = 1e-3  # Nearly free, yet above 0 so that no path wanders among mains nodes.
@@ -24,6 +25,10 @@ class LogRateNetwork:
     leaves: Indices
     leaf_costs_j: Floats
 
+    @property
+    def rows(self) -> list[Limit]:
+        return self.layout.rows(["energy"])
+
     def limits(self, budgets_j: Floats) -> Floats:
         """The rows' limits, for budgets of shape (nodes,) or (slots, nodes)."""
         sendable = np.log1p(self.gain * budgets_j)
@@ -34,6 +39,23 @@ class LogRateNetwork:
             )
         sendable[..., self.layout.mains] = np.inf
         return self.layout.with_rate_limits(sendable)
+
+    def limits_per_j(self, budgets_j: Floats) -> Floats:
+        slopes = self.gain / (1 + self.gain * budgets_j)
+        if len(self.leaves):
+            slopes[self.leaves] = 1 / self.leaf_costs_j[1]
+        return slopes
+
+    def spending_j(self, routing: Routing) -> Floats:
+        """μ⁻¹ of what each sends. Nothing is known of a node on mains."""
+        sent = routing.loads(self.program)[: self.program.node_count]
+        spending_j = (
+            np.expm1(np.where(self.layout.mains | self.layout.is_leaf, 0, sent)) / self.gain
+        )
+        if len(self.leaves):
+            upkeep_j, reading_j = self.leaf_costs_j
+            spending_j[self.leaves] = upkeep_j + reading_j * sent[self.leaves]
+        return spending_j
 
 
 def log_rate_network(site: Site, links: Iterable[tuple[str, str]]) -> LogRateNetwork:

@@ -4,7 +4,8 @@ from typing import Protocol
 
 from sunmesh.arrays import Floats
 from sunmesh.planning.layout import Layout
-from sunmesh.planning.program import Program
+from sunmesh.planning.program import Program, Routing
+from sunmesh.planning.resources import Limit
 
 
 class Network(Protocol):
@@ -16,5 +17,15 @@ class Network(Protocol):
     @property
     def program(self) -> Program: ...
 
+    @property
+    def rows(self) -> list[Limit]:
+        """What each row of the program stands for."""
+
     def limits(self, budgets_j: Floats) -> Floats:
         """The rows' limits, for budgets of shape (nodes,) or (slots, nodes)."""
+
+    def limits_per_j(self, budgets_j: Floats) -> Floats:
+        """How fast each node's energy row widens with its budget, once its upkeep is paid."""
+
+    def spending_j(self, routing: Routing) -> Floats:
+        """What each node needs to carry out a routing."""

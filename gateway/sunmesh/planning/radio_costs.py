@@ -18,6 +18,7 @@ from scipy import sparse
 from sunmesh.arrays import Floats, Indices
 from sunmesh.planning.layout import Layout
 from sunmesh.planning.program import Program, Routing
+from sunmesh.planning.resources import Limit
 from sunmesh.planning.wake_schedule import FIXED_CELLS, HEADROOM, MOST_FRAMES
 from sunmesh.site.radio_profile import RadioProfile
 from sunmesh.site.schema import Site
@@ -42,12 +43,26 @@ class RadioNetwork:
     upkeep_j: Floats
     """What each node spends in a slot on all but readings."""
     other_limits: Floats
+    legal_s: float
+    """For how long a radio may send in a slot."""
+
+    @property
+    def rows(self) -> list[Limit]:
+        return self.layout.rows(["energy", "duty", "burst"], ["air"])
 
     def limits(self, budgets_j: Floats) -> Floats:
         spare_j = np.maximum(budgets_j - self.upkeep_j, 0)
         spare_j[..., self.layout.mains] = np.inf
         others = np.broadcast_to(self.other_limits, (*spare_j.shape[:-1], len(self.other_limits)))
         return self.layout.with_rate_limits(np.concatenate((spare_j, others), axis=-1))
+
+    def limits_per_j(self, budgets_j: Floats) -> Floats:
+        return np.ones_like(budgets_j)
+
+    def duty(self, routing: Routing) -> Floats:
+        """Each node's time on air for readings, as a share of the legal limit."""
+        nodes = len(self.upkeep_j)
+        return routing.loads(self.program)[nodes : 2 * nodes] / self.legal_s
 
     def spending_j(self, routing: Routing) -> Floats:
         return self.upkeep_j + routing.loads(self.program)[: len(self.upkeep_j)]
@@ -128,4 +143,5 @@ def radio_network(
     given_j = [node.upkeep_j for node in site.nodes.values()]
     upkeep_j = np.where(layout.is_leaf, given_j, expected_upkeep_j(site, radio))
     program = layout.program(link_cost, flow_cost, link_energy)
-    return RadioNetwork(layout, program, frames, upkeep_j, other_limits)
+    legal_s = radio.duty_cycle * site.slot_s
+    return RadioNetwork(layout, program, frames, upkeep_j, other_limits, legal_s)

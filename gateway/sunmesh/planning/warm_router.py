@@ -42,6 +42,10 @@ class WarmRouter:
         """Feasible and certified rates, without routes, for one or more of the leading slots."""
         return self._certify(program, limits)[0]
 
+    def bound(self, program: Program, limits: Floats) -> float:
+        """The optimum's utility, from above, without routes."""
+        return self._certify(program, limits[None])[1].proof(limits)[1]
+
     def _certify(self, program: Program, limits: Floats) -> tuple[Floats, Forecast]:
         if program is not self._program:
             self._finder = PathFinder(program)

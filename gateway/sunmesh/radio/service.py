@@ -12,7 +12,7 @@ from paho.mqtt.client import MQTTMessageInfo
 
 from sunmesh.errors import SunmeshError
 from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
-from sunmesh.mqtt.messages import Message, state_message
+from sunmesh.mqtt.messages import BridgeState, Message, encode, state_message
 from sunmesh.mqtt.topics import Topics
 from sunmesh.radio.bridge import Bridge
 from sunmesh.radio.coordinator import Coordinator
@@ -66,6 +66,7 @@ class BridgeService:
         )
         self._modem_problem: str | None = None
         self._told_problem: str | None = None
+        self._dropped = self._told_dropped = 0
         self._next_warning_s = 0.0
         self._state_topic = Topics(site.name).bridge(name)
         self._inbox: queue.SimpleQueue[Delivery | Connected] = queue.SimpleQueue()
@@ -124,6 +125,7 @@ class BridgeService:
                 with self._lock:
                     self._downlinks += self._bridge.downlinks(_unix_ms())
                     self._uplinks += self._bridge.deliveries(self._name)
+                    self._dropped = self._bridge.dropped.total() - self._bridge.dropped["repeated"]
             self._tell_state()
             self._store_and_publish()
 
@@ -160,15 +162,17 @@ class BridgeService:
             )
 
     def _tell_state(self) -> None:
-        problem = self._modem_problem
-        if problem is None or problem == self._told_problem:
+        if (problem := self._modem_problem) is None:
             return
-        self._told_problem = problem
-        if problem:
+        if problem and problem != self._told_problem:
             log.warning("%s: %s; still trying", self._name, problem)
-        else:
+        elif problem != self._told_problem:
             log.info("%s: the modem is listening", self._name)
-        self.client.publish(state_message(self._state_topic, online=not problem))
+        elif self._dropped == self._told_dropped:
+            return
+        self._told_problem, self._told_dropped = problem, self._dropped
+        state = BridgeState("offline" if problem else "online", self._dropped)
+        self.client.publish(Message(self._state_topic, encode(state), retained=True))
 
     def _store_and_publish(self) -> None:
         try:

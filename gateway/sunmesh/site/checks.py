@@ -171,6 +171,10 @@ def _services(site: Site) -> Iterator[Problem]:
     yield from _mqtt("zigbee2mqtt", site.zigbee2mqtt)
     if site.chirpstack:
         yield from _mqtt("chirpstack", site.chirpstack)
+    if site.home_assistant:
+        levels = site.home_assistant.discovery_prefix.split("/")
+        if any(map(id_fault, levels)) or levels[0].startswith("$"):
+            yield "home_assistant.discovery_prefix", 'is no topic; write one like "homeassistant"'
     if site.influxdb:
         yield from _influx(site.influxdb)
 

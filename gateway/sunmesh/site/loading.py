@@ -15,6 +15,7 @@ from sunmesh.site.checks import check_site
 from sunmesh.site.schema import (
     ChirpStack,
     Flow,
+    HomeAssistant,
     Influx,
     Mqtt,
     Node,
@@ -40,6 +41,7 @@ _TABLES: dict[str, type[Struct]] = {
     "influxdb": Influx,
     "storage": Storage,
     "web": Web,
+    "home_assistant": HomeAssistant,
 }
 
 

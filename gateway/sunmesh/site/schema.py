@@ -164,7 +164,12 @@ class Storage(Struct, frozen=True):
 
 
 class Web(Struct, frozen=True):
+    enabled: Switch = True
     listen: Text = "127.0.0.1:8080"
+
+
+class HomeAssistant(Struct, frozen=True):
+    discovery_prefix: Text = "homeassistant"
 
 
 class Site(Struct, frozen=True):
@@ -187,6 +192,7 @@ class Site(Struct, frozen=True):
     influxdb: Influx | None = None
     storage: Storage = Storage()
     web: Web = Web()
+    home_assistant: HomeAssistant | None = None
 
     @property
     def sinks(self) -> list[str]:

@@ -51,13 +51,13 @@ def _write_all_but_refused(writer: InfluxWriter, batch: list[tuple[int, Point]])
 
 
 @contextmanager
-def forwarding(folder: Path, writer: InfluxWriter) -> Iterator[None]:
+def forwarding(folder: Path, writer: InfluxWriter) -> Iterator[threading.Thread]:
     """Forward in the background. On leaving, what is left gets a moment to go too."""
     stop = threading.Event()
     thread = threading.Thread(target=_run, args=(folder, writer, stop), name="influx", daemon=True)
     thread.start()
     try:
-        yield
+        yield thread
     finally:
         stop.set()
         thread.join(timeout=3)

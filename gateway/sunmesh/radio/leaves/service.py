@@ -54,6 +54,7 @@ class LeafLinks:
         self._waiting: deque[_Waiting] = deque()
         self._subscribed: set[str] = set()
         self._rejections = Rejections()
+        self.thread = threading.Thread(target=self.serve, name="leaves", daemon=True)
         self.clients = {_SITE: self._client(site, _SITE, site.mqtt, list(self._leaves))}
         for name, translator in translators.items():
             table: Mqtt = getattr(site, name)
@@ -176,8 +177,7 @@ def leaf_links(site: Site) -> Iterator[LeafLinks | None]:
         for client in links.clients.values():
             client.start()
             stack.callback(client.close)
-        thread = threading.Thread(target=links.serve, name="leaves", daemon=True)
-        thread.start()
-        stack.callback(thread.join)
+        links.thread.start()
+        stack.callback(links.thread.join)
         stack.callback(links.stop)
         yield links

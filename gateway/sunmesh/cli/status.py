@@ -1,0 +1,108 @@
+"""`sunmesh status` and `sunmesh explain`."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sunmesh.cli.default_site import OptionalSite, site_and, site_or_default
+from sunmesh.cli.output import JsonOption, print_facts, print_json, print_table
+from sunmesh.cli.steer import SiteAndNode, request
+from sunmesh.wording import amount, duration
+
+if TYPE_CHECKING:
+    from sunmesh.control.status import NodeState, NodeStatus, SiteStatus
+
+_MOST_ROWS = 30
+_MOST_NAMES = 8
+_STATES: tuple[NodeState, ...] = ("offline", "maintenance", "waiting", "online")
+
+
+def status(
+    site_file: OptionalSite = None,
+    every: Annotated[bool, typer.Option("--all", help="List every mote, however many.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Show how the running gateway and its motes are doing."""
+    import msgspec
+
+    from sunmesh.control.status import SiteStatus
+
+    response = request(site_or_default(site_file), "status")
+    if as_json:
+        print_json(response)
+        return
+    site, health = msgspec.convert(response["site"], SiteStatus), response["health"]
+    motes = sorted((node for node in site.nodes if node.role != "sink"), key=_concern)
+    counts = f"{health['accepted']:,} accepted, {health['rejected']:,} rejected"
+    print(f"{site.site} at {site.time.astimezone():%Y-%m-%d %H:%M:%S}, plan {site.plan}\n")
+    problems = [("Problem", problem) for problem in response["problems"]]
+    print_facts([*problems, *_facts(site, motes), ("Messages", counts)])
+    if len(motes) > _MOST_ROWS and not every:
+        print(f"\nThe {_MOST_ROWS} most in need of {len(motes):,} motes; --all lists all:", end="")
+        del motes[_MOST_ROWS:]
+    header = ("Mote", "State", "Limited by", "Battery", "Lasts", "Budget, J", "Rate")
+    print_table(header, map(_row, motes), text_columns=3)
+
+
+def _concern(node: NodeStatus) -> tuple[int, float]:
+    return _STATES.index(node.state), math.inf if node.endurance_s is None else node.endurance_s
+
+
+def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str]]:
+    from sunmesh.control.status import LOW_ENDURANCE_S
+
+    states = Counter(node.state for node in motes)
+    yield "Motes", ", ".join(f"{states[s]:,} {s}" for s in reversed(_STATES) if states[s]) or "none"
+    if sinks := [
+        f"{n.id} ({n.state})" for n in site.nodes if n.role == "sink" and n.state != "online"
+    ]:
+        yield "Sinks not in use", _some(sinks)
+    low = [n.id for n in motes if n.state == "online" and _concern(n)[1] < LOW_ENDURANCE_S]
+    yield f"Under {duration(LOW_ENDURANCE_S)} of charge", _some(low) or "none"
+    near = f", {site.utility / site.upper_bound:.1%} of the upper bound" if site.upper_bound else ""
+    yield "Utility", f"{site.utility:.4g}{near}"
+    rate = amount(sum(flow.rate for flow in site.flows))
+    unit = "readings" if site.unit == "readings" else "units of data"
+    yield "Planned", f"{rate} {unit} every {duration(site.slot_s)}, by {site.router}"
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more
+
+
+def _row(node: NodeStatus) -> tuple[str, ...]:
+    battery = "mains" if node.mains else ""
+    if node.battery_j is not None:
+        battery = f"{amount(node.battery_j)} J" if node.charge is None else f"{node.charge:.0%}"
+    limit = ""
+    if node.limited_by:
+        owner = "own" if node.limited_by.node == node.id else node.limited_by.node or "shared"
+        limit = f"{owner}: {node.limited_by.resource}"
+    is_known = node.state == "online" and node.endurance_s is not None
+    return (
+        node.id,
+        node.state,
+        limit,
+        battery,
+        f"{(node.endurance_s or 0) / 3600:,.1f} h" if is_known else "",
+        "" if node.budget_j is None else amount(node.budget_j),
+        amount(node.rate),
+    )
+
+
+def explain(words: SiteAndNode, as_json: JsonOption = False) -> None:
+    """Say why a mote gets what it gets, and what one more joule there would gain."""
+    site_file, (node,) = site_and(words, "NODE")
+    response = request(site_file, "explain", node=node)
+    if as_json:
+        print_json(response)
+        return
+    for sentence in response["explanation"]:
+        print(textwrap.fill(sentence, 100, subsequent_indent="  "))

@@ -1,0 +1,119 @@
+"""All that runs beside the main loop. A reload restarts only what the new site file changes."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from sunmesh.control.status import SiteStatus
+from sunmesh.radio.leaves.service import leaf_links
+from sunmesh.site.schema import Site
+
+log = logging.getLogger(__name__)
+
+Threads = list[threading.Thread]
+
+
+class _Wanted(NamedTuple):
+    settings: object
+    """All of the site that it depends on."""
+    start: Callable[[], AbstractContextManager[Threads]]
+
+
+@dataclass
+class _Running:
+    settings: object
+    stack: ExitStack
+    threads: Threads
+
+
+class Services:
+    def __init__(
+        self, status: Callable[[], SiteStatus | None], problems: Callable[[], list[str]]
+    ) -> None:
+        """The two functions are for the status page."""
+        self._status, self._problems = status, problems
+        self._running: dict[str, _Running] = {}
+        self.page_url: str | None = None
+
+    @property
+    def threads(self) -> Threads:
+        """Those without which the gateway is of no use: better to end, and be restarted."""
+        return [thread for running in list(self._running.values()) for thread in running.threads]
+
+    def suit(self, site: Site) -> None:
+        wanted = dict(self._wanted(site))
+        for name, running in list(self._running.items()):
+            if name not in wanted or wanted[name].settings != running.settings:
+                self._running.pop(name).stack.close()
+        for name, (settings, start) in wanted.items():
+            if name not in self._running:
+                stack = ExitStack()
+                self._running[name] = _Running(settings, stack, stack.enter_context(start()))
+
+    def close(self) -> None:
+        with ExitStack() as all_of_them:
+            for running in self._running.values():
+                all_of_them.push(running.stack)
+            self._running = {}
+
+    def _wanted(self, site: Site) -> Iterator[tuple[str, _Wanted]]:
+        if site.influxdb:
+            yield "influxdb", _Wanted(site.influxdb, partial(_forwarder, site))
+        for name, node in site.nodes.items():
+            if node.port and not node.remote:
+                yield f"bridge {name}", _Wanted(air_settings(site), partial(_bridge, site, name))
+        if leaves := {name: node for name, node in site.nodes.items() if node.via != "mesh"}:
+            settings = leaves, site.slot_s, site.zigbee2mqtt, site.chirpstack
+            yield "leaves", _Wanted(settings, partial(_leaves, site))
+        if site.web.enabled:
+            yield "page", _Wanted(site.web, partial(self._page, site))
+
+    @contextmanager
+    def _page(self, site: Site) -> Iterator[Threads]:
+        """The motes need their plans more than anyone needs the page, so it may be missing."""
+        from sunmesh.web.server import status_page
+
+        with ExitStack() as stack:
+            try:
+                page = status_page(site.web.listen, site.storage.path, self._status, self._problems)
+                self.page_url = stack.enter_context(page)
+                log.info("The status page is at %s", self.page_url)
+            except OSError as error:
+                log.error(
+                    "No status page: cannot listen on %s (%s); set web.listen to a free port",
+                    site.web.listen,
+                    error.strerror or error,
+                )
+            yield []
+        self.page_url = None
+
+
+def air_settings(site: Site) -> object:
+    """All of a site that a bridge depends on."""
+    return site.nodes, site.slot_s, site.radio
+
+
+@contextmanager
+def _forwarder(site: Site) -> Iterator[Threads]:
+    from sunmesh.storage.forwarder import forwarding
+    from sunmesh.storage.influx import InfluxWriter
+
+    assert site.influxdb is not None
+    with forwarding(site.storage.path, InfluxWriter(site.influxdb, site.name)) as thread:
+        yield [thread]
+
+
+def _bridge(site: Site, sink: str) -> AbstractContextManager[Threads]:
+    from sunmesh.radio.service import running_bridge
+
+    return running_bridge(site, sink)
+
+
+@contextmanager
+def _leaves(site: Site) -> Iterator[Threads]:
+    with leaf_links(site) as links:
+        yield [links.thread] if links else []
