@@ -1,0 +1,58 @@
+// What the newest status says of one node.
+
+import { html } from "../dom.js";
+import { UNKNOWN, amount, percent } from "../format.js";
+import { nodeLink } from "../selection.js";
+import { endurance } from "../site.js";
+import { badge, icon } from "../symbols.js";
+import { heard } from "../table/columns.js";
+
+const MOST_HOPS = 8;
+
+export function identity(id, node) {
+  return [
+    node && icon(node),
+    html("h2", { id: "panel-title" }, id),
+    node && badge(node),
+    node?.label && html("p", { class: "note label" }, node.label),
+  ];
+}
+
+export function facts(node) {
+  return [
+    ["Charge", percent(node.charge)],
+    ["Battery", amount(node.battery_j, "J")],
+    ["Voltage", amount(node.battery_mv && node.battery_mv / 1000, "V")],
+    ["Lasts unlit", endurance(node)],
+    ["Duty cycle used", percent(node.duty)],
+    ["Heard", heard(node)],
+    ["Newest plan", amount(node.plan)],
+    ["Plan sent", amount(node.plan_sent)],
+    ["Plan running", amount(node.plan_running)],
+  ]
+    .filter(([, value]) => value !== UNKNOWN)
+    .map(([name, value]) => html("div", null, html("dt", null, name), html("dd", null, value)));
+}
+
+export function hops(site, id) {
+  return [
+    hopTable("Sends to", site.hops.filter((hop) => hop.sender === id), "receiver"),
+    hopTable("Receives from", site.hops.filter((hop) => hop.receiver === id), "sender"),
+  ];
+}
+
+function hopTable(title, some, end) {
+  const row = (tag, ...cells) => html("tr", null, cells.map((cell) => html(tag, null, cell)));
+  const rest = some.slice(MOST_HOPS);
+  const restAmount = rest.reduce((sum, hop) => sum + hop.amount, 0);
+  return (
+    some.length > 0 &&
+    html(
+      "table",
+      null,
+      row("th", title, "In a slot", "Link quality"),
+      some.slice(0, MOST_HOPS).map((hop) => row("td", nodeLink(hop[end]), amount(hop.amount), percent(hop.quality))),
+      rest.length > 0 && row("td", `${amount(rest.length)} more`, amount(restAmount), ""),
+    )
+  );
+}

@@ -1,0 +1,72 @@
+// A status, with what all parts of the page would otherwise each work out from it.
+
+import { duration } from "./format.js";
+
+/** From the worst to the best. A node's condition is its state, or "low" if it may go dark. */
+export const CONDITIONS = {
+  offline: { name: "Offline", tone: "bad" },
+  low: { name: "May go dark", tone: "warn" },
+  waiting: { name: "Waiting", tone: "quiet" },
+  maintenance: { name: "Maintenance", tone: "quiet" },
+  online: { name: "Online", tone: "good" },
+};
+
+const RESOURCES = {
+  energy: "energy",
+  duty: "duty cycle",
+  burst: "sending window",
+  air: "shared air",
+  max_rate: "max_rate",
+};
+
+export const compareText = new Intl.Collator("en", { numeric: true }).compare;
+
+export const isInTrouble = (node) => node.condition === "offline" || node.condition === "low";
+
+export function describeSite({ status, low_endurance_s }) {
+  // Batteries without a capacity have no charge, but they can still be compared with each other.
+  const isRelative = status.nodes.every((node) => node.charge === null);
+  const fullest_j = Math.max(0, ...status.nodes.map((node) => node.battery_j ?? 0));
+  const level = (node) =>
+    isRelative && node.battery_j !== null ? node.battery_j / (fullest_j || 1) : node.charge;
+  const isLow = (node) => node.state === "online" && (node.endurance_s ?? Infinity) < low_endurance_s;
+
+  const nodes = status.nodes.map((node) => ({
+    ...node,
+    condition: isLow(node) ? "low" : node.state,
+    level: level(node),
+  }));
+  return {
+    ...status,
+    time: new Date(status.time),
+    low_endurance_s,
+    nodes,
+    motes: nodes.filter((node) => node.role !== "sink"),
+    byId: new Map(nodes.map((node) => [node.id, node])),
+    hops: merged(status.links),
+    levelIsRelative: isRelative && fullest_j > 0,
+    rateUnit: status.unit === "readings" ? "readings" : "units",
+  };
+}
+
+/** Such as "energy of elm", or to elm itself, "own energy". */
+export function limitName({ resource, node }, own = null) {
+  const thing = RESOURCES[resource];
+  if (node === null) return thing;
+  return node === own ? `own ${thing}` : `${thing} of ${node}`;
+}
+
+/** The gateway looks no further ahead than 30 days. */
+export function endurance(node) {
+  return node.endurance_s >= 30 * 86400 ? "30+ days" : duration(node.endurance_s);
+}
+
+/** One hop for each sender and receiver, whatever the destinations. The heaviest come first. */
+function merged(links) {
+  const hops = new Map();
+  for (const { sender, receiver, amount, quality } of links) {
+    const key = `${sender}/${receiver}`; // No id holds a slash.
+    hops.set(key, { key, sender, receiver, quality, amount: amount + (hops.get(key)?.amount ?? 0) });
+  }
+  return [...hops.values()].sort((a, b) => b.amount - a.amount);
+}

@@ -1,0 +1,111 @@
+// Four tiles, each the answer to one of an operator's questions.
+
+import { html, joined, show } from "./dom.js";
+import { UNKNOWN, amount, counted, duration, percent } from "./format.js";
+import { nodeLink } from "./selection.js";
+import { CONDITIONS, endurance, limitName } from "./site.js";
+
+const MOST_NAMED = 3;
+
+export function showSummary(section, site) {
+  show(section, [alive, tonight, data, optimum].map((answer) => tile(answer.name, answer(site))));
+}
+
+function tile(name, { title, figure, unit, tone = "", bar, lines }) {
+  return html(
+    "div",
+    { class: `card tile ${name}` },
+    html("h2", null, title),
+    html("p", { class: "figure" }, html("strong", { class: tone }, figure), " ", unit),
+    html(
+      "div",
+      { class: "bar" },
+      bar.map(([kind, share]) => share > 0 && html("i", { class: kind, style: `width: ${share * 100}%` })),
+    ),
+    lines.map((line) => line && html("p", { class: "note" }, line)),
+  );
+}
+
+/** Is everything alive? */
+function alive({ nodes, motes }) {
+  const inState = (state, among) => among.filter((node) => node.state === state);
+  const share = (state) => inState(state, motes).length / motes.length;
+  const absences = ["offline", "waiting", "maintenance"]
+    .filter((state) => inState(state, nodes).length)
+    .map((state) => [`${CONDITIONS[state].name}: `, named(inState(state, nodes))]);
+  return {
+    title: "Alive",
+    figure: amount(inState("online", motes).length),
+    unit: `of ${counted(motes.length, "mote")}`,
+    tone: inState("offline", nodes).length ? "bad" : "",
+    bar: [["good", share("online")], ["bad", share("offline")]],
+    lines: absences.length
+      ? absences
+      : [motes.length ? "Every mote is reporting." : "Add motes to the site file."],
+  };
+}
+
+/** Who will go dark tonight? */
+function tonight({ motes, nodes, low_endurance_s }) {
+  const weakestFirst = nodes
+    .filter((node) => node.state === "online" && node.endurance_s !== null)
+    .sort((a, b) => a.endurance_s - b.endurance_s);
+  const low = weakestFirst.filter((node) => node.condition === "low");
+  const count = Math.max(motes.length, weakestFirst.length);
+  const lasting = (node) => [nodeLink(node.id), ` ${endurance(node)}`.replaceAll(" ", "\u00a0")];
+  return {
+    title: "Tonight",
+    figure: weakestFirst.length ? amount(low.length) : UNKNOWN,
+    unit: "may go dark",
+    tone: low.length ? "warn" : "",
+    bar: [["good", (weakestFirst.length - low.length) / count], ["warn", low.length / count]],
+    lines: [
+      !weakestFirst.length && "No battery is reporting.",
+      low.length > 0 && [`Under ${duration(low_endurance_s)} with no harvest: `, named(low, lasting)],
+      !low.length && weakestFirst.length > 0 && ["Shortest with no harvest: ", lasting(weakestFirst[0])],
+    ],
+  };
+}
+
+/** How much flows, and through whom? */
+function data({ motes, rateUnit, flows, readings_planned, readings_delivered }) {
+  const planned = flows.reduce((sum, flow) => sum + flow.rate, 0);
+  const relayed = (node) => node.load - node.rate;
+  const [busiest] = [...motes].sort((a, b) => relayed(b) - relayed(a));
+  const share = busiest && planned ? relayed(busiest) / planned : 0;
+  return {
+    title: "Data",
+    figure: amount(planned),
+    unit: `${rateUnit} a slot`,
+    bar: [["accent", Math.min(readings_delivered / readings_planned, 1)]],
+    lines: [
+      `${counted(readings_delivered, "reading")} arrived in the last slot.`,
+      share >= 0.005 && [nodeLink(busiest.id), ` relays ${percent(share)} of it all.`],
+    ],
+  };
+}
+
+/** How near the optimum are we, and what is in the way? */
+function optimum({ nodes, utility, upper_bound, air_worth }) {
+  const share = upper_bound > 0 ? utility / upper_bound : null;
+  const [dearest] = nodes.filter((node) => node.bottleneck).sort((a, b) => b.worth - a.worth);
+  const limit =
+    air_worth > (dearest?.worth ?? 0)
+      ? limitName({ resource: "air", node: null })
+      : dearest && [limitName({ resource: dearest.bottleneck, node: null }), " of ", nodeLink(dearest.id)];
+  return {
+    title: "Optimum",
+    figure: percent(share),
+    unit: "of the bound",
+    bar: [["accent", Math.min(share, 1)]],
+    lines: [
+      share === null ? `Utility ${amount(utility)}.` : `Utility ${amount(utility)} of ${amount(upper_bound)}.`,
+      limit && ["Held back most by the ", limit, "."],
+    ],
+  };
+}
+
+function named(nodes, name = (node) => nodeLink(node.id)) {
+  const rest = nodes.length - MOST_NAMED;
+  return [joined(nodes.slice(0, MOST_NAMED).map(name), ", "), rest > 0 && ` and ${amount(rest)} more`];
+}

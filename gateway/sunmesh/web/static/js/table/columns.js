@@ -1,0 +1,60 @@
+// The mote table's columns: what each is sorted by, and what it shows.
+
+import { html } from "../dom.js";
+import { UNKNOWN, amount, duration, percent } from "../format.js";
+import { nodeLink } from "../selection.js";
+import { CONDITIONS, endurance, limitName } from "../site.js";
+import { badge, icon, levelClass } from "../symbols.js";
+
+const URGENCY = Object.keys(CONDITIONS);
+
+export const limitOf = (node) => node.limited_by && limitName(node.limited_by, node.id);
+
+/** `room` is how wide the table must be to show a column: see table.css. */
+export const COLUMNS = [
+  {
+    title: "Mote",
+    kind: "name",
+    value: (node) => node.id,
+    cell: (node) => [icon(node), nodeLink(node.id), node.label && html("span", { class: "note" }, node.label)],
+  },
+  { title: "State", kind: "state", value: (node) => URGENCY.indexOf(node.condition), cell: badge },
+  { title: "Battery", kind: "number", value: (node) => node.level, cell: battery },
+  {
+    title: "Lasts",
+    kind: "number",
+    hint: "Until its reserve, at the planned spending and with no harvest",
+    value: (node) => node.endurance_s,
+    cell: endurance,
+  },
+  perSlot("Harvest", "harvest_j", "J", "wide", "Measured, in a slot"),
+  perSlot("Budget", "budget_j", "J", "wide", "What it may spend in a slot"),
+  perSlot("Makes", "rate", "", "medium", "Its own data in a slot"),
+  perSlot("Sends", "load", "", "medium", "Its own data and others' in a slot"),
+  { title: "Limited by", kind: "text", room: "medium", value: limitOf, cell: (node) => limitOf(node) ?? UNKNOWN },
+  {
+    title: "Heard",
+    kind: "number",
+    room: "wide",
+    value: (node) => node.silent_s,
+    cell: heard,
+  },
+];
+
+export function heard({ silent_s, state }) {
+  if (silent_s === null || state === "waiting") return UNKNOWN;
+  return silent_s < 1 ? "just now" : `${duration(silent_s)} ago`;
+}
+
+function perSlot(title, key, unit, room, hint) {
+  return { title, kind: "number", room, hint, value: (node) => node[key], cell: (node) => amount(node[key], unit) };
+}
+
+function battery(node) {
+  if (node.mains) return "mains";
+  const filling = html("i", { class: levelClass(node), style: `width: ${node.level * 100}%` });
+  return [
+    node.level !== null && html("span", { class: "bar" }, filling),
+    html("span", { class: "charge" }, node.charge === null ? amount(node.battery_j, "J") : percent(node.charge)),
+  ];
+}
