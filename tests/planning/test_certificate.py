@@ -25,3 +25,9 @@ def test_any_prices_at_all_bound_the_optimum(seed):
     limits, prices = rng.uniform(0.1, 5, (2, program.link_cost.shape[0]))
     low, _ = optimum_between(program, limits)
     assert upper_bound(program, PathFinder(program), limits, prices) >= low - 1e-7
+
+
+def test_prices_of_nothing_prove_nothing():
+    program = random_program(np.random.default_rng(0))
+    limits = np.ones(program.link_cost.shape[0])
+    assert upper_bound(program, PathFinder(program), limits, 0 * limits) == np.inf

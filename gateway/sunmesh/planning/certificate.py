@@ -63,8 +63,10 @@ def upper_bound(program: Program, finder: PathFinder, limits: Floats, prices: Fl
     bounds = []
     for candidate in (prices, padded(prices, limits)):
         trees = finder.trees(finder.link_prices(candidate, limits))
-        bound = DualBound(program.weights, finder.flow_prices(trees, candidate, limits))
-        bounds.append(bound(np.array([candidate @ finite]))[0])
+        flow_prices = finder.flow_prices(trees, candidate, limits)
+        is_free = np.any((flow_prices == 0) & (program.weights > 0))  # Such a flow has no bound.
+        worth = np.array([candidate @ finite])
+        bounds.append(np.inf if is_free else DualBound(program.weights, flow_prices)(worth)[0])
     return float(min(bounds))
 
 
