@@ -14,7 +14,7 @@ from sunmesh.emulation.over_mqtt import OverMqtt, over_mqtt
 from sunmesh.errors import SunmeshError
 from sunmesh.mqtt.embedded_broker import free_loopback_address
 from sunmesh.site.loading import parse_site
-from sunmesh.site.schema import Mqtt
+from sunmesh.site.schema import Mqtt, Web
 from sunmesh.traces.reader import read_trace
 from sunmesh.traces.trace import Trace
 
@@ -32,10 +32,12 @@ def demo_year() -> Trace:
 
 
 @contextmanager
-def demo_emulation() -> Iterator[tuple[Emulation, OverMqtt]]:
+def demo_emulation(page_listen: str | None = None) -> Iterator[tuple[Emulation, OverMqtt]]:
+    """The status page is served only if it is given an address."""
+    web = Web(enabled=False) if page_listen is None else Web(listen=page_listen)
     with tempfile.TemporaryDirectory(prefix="sunmesh-demo-") as folder:
         text = files("sunmesh.emulation").joinpath("demo.toml").read_text()
         site = parse_site(text, Path(folder, "demo.toml"))
-        site = replace(site, mqtt=Mqtt(listen=free_loopback_address()))
+        site = replace(site, mqtt=Mqtt(listen=free_loopback_address()), web=web)
         with over_mqtt(site) as broker:
             yield Emulation(site, demo_year(), broker, _FIRST_DAY, _LOSS, seed=0), broker

@@ -105,10 +105,8 @@ class History:
         sensors = []
         for series, tags in self._liveliest("readings", node, MOST_SENSORS):
             for time_ns, _, fields in self._newest(series, most=1, end_ns=period.end_ns):
-                latest, history = (
-                    fields.get("value", fields.get("text")),
-                    self._thinned(series, period),
-                )
+                latest = fields.get("value", fields.get("text"))
+                history = self._thinned(series, period)
                 sensors.append(Sensor(tags["sensor"], _time(time_ns), latest, history))
         return sorted(sensors, key=lambda sensor: sensor.name)
 

@@ -7,13 +7,11 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-# Plotly adds an empty <style>, and fills it through the CSS object model. This is its hash.
-_EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
-
 _POLICY = (
     "default-src 'none'",
     "script-src 'self'",
-    f"style-src 'self' {_EMPTY_STYLE}",
+    "style-src 'self' 'unsafe-inline'",  # Plotly brings <style> elements of its own.
+    "style-src-attr 'none'",
     "img-src 'self'",
     "connect-src 'self'",
     "base-uri 'none'",

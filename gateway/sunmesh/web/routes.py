@@ -1,8 +1,8 @@
 """What the server answers. The JSON is a public interface, described in docs/status-page.md."""
 
 import hashlib
-import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import msgspec
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import Response
+from starlette.responses import FileResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
@@ -36,7 +36,7 @@ def application(
             Route("/api/status", api.status),
             Route("/api/node", api.node),
             Route("/api/events", api.events),
-            Mount("/plotly", StaticFiles(directory=plotly_js().parent)),
+            Route("/plotly.min.js", _chart_library),
             Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
         ],
         exception_handlers={HTTPException: _error, SunmeshError: _error},
@@ -57,12 +57,16 @@ class _Api:
         return _json({"status": "ok", "problems": []})
 
     def status(self, request: Request) -> Response:
-        answer = {
-            "status": self.newest_status(),
-            "problems": self.problems(),
-            "low_endurance_s": LOW_ENDURANCE_S,
-        }
-        return _unless_unchanged(request, _json(answer))
+        """Pages ask every second, and a large site's status is over half a megabyte."""
+        response = _json(
+            {
+                "status": self.newest_status(),
+                "problems": self.problems(),
+                "low_endurance_s": LOW_ENDURANCE_S,
+            }
+        )
+        response.headers["ETag"] = f'"{hashlib.sha256(response.body).hexdigest()[:24]}"'
+        return _unless_unchanged(request, response)
 
     def node(self, request: Request) -> Response:
         # In the query, not the path: "." and ".." are valid ids, and browsers tidy those away.
@@ -75,7 +79,7 @@ class _Api:
         if node_id not in (ids := [node.id for node in status.nodes]):
             raise HTTPException(404, f"id: {node_id} is not in the site; {suggest(node_id, ids)}")
 
-        end_ns = nanoseconds(status.time) + 999  # A datetime drops the nanoseconds of its slot.
+        end_ns = nanoseconds(status.time) + 999  # The journal sets twins nanoseconds apart.
         period = Period(end_ns - span_s * 10**9, end_ns)
         with open_history(self.journal_folder) as history:
             return _json(
@@ -95,15 +99,18 @@ class _Api:
             return _json({"events": history.events(limit, request.query_params.get("node"))})
 
 
+def _chart_library(request: Request) -> Response:
+    path = plotly_js()
+    script = FileResponse(path, media_type="text/javascript", stat_result=path.stat())
+    return _unless_unchanged(request, script)
+
+
 def _whole_number(request: Request, name: str, default: int, most: int) -> int:
     text = request.query_params.get(name, str(default))
-    try:
-        number: float = int(text)
-    except ValueError:
-        number = math.nan
-    if not 1 <= number <= most:
-        raise InputError(f"{name}: {text!r} is not allowed; write a whole number from 1 to {most}")
-    return int(number)
+    with suppress(ValueError):
+        if 1 <= int(text) <= most:
+            return int(text)
+    raise InputError(f"{name}: {text!r} is not allowed; write a whole number from 1 to {most}")
 
 
 def _json(answer: object, code: int = 200) -> Response:
@@ -111,15 +118,14 @@ def _json(answer: object, code: int = 200) -> Response:
 
 
 def _unless_unchanged(request: Request, response: Response) -> Response:
-    """A page asks every second, and a large site's status is half a megabyte a slot."""
-    tag = f'"{hashlib.blake2b(response.body, digest_size=12).hexdigest()}"'
-    if tag in request.headers.get("if-none-match", ""):
-        response = Response(status_code=304)
-    response.headers["ETag"] = tag
+    if (tag := response.headers["ETag"]) in request.headers.get("If-None-Match", ""):
+        return Response(status_code=304, headers={"ETag": tag})
     return response
 
 
 def _error(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
-        return _json({"error": error.detail}, error.status_code)
+        response = _json({"error": error.detail}, error.status_code)
+        response.headers.update(error.headers or {})
+        return response
     return _json({"error": str(error)}, 400 if isinstance(error, InputError) else 503)

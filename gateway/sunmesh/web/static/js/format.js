@@ -14,7 +14,12 @@ const timeOfDay = times(HOUR_AND_MINUTE);
 const day = times(DAY);
 const dayAndYear = times({ ...DAY, year: "numeric" });
 
-export const fullTime = times({ ...DAY, ...HOUR_AND_MINUTE, weekday: "short", timeZoneName: "short" });
+export const fullTime = times({
+  ...DAY,
+  ...HOUR_AND_MINUTE,
+  weekday: "short",
+  timeZoneName: "short",
+});
 
 /** To three digits. Below a millionth, it is a solver's rounding. */
 export function amount(value, unit = "") {
@@ -30,8 +35,8 @@ export function reading(value) {
   return Math.abs(value) >= 1e6 ? whole(value) : sixDigits(value);
 }
 
-export function percent(share) {
-  return share == null ? UNKNOWN : `${whole(share * 100)}%`;
+export function percent(share, decimals = 0) {
+  return share == null ? UNKNOWN : `${Number((share * 100).toFixed(decimals))}%`;
 }
 
 export function counted(number, thing) {
@@ -40,7 +45,8 @@ export function counted(number, thing) {
 
 export function duration(seconds) {
   if (seconds == null) return UNKNOWN;
-  if (seconds < 120) return amount(seconds < 10 ? seconds : Math.round(seconds), "s");
+  if (seconds < 120 && seconds !== 60)
+    return amount(seconds < 10 ? seconds : Math.round(seconds), "s");
   if (seconds < 7200) return `${whole(seconds / 60)} min`;
   if (seconds < 72 * 3600) return `${whole(seconds / 3600)} h`;
   return `${whole(seconds / 86400)} days`;

@@ -29,7 +29,11 @@ function verdict(site, problems, isLost) {
 function clock(site) {
   return [
     html("time", { datetime: site.time.toISOString() }, fullTime(site.time)),
-    html("span", { class: "note" }, `Plan ${amount(site.plan)} · a slot is ${duration(site.slot_s)}`),
+    html(
+      "span",
+      { class: "note" },
+      `Plan ${amount(site.plan)} · a slot is ${duration(site.slot_s)}`,
+    ),
   ];
 }
 
@@ -48,6 +52,10 @@ function problemNotice(problems) {
     "div",
     { class: "notice" },
     html("strong", null, `The gateway has ${counted(problems.length, "problem")}`),
-    html("ul", null, problems.map((problem) => html("li", null, problem))),
+    html(
+      "ul",
+      null,
+      problems.map((problem) => html("li", null, problem)),
+    ),
   );
 }

@@ -27,11 +27,11 @@ function showConnection() {
 
 function showSite() {
   const { site } = state;
+  panel.show(site, site && selectedId());
   if (site === null) return;
   showSummary(find("#summary"), site);
   table.show(site, selectedId());
-  panel.show(site, selectedId());
-  map.show(site, selectedId()); // Last, since the panel takes some of its room.
+  map.show(site, selectedId());
 }
 
 async function refreshEvents() {

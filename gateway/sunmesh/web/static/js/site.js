@@ -1,6 +1,6 @@
 // A status, with what all parts of the page would otherwise each work out from it.
 
-import { duration } from "./format.js";
+import { UNKNOWN, duration } from "./format.js";
 
 /** From the worst to the best. A node's condition is its state, or "low" if it may go dark. */
 export const CONDITIONS = {
@@ -29,13 +29,13 @@ export function describeSite({ status, low_endurance_s }) {
   const fullest_j = Math.max(0, ...status.nodes.map((node) => node.battery_j ?? 0));
   const level = (node) =>
     isRelative && node.battery_j !== null ? node.battery_j / (fullest_j || 1) : node.charge;
-  const isLow = (node) => node.state === "online" && (node.endurance_s ?? Infinity) < low_endurance_s;
 
-  const nodes = status.nodes.map((node) => ({
-    ...node,
-    condition: isLow(node) ? "low" : node.state,
-    level: level(node),
-  }));
+  const nodes = status.nodes.map((node) => {
+    // With nothing planned for it, an absent node would seem to last for ever.
+    const endurance_s = node.state === "online" ? node.endurance_s : null;
+    const isLow = endurance_s !== null && endurance_s < low_endurance_s;
+    return { ...node, endurance_s, condition: isLow ? "low" : node.state, level: level(node) };
+  });
   return {
     ...status,
     time: new Date(status.time),
@@ -61,12 +61,23 @@ export function endurance(node) {
   return node.endurance_s >= 30 * 86400 ? "30+ days" : duration(node.endurance_s);
 }
 
+export function heard({ silent_s, state }) {
+  if (silent_s === null || state === "waiting") return UNKNOWN;
+  return silent_s < 1 ? "just now" : `${duration(silent_s)} ago`;
+}
+
 /** One hop for each sender and receiver, whatever the destinations. The heaviest come first. */
 function merged(links) {
   const hops = new Map();
   for (const { sender, receiver, amount, quality } of links) {
     const key = `${sender}/${receiver}`; // No id holds a slash.
-    hops.set(key, { key, sender, receiver, quality, amount: amount + (hops.get(key)?.amount ?? 0) });
+    hops.set(key, {
+      key,
+      sender,
+      receiver,
+      quality,
+      amount: amount + (hops.get(key)?.amount ?? 0),
+    });
   }
   return [...hops.values()].sort((a, b) => b.amount - a.amount);
 }

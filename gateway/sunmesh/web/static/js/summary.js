@@ -8,19 +8,21 @@ import { CONDITIONS, endurance, limitName } from "./site.js";
 const MOST_NAMED = 3;
 
 export function showSummary(section, site) {
-  show(section, [alive, tonight, data, optimum].map((answer) => tile(answer.name, answer(site))));
+  show(section, [alive(site), tonight(site), data(site), optimum(site)].map(tile));
 }
 
-function tile(name, { title, figure, unit, tone = "", bar, lines }) {
+function tile({ title, figure, unit, tone = "", bar, lines }) {
   return html(
     "div",
-    { class: `card tile ${name}` },
+    { class: "card tile" },
     html("h2", null, title),
     html("p", { class: "figure" }, html("strong", { class: tone }, figure), " ", unit),
     html(
       "div",
       { class: "bar" },
-      bar.map(([kind, share]) => share > 0 && html("i", { class: kind, style: `width: ${share * 100}%` })),
+      bar.map(
+        ([kind, share]) => share > 0 && html("i", { class: kind, style: `width: ${share * 100}%` }),
+      ),
     ),
     lines.map((line) => line && html("p", { class: "note" }, line)),
   );
@@ -38,7 +40,10 @@ function alive({ nodes, motes }) {
     figure: amount(inState("online", motes).length),
     unit: `of ${counted(motes.length, "mote")}`,
     tone: inState("offline", nodes).length ? "bad" : "",
-    bar: [["good", share("online")], ["bad", share("offline")]],
+    bar: [
+      ["good", share("online")],
+      ["bad", share("offline")],
+    ],
     lines: absences.length
       ? absences
       : [motes.length ? "Every mote is reporting." : "Add motes to the site file."],
@@ -48,28 +53,41 @@ function alive({ nodes, motes }) {
 /** Who will go dark tonight? */
 function tonight({ motes, nodes, low_endurance_s }) {
   const weakestFirst = nodes
-    .filter((node) => node.state === "online" && node.endurance_s !== null)
+    .filter((node) => node.endurance_s !== null)
     .sort((a, b) => a.endurance_s - b.endurance_s);
+  const [weakest] = weakestFirst;
   const low = weakestFirst.filter((node) => node.condition === "low");
   const count = Math.max(motes.length, weakestFirst.length);
   const lasting = (node) => [nodeLink(node.id), ` ${endurance(node)}`.replaceAll(" ", "\u00a0")];
   return {
     title: "Tonight",
-    figure: weakestFirst.length ? amount(low.length) : UNKNOWN,
+    figure: weakest ? amount(low.length) : UNKNOWN,
     unit: "may go dark",
     tone: low.length ? "warn" : "",
-    bar: [["good", (weakestFirst.length - low.length) / count], ["warn", low.length / count]],
+    bar: [
+      ["good", (weakestFirst.length - low.length) / count],
+      ["warn", low.length / count],
+    ],
     lines: [
-      !weakestFirst.length && "No battery is reporting.",
-      low.length > 0 && [`Under ${duration(low_endurance_s)} with no harvest: `, named(low, lasting)],
-      !low.length && weakestFirst.length > 0 && ["Shortest with no harvest: ", lasting(weakestFirst[0])],
+      !weakest && "No battery is reporting.",
+      low.length > 0 && [
+        `Under ${duration(low_endurance_s)} with no harvest: `,
+        named(low, lasting),
+      ],
+      !low.length &&
+        weakest && [
+          "With no harvest, ",
+          nodeLink(weakest.id),
+          ` is first, in ${endurance(weakest)}.`,
+        ],
     ],
   };
 }
 
 /** How much flows, and through whom? */
-function data({ motes, rateUnit, flows, readings_planned, readings_delivered }) {
+function data({ motes, unit, rateUnit, flows, readings_planned, readings_delivered }) {
   const planned = flows.reduce((sum, flow) => sum + flow.rate, 0);
+  const isComparable = unit === "readings";
   const relayed = (node) => node.load - node.rate;
   const [busiest] = [...motes].sort((a, b) => relayed(b) - relayed(a));
   const share = busiest && planned ? relayed(busiest) / planned : 0;
@@ -77,9 +95,11 @@ function data({ motes, rateUnit, flows, readings_planned, readings_delivered }) 
     title: "Data",
     figure: amount(planned),
     unit: `${rateUnit} a slot`,
-    bar: [["accent", Math.min(readings_delivered / readings_planned, 1)]],
+    bar: isComparable ? [["accent", Math.min(readings_delivered / readings_planned, 1)]] : [],
     lines: [
-      `${counted(readings_delivered, "reading")} arrived in the last slot.`,
+      isComparable
+        ? `${amount(readings_delivered)} arrived in the last slot.`
+        : `${counted(readings_delivered, "reading")} in the last slot.`,
       share >= 0.005 && [nodeLink(busiest.id), ` relays ${percent(share)} of it all.`],
     ],
   };
@@ -92,20 +112,29 @@ function optimum({ nodes, utility, upper_bound, air_worth }) {
   const limit =
     air_worth > (dearest?.worth ?? 0)
       ? limitName({ resource: "air", node: null })
-      : dearest && [limitName({ resource: dearest.bottleneck, node: null }), " of ", nodeLink(dearest.id)];
+      : dearest && [
+          limitName({ resource: dearest.bottleneck, node: null }),
+          " of ",
+          nodeLink(dearest.id),
+        ];
   return {
     title: "Optimum",
-    figure: percent(share),
+    figure: percent(share, 1),
     unit: "of the bound",
     bar: [["accent", Math.min(share, 1)]],
     lines: [
-      share === null ? `Utility ${amount(utility)}.` : `Utility ${amount(utility)} of ${amount(upper_bound)}.`,
-      limit && ["Held back most by the ", limit, "."],
+      share === null
+        ? `Utility ${amount(utility)}.`
+        : `Utility ${amount(utility)} of ${amount(upper_bound)}.`,
+      limit && ["Bottleneck: ", limit, "."],
     ],
   };
 }
 
 function named(nodes, name = (node) => nodeLink(node.id)) {
   const rest = nodes.length - MOST_NAMED;
-  return [joined(nodes.slice(0, MOST_NAMED).map(name), ", "), rest > 0 && ` and ${amount(rest)} more`];
+  return [
+    joined(nodes.slice(0, MOST_NAMED).map(name), ", "),
+    rest > 0 && ` and ${amount(rest)} more`,
+  ];
 }

@@ -28,7 +28,11 @@ export function symbol(node) {
 
 /** The symbol, to stand in a line of text. */
 export function icon(node) {
-  return svg("svg", { class: "icon", viewBox: "-17 -17 34 34", "aria-hidden": "true" }, symbol(node));
+  return svg(
+    "svg",
+    { class: "icon", viewBox: "-17 -17 34 34", "aria-hidden": "true" },
+    symbol(node),
+  );
 }
 
 export function badge({ condition }) {

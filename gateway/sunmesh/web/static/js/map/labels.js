@@ -4,15 +4,13 @@ import { svg } from "../dom.js";
 import { isInTrouble } from "../site.js";
 
 const CELL_PX = 6;
-const LETTER_PX = 7;
+const LETTER_PX = 8;
 const LINE_PX = 13;
 const LONGEST = 18;
-const ROOMY_PX = 34; // With nodes closer than this, names would hide the routes.
 
-export function labels(site, selected, { at, radius, spacing }) {
+export function labels(site, selected, { at, radius, isRoomy }) {
   const taken = new Set();
   const take = (cells) => cells.forEach((cell) => taken.add(cell));
-  const isRoomy = spacing >= ROOMY_PX;
   if (isRoomy) {
     for (const [x, y] of at.values()) take(cellsOf(x - radius, y - radius, 2 * radius, 2 * radius));
   }
@@ -24,10 +22,12 @@ export function labels(site, selected, { at, radius, spacing }) {
     .sort((a, b) => rank(a) - rank(b))
     .map((node) => {
       const letters = [...node.id];
-      const text = letters.length > LONGEST ? `${letters.slice(0, LONGEST - 1).join("")}…` : node.id;
+      const text =
+        letters.length > LONGEST ? `${letters.slice(0, LONGEST - 1).join("")}…` : node.id;
       const width = Math.min(letters.length, LONGEST) * LETTER_PX;
       const [x, y] = at.get(node.id);
-      const gap = radius * (node.condition === "low" || node.id === selected ? 1.6 : 1) + 3;
+      const gap =
+        Math.max(radius, 6) * (node.condition === "low" || node.id === selected ? 1.6 : 1) + 3;
       // Trimmed by a cell, since cells are coarse, and a name must not collide with its own node.
       const cellsAt = (top) => cellsOf(x - width / 2, top + CELL_PX / 2, width, LINE_PX - CELL_PX);
       const sides = [y + gap, y - gap - LINE_PX];
@@ -35,7 +35,11 @@ export function labels(site, selected, { at, radius, spacing }) {
       const top = free ?? (rank(node) < 2 ? sides[0] : null);
       if (top === null) return null;
       take(cellsOf(x - width / 2, top, width, LINE_PX));
-      return svg("text", { "data-key": node.id, x: x.toFixed(1), y: (top + LINE_PX - 2).toFixed(1) }, text);
+      return svg(
+        "text",
+        { "data-key": node.id, x: x.toFixed(1), y: (top + LINE_PX - 2).toFixed(1) },
+        text,
+      );
     });
 }
 

@@ -13,7 +13,9 @@ import { bounds, placement } from "./placement.js";
 import { Viewport, ZOOM_STEP, clamp } from "./viewport.js";
 
 const MARGIN_PX = 36;
-const MOST_SPACING_PX = 170; // Three nodes need not fly to the corners.
+const MOST_SPACING_PX = 220; // Three nodes need not fly to the corners.
+const ROOMY_PX = 48; // With nodes closer than this, names and arrows would hide the routes.
+const FEW_NODES = 40; // These are worth naming, however close.
 const THINNEST_PX = 0.8;
 
 export class RouteMap {
@@ -61,12 +63,22 @@ export class RouteMap {
     const route = routeFrom(site, selected);
     const troubledOnTop = [...site.nodes].sort((a, b) => isInTrouble(a) - isInTrouble(b));
     // Sorted by name, hops keep their elements' order as their amounts change.
-    const hops = [...site.hops].sort((a, b) => route.has(a) - route.has(b) || (a.key < b.key ? -1 : 1));
+    const hops = [...site.hops].sort(
+      (a, b) => route.has(a) - route.has(b) || (a.key < b.key ? -1 : 1),
+    );
     scene.classList.toggle("tracing", route.size > 0);
     show(
       scene,
-      svg("g", { class: "hops" }, hops.map((hop) => drawHop(hop, site, view, route.has(hop)))),
-      svg("g", { class: "nodes" }, troubledOnTop.map((node) => drawNode(node, view, node.id === selected))),
+      svg(
+        "g",
+        { class: "hops" },
+        hops.map((hop) => drawHop(hop, site, view, route.has(hop))),
+      ),
+      svg(
+        "g",
+        { class: "nodes" },
+        troubledOnTop.map((node) => drawNode(node, view, node.id === selected)),
+      ),
       svg("g", { class: "labels" }, labels(site, selected, view)),
     );
     show(this.#parts.legend, legend(site, view.widest));
@@ -74,7 +86,7 @@ export class RouteMap {
 }
 
 function placementNote({ isSurveyed, strays }) {
-  if (!isSurveyed) return "Laid out by hops, for want of x and y";
+  if (!isSurveyed) return "Laid out by hops: the site file has no x and y";
   return strays > 0 && `Lined up below: ${counted(strays, "node")} without x and y`;
 }
 
@@ -83,14 +95,19 @@ function project({ places, spacing }, [width, height], zoom) {
   const { left, right, top, bottom } = bounds(places);
   const fitting = (pixels, extent) => Math.max(pixels - 2 * MARGIN_PX, 1) / extent;
   const scale =
-    zoom * Math.min(fitting(width, right - left), fitting(height, bottom - top), MOST_SPACING_PX / spacing);
+    zoom *
+    Math.min(
+      fitting(width, right - left),
+      fitting(height, bottom - top),
+      MOST_SPACING_PX / spacing,
+    );
   const toPixels = ([x, y]) => [(x - (left + right) / 2) * scale, (y - (top + bottom) / 2) * scale];
   const radius = clamp(Math.sqrt(spacing * scale) * 1.3 - 1, 2, 13);
   return {
     at: new Map([...places].map(([id, place]) => [id, toPixels(place)])),
-    spacing: spacing * scale,
+    isRoomy: spacing * scale >= ROOMY_PX || places.size <= FEW_NODES,
     radius,
-    widest: clamp(radius * 1.1, 5, 12),
+    widest: clamp(radius * 1.1, 6, 12),
   };
 }
 
@@ -103,11 +120,11 @@ function routeFrom(site, id) {
   return route;
 }
 
-function drawHop(hop, site, { at, radius, widest }, isTraced) {
+function drawHop(hop, site, { at, radius, widest, isRoomy }, isTraced) {
   const [[x, y], [u, v]] = [at.get(hop.sender), at.get(hop.receiver)];
   const length = Math.hypot(u - x, v - y);
   const width = Math.max((widest * hop.amount) / site.hops[0].amount || 0, THINNEST_PX);
-  const arrow = 3 + width * 0.6;
+  const arrow = 3.5 + width * 0.65;
   const quality = hop.quality === null ? "" : `, and ${percent(hop.quality)} of frames cross`;
   return svg(
     "g",
@@ -116,16 +133,22 @@ function drawHop(hop, site, { at, radius, widest }, isTraced) {
       class: isTraced && "traced",
       transform: `translate(${x} ${y}) rotate(${(Math.atan2(v - y, u - x) * 180) / Math.PI})`,
     },
-    svg("title", null, `${hop.sender} → ${hop.receiver}: ${amount(hop.amount, site.rateUnit)} a slot${quality}`),
+    svg(
+      "title",
+      null,
+      `${hop.sender} → ${hop.receiver}: ${amount(hop.amount, site.rateUnit)} a slot${quality}`,
+    ),
     svg("line", { x2: length, "stroke-width": width.toFixed(2) }),
-    length > 2 * radius + 6 * arrow &&
+    isRoomy &&
+      length > 2 * radius + 5 * arrow &&
       svg("path", { d: `M${length / 2 + arrow} 0l${-2 * arrow} ${arrow}v${-2 * arrow}z` }),
   );
 }
 
 function drawNode(node, { at, radius }, isSelected) {
   const [x, y] = at.get(node.id);
-  const size = node.role === "sink" || isSelected ? Math.max(radius, 7) : radius;
+  const standsOut = node.role === "sink" || isSelected || isInTrouble(node);
+  const size = standsOut ? Math.max(radius, 6) : radius;
   const charge = node.charge === null ? "" : `, ${percent(node.charge)} charged`;
   return svg(
     "a",
@@ -135,7 +158,11 @@ function drawNode(node, { at, radius }, isSelected) {
       tabindex: -1, // The keyboard's way to a node is the table, which can be filtered.
       transform: `translate(${x} ${y}) scale(${size / 10})`,
     },
-    svg("title", null, [node.id, node.label, CONDITIONS[node.condition].name + charge].filter(Boolean).join("\n")),
+    svg(
+      "title",
+      null,
+      [node.id, node.label, CONDITIONS[node.condition].name + charge].filter(Boolean).join("\n"),
+    ),
     isSelected && svg("circle", { class: "chosen", r: 16 }),
     symbol(node),
   );

@@ -2,6 +2,7 @@
 
 const TURN = 2 * Math.PI;
 const LEAST_GAP = 0.7; // Between neighbours on a ring, in steps from one ring to the next.
+const MOST_GROWTH = 1.5;
 const STRETCH = 1.5; // Screens are wider than they are high.
 const MOST_SAMPLED = 100;
 
@@ -16,11 +17,14 @@ export function placement(site, previous) {
   const identity = JSON.stringify(site.nodes.map(({ id, x, y }) => [id, x, y]));
   const surveyed = site.nodes.filter(hasPosition);
   const isSurveyed = surveyed.length > site.nodes.length / 2;
-  const isKnown = ({ sender, receiver }) => previous.routed.has(sender) && previous.routed.has(receiver);
+  const isKnown = ({ sender, receiver }) =>
+    previous.routed.has(sender) && previous.routed.has(receiver);
   const isSameSite = previous?.identity === identity;
   if (isSameSite && (isSurveyed || site.hops.every(isKnown))) return previous;
 
-  const hops = [...site.hops, ...(isSameSite ? previous.hops.filter((hop) => !isRouted(site, hop.sender)) : [])];
+  // A node that has fallen silent stays on the branch that it was on.
+  const lapsed = isSameSite ? previous.hops.filter((hop) => !site.byId.get(hop.sender).load) : [];
+  const hops = [...site.hops, ...lapsed];
   const places = isSurveyed
     ? new Map(surveyed.map(({ id, x, y }) => [id, [x, -y]]))
     : onRings(forest(site.nodes, hops));
@@ -33,13 +37,14 @@ export function placement(site, previous) {
 }
 
 export function bounds(places) {
-  const [xs, ys] = [0, 1].map((axis) => [...places.values()].map((place) => place[axis]));
   if (!places.size) return { left: 0, right: 0, top: 0, bottom: 0 };
-  return { left: Math.min(...xs), right: Math.max(...xs), top: Math.min(...ys), bottom: Math.max(...ys) };
-}
-
-function isRouted(site, id) {
-  return site.byId.get(id).load > 0;
+  const [xs, ys] = [0, 1].map((axis) => [...places.values()].map((place) => place[axis]));
+  return {
+    left: Math.min(...xs),
+    right: Math.max(...xs),
+    top: Math.min(...ys),
+    bottom: Math.max(...ys),
+  };
 }
 
 /** Breadth first from the sinks, and then from wherever else data goes. */
@@ -50,7 +55,11 @@ function forest(nodes, hops) {
     neighbours.get(receiver).push(sender);
   }
   const seen = new Set();
-  const sprout = (id) => (seen.has(id) || !seen.add(id) ? [] : [{ id, children: [] }]);
+  const sprout = (id) => {
+    if (seen.has(id)) return [];
+    seen.add(id);
+    return [{ id, children: [] }];
+  };
   const grown = (ids) => {
     const roots = ids.flatMap(sprout);
     const queue = [...roots];
@@ -81,7 +90,13 @@ function onRings(roots) {
   let ring = wedges(roots, -Math.PI);
   let radius = roots.length > 1 ? LEAST_GAP : 0;
   while (ring.length) {
-    const lanes = []; // A crowded ring spills outward. These are the angles taken in each lane.
+    // A crowded ring moves out a little. If that is not enough, it spills into further lanes.
+    const tightest = Math.min(
+      ...ring.slice(1).map(({ angle }, place) => angle - ring[place].angle),
+    );
+    const roomy = (1.01 * LEAST_GAP) / tightest;
+    if (roomy < radius + MOST_GROWTH) radius = Math.max(radius, roomy);
+    const lanes = []; // The angles that are taken in each.
     const radiusOf = (lane) => radius + lane * LEAST_GAP;
     for (const { tree, angle } of ring) {
       const hasRoom = (taken, lane) =>
@@ -89,7 +104,10 @@ function onRings(roots) {
       let lane = lanes.findIndex(hasRoom);
       if (lane < 0) lane = lanes.push([]) - 1;
       lanes[lane].push(angle);
-      places.set(tree.id, [Math.cos(angle) * radiusOf(lane) * STRETCH, Math.sin(angle) * radiusOf(lane)]);
+      places.set(tree.id, [
+        Math.cos(angle) * radiusOf(lane) * STRETCH,
+        Math.sin(angle) * radiusOf(lane),
+      ]);
     }
     radius = radiusOf(lanes.length - 1) + 1;
     ring = ring.flatMap(({ tree, from }) => wedges(tree.children, from));

@@ -3,9 +3,8 @@
 import { html } from "../dom.js";
 import { UNKNOWN, amount, percent } from "../format.js";
 import { nodeLink } from "../selection.js";
-import { endurance } from "../site.js";
+import { endurance, heard } from "../site.js";
 import { badge, icon } from "../symbols.js";
-import { heard } from "../table/columns.js";
 
 const MOST_HOPS = 8;
 
@@ -23,7 +22,7 @@ export function facts(node) {
     ["Charge", percent(node.charge)],
     ["Battery", amount(node.battery_j, "J")],
     ["Voltage", amount(node.battery_mv && node.battery_mv / 1000, "V")],
-    ["Lasts unlit", endurance(node)],
+    ["Lasts, no harvest", endurance(node)],
     ["Duty cycle used", percent(node.duty)],
     ["Heard", heard(node)],
     ["Newest plan", amount(node.plan)],
@@ -36,13 +35,26 @@ export function facts(node) {
 
 export function hops(site, id) {
   return [
-    hopTable("Sends to", site.hops.filter((hop) => hop.sender === id), "receiver"),
-    hopTable("Receives from", site.hops.filter((hop) => hop.receiver === id), "sender"),
+    hopTable(
+      "Sends to",
+      site.hops.filter((hop) => hop.sender === id),
+      "receiver",
+    ),
+    hopTable(
+      "Receives from",
+      site.hops.filter((hop) => hop.receiver === id),
+      "sender",
+    ),
   ];
 }
 
 function hopTable(title, some, end) {
-  const row = (tag, ...cells) => html("tr", null, cells.map((cell) => html(tag, null, cell)));
+  const row = (tag, ...cells) =>
+    html(
+      "tr",
+      null,
+      cells.map((cell) => html(tag, null, cell)),
+    );
   const rest = some.slice(MOST_HOPS);
   const restAmount = rest.reduce((sum, hop) => sum + hop.amount, 0);
   return (
@@ -51,7 +63,9 @@ function hopTable(title, some, end) {
       "table",
       null,
       row("th", title, "In a slot", "Link quality"),
-      some.slice(0, MOST_HOPS).map((hop) => row("td", nodeLink(hop[end]), amount(hop.amount), percent(hop.quality))),
+      some
+        .slice(0, MOST_HOPS)
+        .map((hop) => row("td", nodeLink(hop[end]), amount(hop.amount), percent(hop.quality))),
       rest.length > 0 && row("td", `${amount(rest.length)} more`, amount(restAmount), ""),
     )
   );

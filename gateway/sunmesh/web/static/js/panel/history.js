@@ -43,8 +43,11 @@ export async function showHistory(container, answer, span_s, site) {
   const before = plots();
   show(
     container,
-    charts.length ? charts.map(figure) : html("p", { class: "empty" }, "The journal has nothing in this period."),
-    shared.shaded.length > 0 && html("p", { class: "note" }, "It was offline where a chart is shaded."),
+    charts.length
+      ? charts.map(figure)
+      : html("p", { class: "empty" }, "The journal has nothing in this period."),
+    shared.shaded.length > 0 &&
+      html("p", { class: "note" }, "It was offline where a chart is shaded."),
   );
   before.filter((element) => !element.isConnected).forEach(release);
 
@@ -52,7 +55,8 @@ export async function showHistory(container, answer, span_s, site) {
   await Promise.all(
     plots().map((element, place) => {
       // Drawing again would take away the values that the pointer is reading.
-      const isRead = canHover.matches && element.matches(":hover") && element.dataset.span === String(span_s);
+      const isRead =
+        canHover.matches && element.matches(":hover") && element.dataset.span === String(span_s);
       element.dataset.span = span_s;
       return isRead || plot(element, { ...shared, ...plotted[place] });
     }),
@@ -65,9 +69,15 @@ export function clearHistory(container) {
 }
 
 function nodeChart({ title, lines }, { time_s, fields }, step_s) {
-  const known = lines.filter(({ field }) => field in fields).map((line) => ({ ...line, time_s, values: fields[line.field] }));
+  const known = lines
+    .filter(({ field }) => field in fields)
+    .map((line) => ({ ...line, time_s, values: fields[line.field] }));
   const key = known.map(({ name, colour, isDashed }) =>
-    html("span", { class: isDashed ? "key dashed" : "key", style: `--line: var(--${colour})` }, name),
+    html(
+      "span",
+      { class: isDashed ? "key dashed" : "key", style: `--line: var(--${colour})` },
+      name,
+    ),
   );
   const chart = { key: title, title, aside: lines.length > 1 && key, lines: known };
   return known.length ? [{ ...chart, gap_s: GAP_STEPS * step_s, isFromZero: true }] : [];
@@ -75,7 +85,10 @@ function nodeChart({ title, lines }, { time_s, fields }, step_s) {
 
 function sensorChart({ name, time, latest, history: { time_s, fields } }, step_s, now) {
   // A sensor has no fixed pace, so a gap is what is long by its own usual interval.
-  const intervals = time_s.slice(1).map((at_s, place) => at_s - time_s[place]).sort((a, b) => a - b);
+  const intervals = time_s
+    .slice(1)
+    .map((at_s, place) => at_s - time_s[place])
+    .sort((a, b) => a - b);
   const usual_s = intervals[Math.floor(intervals.length * 0.9)] ?? 0;
   return {
     key: `sensor/${name}`,
@@ -84,7 +97,8 @@ function sensorChart({ name, time, latest, history: { time_s, fields } }, step_s
       html("strong", { class: "latest" }, reading(latest)),
       html("time", { datetime: time }, moment(new Date(time), now)),
     ],
-    lines: "value" in fields ? [{ name: "Reading", colour: "teal", time_s, values: fields.value }] : [],
+    lines:
+      "value" in fields ? [{ name: "Reading", colour: "teal", time_s, values: fields.value }] : [],
     gap_s: GAP_STEPS * Math.max(usual_s, step_s),
     isFromZero: false,
   };
@@ -95,7 +109,13 @@ function figure({ key, title, aside, lines }) {
     "figure",
     { "data-key": key },
     html("figcaption", null, html("h4", null, title), aside),
-    lines.length > 0 && html("div", { class: "plot", "data-foreign": "", role: "img", "aria-label": `Chart: ${title}` }),
+    lines.length > 0 &&
+      html("div", {
+        class: "plot",
+        "data-foreign": "",
+        role: "img",
+        "aria-label": `Chart: ${title}`,
+      }),
   );
 }
 

@@ -25,7 +25,8 @@ export class Panel {
     });
     this.#find(".spans").addEventListener("click", ({ target, currentTarget }) => {
       if (!target.matches("button")) return;
-      for (const button of currentTarget.children) button.setAttribute("aria-pressed", button === target);
+      for (const button of currentTarget.children)
+        button.setAttribute("aria-pressed", button === target);
       this.#refresh();
     });
     // Charts are drawn in pixels and in fixed colours, which no style sheet can change.
@@ -83,7 +84,10 @@ export class Panel {
       ask("events", { node: id, limit: MOST_EVENTS }),
     ]);
     if (id !== this.#id) return;
-    show(this.#find(".explanation"), answer.explanation.map((sentence) => html("li", null, sentence)));
+    show(
+      this.#find(".explanation"),
+      answer.explanation.map((sentence) => html("li", null, sentence)),
+    );
     showEvents(this.#find(".events"), events, this.#site);
     await showHistory(this.#find(".charts"), answer, span_s, this.#site);
   }

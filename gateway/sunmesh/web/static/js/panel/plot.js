@@ -6,7 +6,7 @@ let loading = null;
 
 function loadPlotly() {
   loading ??= new Promise((resolve, reject) => {
-    const script = Object.assign(document.createElement("script"), { src: "plotly/plotly.min.js" });
+    const script = Object.assign(document.createElement("script"), { src: "plotly.min.js" });
     script.onload = () => resolve(window.Plotly);
     script.onerror = () => {
       loading = null;
@@ -31,26 +31,36 @@ export async function plot(element, { lines, period, gap_s, shaded, isFromZero }
   const layout = {
     width: element.clientWidth,
     height: element.clientHeight,
-    margin: { l: 44, r: 4, t: 6, b: 22 },
+    margin: { l: 44, r: 4, t: 6, b: 24 },
     font: { family: style.fontFamily, size: 11, color: colour("muted") },
     paper_bgcolor: colour("card"),
     plot_bgcolor: colour("card"),
     showlegend: false,
     dragmode: false,
     hovermode: "x unified",
-    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("edge"), font: { color: colour("ink") } },
+    hoverlabel: {
+      bgcolor: colour("card"),
+      bordercolor: colour("edge"),
+      font: { color: colour("ink") },
+    },
     xaxis: {
       ...axis,
       type: "date",
       range: period.map(localTime),
       nticks: 6,
+      ticklabelstandoff: 3,
       showgrid: false,
       tickformat: period[1] - period[0] > 2 * 86400 ? "%-d %b" : "%H:%M",
       hoverformat: "%-d %b %H:%M",
       spikecolor: colour("muted"),
       spikethickness: 1,
     },
-    yaxis: { ...axis, nticks: 4, rangemode: isFromZero ? "tozero" : "normal", ticklabelstandoff: 6 },
+    yaxis: {
+      ...axis,
+      nticks: 4,
+      rangemode: isFromZero ? "tozero" : "normal",
+      ticklabelstandoff: 6,
+    },
     shapes: shaded.map(([start_s, end_s]) => ({
       type: "rect",
       x0: localTime(start_s),
@@ -78,7 +88,9 @@ function trace({ name, time_s, values, isFilled, isDashed }, gap_s, colour) {
     return at_s - time_s[place - 1] > gap_s ? [[point[0], null], point] : [point];
   });
   const y = points.map(([, value]) => value);
-  const isAlone = y.map((value, place) => value !== null && y[place - 1] == null && y[place + 1] == null);
+  const isAlone = y.map(
+    (value, place) => value !== null && y[place - 1] == null && y[place + 1] == null,
+  );
   return {
     name,
     x: points.map(([time]) => time),

@@ -1,9 +1,9 @@
 // The mote table's columns: what each is sorted by, and what it shows.
 
 import { html } from "../dom.js";
-import { UNKNOWN, amount, duration, percent } from "../format.js";
+import { UNKNOWN, amount, percent } from "../format.js";
 import { nodeLink } from "../selection.js";
-import { CONDITIONS, endurance, limitName } from "../site.js";
+import { CONDITIONS, endurance, heard, limitName } from "../site.js";
 import { badge, icon, levelClass } from "../symbols.js";
 
 const URGENCY = Object.keys(CONDITIONS);
@@ -16,9 +16,13 @@ export const COLUMNS = [
     title: "Mote",
     kind: "name",
     value: (node) => node.id,
-    cell: (node) => [icon(node), nodeLink(node.id), node.label && html("span", { class: "note" }, node.label)],
+    cell: (node) => [
+      icon(node),
+      nodeLink(node.id),
+      node.label && html("span", { class: "note" }, node.label),
+    ],
   },
-  { title: "State", kind: "state", value: (node) => URGENCY.indexOf(node.condition), cell: badge },
+  { title: "State", kind: "state", value: urgency, cell: badge },
   { title: "Battery", kind: "number", value: (node) => node.level, cell: battery },
   {
     title: "Lasts",
@@ -31,7 +35,13 @@ export const COLUMNS = [
   perSlot("Budget", "budget_j", "J", "wide", "What it may spend in a slot"),
   perSlot("Makes", "rate", "", "medium", "Its own data in a slot"),
   perSlot("Sends", "load", "", "medium", "Its own data and others' in a slot"),
-  { title: "Limited by", kind: "text", room: "medium", value: limitOf, cell: (node) => limitOf(node) ?? UNKNOWN },
+  {
+    title: "Limited by",
+    kind: "text",
+    room: "medium",
+    value: limitOf,
+    cell: (node) => limitOf(node) ?? UNKNOWN,
+  },
   {
     title: "Heard",
     kind: "number",
@@ -41,13 +51,20 @@ export const COLUMNS = [
   },
 ];
 
-export function heard({ silent_s, state }) {
-  if (silent_s === null || state === "waiting") return UNKNOWN;
-  return silent_s < 1 ? "just now" : `${duration(silent_s)} ago`;
+/** Of those that may go dark, the first to do so comes first. */
+function urgency({ condition, endurance_s }) {
+  return URGENCY.indexOf(condition) + (condition === "low" ? endurance_s / 1e9 : 0);
 }
 
 function perSlot(title, key, unit, room, hint) {
-  return { title, kind: "number", room, hint, value: (node) => node[key], cell: (node) => amount(node[key], unit) };
+  return {
+    title,
+    kind: "number",
+    room,
+    hint,
+    value: (node) => node[key],
+    cell: (node) => amount(node[key], unit),
+  };
 }
 
 function battery(node) {
@@ -55,6 +72,10 @@ function battery(node) {
   const filling = html("i", { class: levelClass(node), style: `width: ${node.level * 100}%` });
   return [
     node.level !== null && html("span", { class: "bar" }, filling),
-    html("span", { class: "charge" }, node.charge === null ? amount(node.battery_j, "J") : percent(node.charge)),
+    html(
+      "span",
+      { class: "charge" },
+      node.charge === null ? amount(node.battery_j, "J") : percent(node.charge),
+    ),
   ];
 }

@@ -51,9 +51,18 @@ export class MoteTable {
     const rest = matching.length - this.#mostRows;
     const all = `${counted(motes.length, "mote")}, ${counted(nodes.length - motes.length, "sink")}`;
 
-    show(find("thead tr"), COLUMNS.map((column) => this.#heading(column)));
-    show(find("tbody"), matching.slice(0, this.#mostRows).map((node) => this.#row(node)));
-    show(find(".card-head .note"), matching.length < nodes.length ? `${amount(matching.length)} matching` : all);
+    show(
+      find("thead tr"),
+      COLUMNS.map((column) => this.#heading(column)),
+    );
+    show(
+      find("tbody"),
+      matching.slice(0, this.#mostRows).map((node) => this.#row(node)),
+    );
+    show(
+      find(".card-head .note"),
+      matching.length < nodes.length ? `${amount(matching.length)} matching` : all,
+    );
     show(find(".more"), `Show ${amount(Math.min(rest, PAGE_ROWS))} more of ${amount(rest)}`);
     find(".more").hidden = rest <= 0;
     find(".empty").hidden = matching.length > 0;
@@ -63,7 +72,9 @@ export class MoteTable {
     const words = this.#find("[type=search]").value.toLowerCase().split(/\s+/);
     const onlyTrouble = this.#find("[type=checkbox]").checked;
     return (node) => {
-      const text = [node.id, node.label, CONDITIONS[node.condition].name, limitOf(node)].join(" ").toLowerCase();
+      const text = [node.id, node.label, CONDITIONS[node.condition].name, limitOf(node)]
+        .join(" ")
+        .toLowerCase();
       return (isInTrouble(node) || !onlyTrouble) && words.every((word) => text.includes(word));
     };
   }
