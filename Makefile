@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c const
 demo: .venv/installed
 	@$(BIN)/sunmesh demo
 
-test: .venv/installed-dev services
+test: .venv/installed-dev
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 lint: .venv/installed-dev
@@ -21,7 +21,7 @@ bench: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.run $(ARGS)
 
 services:
-	@sh scripts/install-services.sh
+	@sh scripts/install-services.sh $(PYTHON)
 
 $(BIN)/pip:
 	@sh scripts/make-venv.sh $(PYTHON) .venv
@@ -31,7 +31,7 @@ $(BIN)/pip:
 	@$(PIP) -e .
 	@touch $@
 
-.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip services
 	@echo "Installing sunmesh and its test tools into .venv"
 	@$(PIP) -e '.[dev]'
 	@touch $@ .venv/installed

@@ -7,6 +7,13 @@ missing=
 for pair in mosquitto:mosquitto mosquitto_pub:mosquitto-clients influxd:influxdb chromium:chromium; do
     command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
+# systemd-python compiles.
+command -v cc >/dev/null || missing="$missing gcc libc6-dev"
+pkg-config --exists libsystemd 2>/dev/null || missing="$missing pkg-config libsystemd-dev"
+if ! "${1:-python3}" -c 'import os, sys, sysconfig
+sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))'; then
+    missing="$missing python3-dev"
+fi
 [ -n "$missing" ] || exit 0
 
 sudo=

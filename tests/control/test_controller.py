@@ -120,7 +120,8 @@ def test_a_leaf_gets_readings_at_its_own_price_and_relays_nothing(model):
 def test_all_retained_state_is_said_again_on_connecting():
     bench = running()
     latest = {message.topic: message for message in bench.all.messages}
-    assert set(bench.controller.connected(bench.now).messages) == set(latest.values())
+    again = bench.controller.connected(bench.now).messages
+    assert {m for m in again if m.retained} == {m for m in latest.values() if m.retained}
     assert all(message.retained for message in latest.values())
 
 

@@ -19,7 +19,7 @@ def report(boot, seq, uptime_s, harvested_j, time_s=None):
 def mean_w(*arrivals):
     record = HarvestRecord()
     for arrival, received_s in arrivals:
-        record.add(arrival, START_S + received_s)
+        record.add(arrival, START_S + received_s, arrival.time and arrival.time.timestamp())
     return record.mean_w
 
 
@@ -88,6 +88,6 @@ def test_a_boot_loop_neither_grows_the_record_nor_spoils_it():
     reports, truth_w = a_life(random.Random(0), 500)
     record = HarvestRecord()
     for each in reports + reports[:50]:
-        record.add(each, 0)
+        record.add(each, 0, each.time and each.time.timestamp())
     assert record.mean_w == pytest.approx(truth_w, rel=1e-12)
     assert len(record.boots) == 32

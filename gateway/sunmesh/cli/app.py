@@ -10,6 +10,7 @@ import typer
 
 from sunmesh import __version__
 from sunmesh.cli import (
+    backup,
     demo,
     doctor,
     emulate,
@@ -30,7 +31,7 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (demo.demo, site.init, site.check),
     "Run": (run.run, run.bridge, doctor.doctor),
     "Operate": (status.status, status.explain, steer.weight, steer.reload, steer.reset),
-    "Keep": (export.export,),
+    "Keep": (export.export, backup.backup, backup.restore),
     "Study": (plan.plan, replay.replay, emulate.emulate),
 }
 for panel, commands in _PANELS.items():

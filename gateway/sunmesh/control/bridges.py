@@ -14,9 +14,6 @@ class Bridges:
     def is_away(self, sink: str) -> bool:
         return sink in self._states and self._states[sink].state == "offline"
 
-    def take_delivery(self, node: str, payload: bytes) -> None:
-        self.deliveries[node] = decode(payload, PlanDelivery)
-
     def take_state(self, sink: str, payload: bytes) -> list[Event]:
         """The first word of a bridge may be left over from its last run, so that is no news."""
         before, state = self._states.get(sink), decode(payload, BridgeState)

@@ -7,21 +7,25 @@ turns its solution into allocations.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from typing import TypeVar
 
 import numpy as np
 
 from sunmesh.control import home_assistant, requests
+from sunmesh.control.babbling import MessageLimit
 from sunmesh.control.bridges import Bridges
 from sunmesh.control.effects import Effects, Event, FieldValue, Now
 from sunmesh.control.leases import Leases
 from sunmesh.control.metrics import allocation_point
 from sunmesh.control.models import Extras, Model, PaperModel
+from sunmesh.control.plan_numbers import PlanNumbers
 from sunmesh.control.radio_model import RadioModel
 from sunmesh.control.rejections import Rejections
 from sunmesh.control.review import Review
 from sunmesh.control.roster import Roster
 from sunmesh.control.slot import Slot
 from sunmesh.control.status import SiteStatus
+from sunmesh.control.steady_clock import SteadyClock
 from sunmesh.control.survey import Observed
 from sunmesh.control.weights import Weights
 from sunmesh.mqtt import topics
@@ -29,7 +33,9 @@ from sunmesh.mqtt.messages import (
     Allocation,
     Message,
     MessageError,
+    PlanDelivery,
     Readings,
+    Report,
     Telemetry,
     decode,
     encode,
@@ -42,6 +48,9 @@ from sunmesh.planning.network import Network
 from sunmesh.planning.planner import Outcome
 from sunmesh.planning.program import Routing
 from sunmesh.site.schema import Flow, Site
+from sunmesh.wording import duration
+
+R = TypeVar("R", bound=Report)
 
 
 class Controller:
@@ -51,14 +60,16 @@ class Controller:
         """`saved` is all the `Effects.state` so far. After a reload, `before` is the old one."""
         self.site = site
         self.topics = topics.Topics(site.name)
-        self.roster = Roster(site, saved, now)
+        self._clock: SteadyClock = before._clock if before else SteadyClock(saved)
+        self.roster = Roster(site, saved, self._clock, now)
         self.leases: Leases = before.leases.of(site.nodes) if before else Leases()
         self._bridges: Bridges = before._bridges if before else Bridges()
         self._rejections: Rejections = before._rejections if before else Rejections()
         self._counts: Counter[str] = before._counts if before else Counter()
         self._review: Review = before._review if before else Review(saved)
-        # Counting on from the clock keeps plans growing even if the state was lost or is old.
-        self._plan = max(int(saved.get("plan", b"0")), now.wall_ns // 10**9)
+        self._plans = PlanNumbers(saved, now)
+        self._limit = MessageLimit(site.max_messages_per_s)
+        self._echo: bytes | None = None
         self._failing = False
         self._weights = Weights(site, saved)
         self._model_state = {key: saved[key] for key in saved.keys() & {"schedule"}}
@@ -110,35 +121,70 @@ class Controller:
         ]
         for name in (*site.nodes, *self._departed):
             messages += home_assistant.discovery(site, name)
-        messages += self._review.powers(site)
+        messages += self._review.powers(site) + self.catch_up(now).messages
         return Effects(self._weights.state, messages=messages)
 
+    def catch_up(self, now: Now) -> Effects:
+        """After a time of deafness. No mote counts as babbling until the broker's queue is empty.
+
+        That shows when a request to ourselves, which queues behind the rest, comes back.
+        """
+        self._echo = encode({"transaction": f"{self._plans.newest}-{now.monotonic_s}"})
+        return Effects(messages=[Message(self.topics.request("echo"), self._echo)])
+
     def receive(self, message: Message, now: Now) -> Effects:
+        effects = self._look_at_clock(now)
         try:
-            match self.topics.levels(message.topic):
-                case ["nodes", node, topics.TELEMETRY]:
-                    report = decode(message.payload, Telemetry)
-                    effects = self.roster.take_telemetry(node, report, now)
-                case ["nodes", node, topics.READINGS]:
-                    readings = decode(message.payload, Readings)
-                    effects = self.roster.take_readings(node, readings, now)
-                case ["request", operation]:
-                    return requests.answer(self, operation, message)
-                case ["nodes", node, topics.DELIVERY] | ["bridges", node, "state"] if (
-                    node not in self.site.nodes or not message.payload
-                ):
-                    return Effects()  # Retained from an earlier site file, or being cleared.
-                case ["nodes", node, topics.DELIVERY]:
-                    self._bridges.take_delivery(node, message.payload)
-                    return Effects()
-                case ["bridges", sink, "state"]:
-                    return Effects(events=self._bridges.take_state(sink, message.payload))
-                case _:
-                    raise MessageError("the controller takes nothing on this topic")
+            effects.add(self._take(message, now))
         except MessageError as error:
-            return Effects(events=self._rejections.note(message.topic, str(error), now.monotonic_s))
+            effects.events += self._rejections.note(message.topic, str(error), now.monotonic_s)
+        return effects
+
+    def _take(self, message: Message, now: Now) -> Effects:
+        match self.topics.levels(message.topic):
+            case ["nodes", node, topics.TELEMETRY]:
+                report = self._admitted(node, decode(message.payload, Telemetry), now)
+                effects = self.roster.take_telemetry(node, report, now)
+                self._keep_ahead_of(report.plan)
+            case ["nodes", node, topics.READINGS]:
+                readings = self._admitted(node, decode(message.payload, Readings), now)
+                effects = self.roster.take_readings(node, readings, now)
+            case ["request", "echo"]:
+                self._echo = None if message.payload == self._echo else self._echo
+                return Effects()
+            case ["request", operation]:
+                return requests.answer(self, operation, message)
+            case ["nodes", node, topics.DELIVERY] | ["bridges", node, "state"] if (
+                node not in self.site.nodes or not message.payload
+            ):
+                return Effects()  # Retained from an earlier site file, or being cleared.
+            case ["nodes", node, topics.DELIVERY]:
+                self._bridges.deliveries[node] = delivery = decode(message.payload, PlanDelivery)
+                self._keep_ahead_of(delivery.plan)
+                return Effects()
+            case ["bridges", sink, "state"]:
+                return Effects(events=self._bridges.take_state(sink, message.payload))
+            case _:
+                raise MessageError("the controller takes nothing on this topic")
         self._counts["accepted"] += 1
         return effects
+
+    def _admitted(self, node: str, report: R, now: Now) -> R:
+        if node in self.site.nodes and self._echo is None:
+            self._limit.admit(node, report, now.monotonic_s)
+        return report
+
+    def _keep_ahead_of(self, plan: int | None) -> None:
+        """With an old state and a wrong clock, the field knows of later plans than we do."""
+        if plan and self._plans.leap_to(plan):
+            self.leases = self.leases.of(self.site.nodes)
+
+    def _look_at_clock(self, now: Now) -> Effects:
+        if not (step_s := self._clock.look(now)):
+            return Effects()
+        self.leases = self.leases.of(self.site.nodes)  # They run from a time that is now wrong.
+        text = f"The clock was set {'forward' if step_s > 0 else 'back'} {duration(abs(step_s))}"
+        return Effects(self._clock.state, events=[Event("clock", text, warning=True)])
 
     def set_maintenance(self, name: str, out: bool) -> Effects:
         self.is_steered = True
@@ -161,7 +207,8 @@ class Controller:
         """While the gateway is not `listening` to the broker, no mote is taken for silent."""
         if not listening:
             self.roster.forgive_silence(now)
-        effects = self.roster.drop_silent(now)
+        effects = self._look_at_clock(now)
+        effects.add(self.roster.drop_silent(now))
         effects.events += self._rejections.summary(now.monotonic_s)
         online, self.is_steered = self.roster.in_service(), False
         if self._is_reweighted:
@@ -179,12 +226,12 @@ class Controller:
         return Slot(network, network.limits(budgets_j), estimates_j, budgets_j, online), effects
 
     def close_slot(self, slot: Slot, outcome: Outcome, now: Now) -> Effects:
-        self._plan += 1
+        self._plans.newest += 1
         layout, routing = slot.network.layout, outcome.routing
         routes = layout.routes(routing)
-        extras = self._model.extras(self.roster, routing, routes, self._plan)
+        extras = self._model.extras(self.roster, routing, routes, self._plans.newest)
         effects = Effects(
-            {"plan": b"%d" % self._plan, **extras.state}, events=self._router_news(outcome)
+            self._plans.state | self._clock.state | extras.state, events=self._router_news(outcome)
         )
         self._model_state |= extras.state
         for node, allocation in self._allocations(slot, routing, routes, extras, now):
@@ -197,7 +244,9 @@ class Controller:
     def review_slot(self, slot: Slot, outcome: Outcome, bound: float | None, now: Now) -> Effects:
         """After `close_slot`, so that no plan waits for it. `bound` is Scheme-UB's utility."""
         observed = {name: self._observed(name, now) for name in self.site.nodes}
-        return self._review.of_slot(slot, outcome, bound, self.roster, observed, self._plan, now)
+        return self._review.of_slot(
+            slot, outcome, bound, self.roster, observed, self._plans.newest, now
+        )
 
     def _observed(self, name: str, now: Now) -> Observed:
         observed = self.roster.observed(name, now)
@@ -222,7 +271,7 @@ class Controller:
         for flow, rate in zip(site.flows, routing.rates.tolist(), strict=True):
             rates[flow.source][flow.destination] = rate
         lease = (
-            self._plan,
+            self._plans.newest,
             now.wall,
             site.slot_s,
             site.lease_s or self._model.lease_slots * site.slot_s,

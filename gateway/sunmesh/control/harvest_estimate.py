@@ -59,14 +59,12 @@ class HarvestRecord(Struct):
         elapsed_s += sum(_dark_s(*pair) for pair in pairwise(self.boots))
         return harvested_j / elapsed_s if elapsed_s >= 1e-3 else 0.0
 
-    def add(self, report: Telemetry, received_s: float) -> None:
+    def add(self, report: Telemetry, received_s: float, stated_s: float | None) -> None:
+        """`stated_s` is the report's `time`, on the same clock as `received_s`."""
         if report.boot < self.first_open_boot:
             return
         place = bisect_left(self.boots, report.boot, key=lambda boot: boot.number)
-        stated_s, seen_s = (
-            report.time.timestamp() if report.time else None,
-            self._date(report, place, received_s),
-        )
+        seen_s = self._date(report, place, received_s)
         mark = Mark(report.seq, report.uptime_s, report.harvested_j, stated_s, seen_s)
         if place == len(self.boots) or (boot := self.boots[place]).number != report.boot:
             self.boots.insert(place, Boot(report.boot, mark, mark))

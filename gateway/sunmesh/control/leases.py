@@ -13,7 +13,7 @@ class Leases:
         self._issued_s: dict[str, float] = {}
 
     def of(self, nodes: Container[str]) -> "Leases":
-        """Those of these nodes. Each is due, for the site's slot or lease may have changed."""
+        """Those of these nodes, each due to be published again."""
         kept = Leases()
         kept.current = {node: lease for node, lease in self.current.items() if node in nodes}
         return kept

@@ -101,7 +101,7 @@ def _node_fields(node: NodeStatus) -> dict[str, FieldValue]:
     )
 
 
-def gateway_point(status: SiteStatus, health: dict[str, FieldValue]) -> Point:
+def gateway_point(status: SiteStatus, health: dict[str, FieldValue | None]) -> Point:
     motes = [node for node in status.nodes if node.role != "sink"]
     fields = _present(
         plan=status.plan,
@@ -113,8 +113,9 @@ def gateway_point(status: SiteStatus, health: dict[str, FieldValue]) -> Point:
         air_worth=status.air_worth,
         motes=len(motes),
         motes_online=sum(node.state == "online" for node in motes),
+        **health,
     )
-    return Point("gateway", {}, fields | health, nanoseconds(status.time))
+    return Point("gateway", {}, fields, nanoseconds(status.time))
 
 
 def event_point(event: Event, now: Now) -> Point:

@@ -3,6 +3,7 @@
 from msgspec import Struct, field
 
 from sunmesh.control.harvest_estimate import HarvestRecord
+from sunmesh.control.steady_clock import SteadyClock
 from sunmesh.mqtt.messages import MessageError, Readings, Report, Telemetry
 
 
@@ -24,13 +25,14 @@ class Mote(Struct):
     def identity(self, report: Report) -> str:
         return f"{self.life}.{report.boot}.{report.seq}"
 
-    def take_telemetry(self, report: Telemetry, received_s: float) -> bool:
+    def take_telemetry(self, report: Telemetry, clock: SteadyClock) -> bool:
         """Take in a report, and tell whether it is the newest so far."""
         latest = self.latest
         newest = latest is None or (report.boot, report.seq) > (latest.boot, latest.seq)
         if newest and latest and latest.boot == report.boot:
             self._check_counters(latest, report)
-        self.harvest.add(report, received_s)
+        stated_s = clock.of_stamp(report.time.timestamp()) if report.time else None
+        self.harvest.add(report, clock.now_s, stated_s)
         if newest:
             self._measure_power(latest if latest and latest.boot == report.boot else None, report)
             self.latest, self.doubted = report, None

@@ -10,6 +10,7 @@ from sunmesh.control.metrics import readings_points, telemetry_point
 from sunmesh.control.mote import Mote
 from sunmesh.control.repeats import Repeats
 from sunmesh.control.status import NodeState
+from sunmesh.control.steady_clock import SteadyClock
 from sunmesh.control.survey import Observed
 from sunmesh.mqtt.messages import Message, MessageError, Readings, Telemetry, encode, state_message
 from sunmesh.mqtt.topics import AVAILABILITY, Topics
@@ -22,8 +23,10 @@ _SHORTEST_PATIENCE_S = 30.0  # With very short slots, a hiccup of the broker is 
 
 
 class Roster:
-    def __init__(self, site: Site, saved: Mapping[str, bytes], now: Now) -> None:
-        self._site, self._topics = site, Topics(site.name)
+    def __init__(
+        self, site: Site, saved: Mapping[str, bytes], clock: SteadyClock, now: Now
+    ) -> None:
+        self._site, self._topics, self._clock = site, Topics(site.name), clock
         self.motes = {
             name: msgspec.json.decode(saved.get(f"mote/{name}", b"{}"), type=Mote)
             for name in site.nodes
@@ -91,7 +94,7 @@ class Roster:
     def take_telemetry(self, name: str, report: Telemetry, now: Now) -> Effects:
         mote = self._mote(name)
         before, knew = mote.latest, mote.neighbors
-        newest = mote.take_telemetry(report, now.wall_ns / 1e9)
+        newest = mote.take_telemetry(report, self._clock)
         self._missed.update(n for n, alive in mote.neighbors.items() if not alive and knew.get(n))
         self._stale_reports[name] = 0 if newest else self._stale_reports[name] + 1
         effects = self._heard(name, newest, now)

@@ -3,36 +3,39 @@
 import logging
 import math
 import queue
-import sqlite3
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from typing import Any
 
 from sunmesh.control.controller import Controller
 from sunmesh.control.effects import Effects, Event, FieldValue, Now
 from sunmesh.control.metrics import event_point, gateway_point
-from sunmesh.daemon.services import Services
+from sunmesh.daemon.services import Services, check_alive
 from sunmesh.daemon.solver import Solver
+from sunmesh.daemon.store import Store
+from sunmesh.daemon.systemd import Supervisor
 from sunmesh.errors import InputError, SunmeshError
 from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
 from sunmesh.mqtt.messages import state_message
 from sunmesh.planning.program import Router
 from sunmesh.site.schema import Site
+from sunmesh.storage.database import room_to_open
 from sunmesh.storage.journal import Journal
 from sunmesh.storage.lock import sole_user
+from sunmesh.wording import counted
 
 log = logging.getLogger(__name__)
 
 Clock = Callable[[], Now]
 
 _SHARE_FOR_THE_BOUND = 0.15  # Of a slot. The solvers may have had three quarters.
-_QUIET_S = 0.5
+_TICK_S = 0.5  # The loop looks after itself at least this often.
+_STALLED_AFTER_S = 10.0  # Beyond two slots.
 _LONGEST_DRAIN_S = 20.0
-_JOURNAL_RETRY_S = 5.0
-_MOST_IN_ONE_COMMIT = 1000
-_MOST_UNSTORED_POINTS = 100_000
+_MOST_AT_ONCE = 1000
 
 
 def system_clock() -> Now:
@@ -42,30 +45,36 @@ def system_clock() -> Now:
 class Gateway:
     def __init__(
         self,
-        site: Site,
-        journal: Journal,
+        store: Store,
         clock: Clock,
         routers: Sequence[Router] | None,
         read_site: Callable[[], Site],
     ) -> None:
-        self.site, self.journal, self._clock = site, journal, clock
+        self.site, self._store, self._clock = store.site, store, clock
         self._routers, self._read_site = routers, read_site
-        self.controller = Controller(site, journal.state(), clock())
+        try:
+            self.controller = Controller(self.site, store.state, clock())
+        except ValueError:  # The state is garbled in a way that SQLite cannot see.
+            store.replace_journal(trust_its_state=False)
+            self.controller = Controller(self.site, {}, clock())
+        self._solver = Solver(self.site, routers)
         self._inbox: queue.SimpleQueue[Delivery | Connected | None] = queue.SimpleQueue()
-        self._solver = Solver(site, routers)
         self.client = BrokerClient(
-            site.mqtt,
-            f"sunmesh-{site.name}-controller",
+            self.site.mqtt,
+            f"sunmesh-{self.site.name}-controller",
             self.controller.subscriptions,
             self._inbox.put,
             will=state_message(self.controller.topics.state, online=False),
         )
-        self.subscribed = False
         self.services = Services(lambda: self.controller.status, self.problems)
+        self.subscribed, self._session = False, -1
+        self._supervisor: Supervisor | None = None
         self._stopping = self._reload_is_asked = False
-        self._unstored = Effects()
-        self._unacknowledged: list[Delivery] = []
-        self._retry_at_s = 0.0  # Set while the journal is failing.
+        self._slot_ended_s, self._missed_slots, self._summary = clock().monotonic_s, 0, "Starting"
+
+    @property
+    def journal(self) -> Journal:
+        return self._store.journal
 
     @property
     def page_url(self) -> str | None:
@@ -73,31 +82,38 @@ class Gateway:
 
     def problems(self) -> list[str]:
         """What keeps the gateway from its work. Any thread may ask."""
-        problems = []
-        if not self.client.connected:
-            complaint = self.client.complaint or "has not answered yet"
-            problems.append(f"The broker at {self.client.address} {complaint}")
-        if self._retry_at_s:
-            problems.append("The journal cannot be written")
-        return problems
+        client, forwarder = self.client, self.services.forwarder
+        broker = f"The broker at {client.address} {client.complaint or 'has not answered yet'}"
+        problems = [
+            "No slot has been planned for too long" if self._is_stalled() else "",
+            "" if client.connected else broker,
+            self._store.problem,
+            forwarder.problem if forwarder else "",
+        ]
+        return list(filter(None, problems))
 
-    def serve(self) -> None:
+    def serve(self, supervisor: Supervisor | None = None) -> None:
         """Plan every slot until `stop`. Slots that a stall has swallowed are not made up for."""
+        self._supervisor = supervisor
         # A moment for the broker to hand over what it has queued, so that the first plan is fresh.
         self._listen_until(self._clock().monotonic_s + min(self.site.slot_s, 1.0))
-        due_s = self._clock().monotonic_s
+        due_s, was_late = self._clock().monotonic_s, False
         while not self._stopping:
-            if dead := [thread.name for thread in self.services.threads if not thread.is_alive()]:
-                raise SunmeshError(f"The thread {dead[0]} has stopped by a fault")
             if self._reload_is_asked or self.controller.reloads:
                 self._reload()
+                due_s = self._clock().monotonic_s  # The slots may have another length now.
             self.run_slot()
-            slot_s = self.site.slot_s
-            due_s += slot_s * ((self._clock().monotonic_s - due_s) // slot_s + 1)
+            slots = int((self._clock().monotonic_s - due_s) // self.site.slot_s)
+            self._missed_slots += max(slots, 0)
+            if slots > 0 and not was_late:
+                text = f"{counted(slots, 'slot')} went by before a plan was done"
+                self._carry_out(Effects(events=[Event("late", text, warning=True)]))
+            was_late = slots > 0
+            due_s += (slots + 1) * self.site.slot_s
             self._listen_until(due_s)
         if self.site.mqtt.url is None:  # The embedded broker's queue would end with the process.
             deadline_s = self._clock().monotonic_s + _LONGEST_DRAIN_S
-            while self.listen(_QUIET_S) and self._clock().monotonic_s < deadline_s:
+            while self.listen(_TICK_S) and self._clock().monotonic_s < deadline_s:
                 pass
 
     def stop(self) -> None:
@@ -113,7 +129,7 @@ class Gateway:
     def run_slot(self) -> None:
         opened, controller = self._clock(), self.controller
         # A broker sends only so many unacknowledged messages, so a failing journal deafens too.
-        listening = self.client.connected and not self._retry_at_s
+        listening = self.client.connected and not self._store.problem
         slot, effects = controller.open_slot(opened, listening)
         self._carry_out(effects)
         if not self._await(answer := self._solver.start(slot), math.inf):
@@ -126,33 +142,46 @@ class Gateway:
         if bounding and self._await(bounding, patience_s) and not bounding.exception():
             bound = bounding.result()
         effects = controller.review_slot(slot, outcome, bound, closed)
-        health: dict[str, FieldValue] = {
+        health: dict[str, FieldValue | None] = {
             **controller.health,
             "solve_s": float(closed.monotonic_s - opened.monotonic_s),
-            "backlog": self.journal.backlog() if self.site.influxdb else 0,
+            "missed_slots": self._missed_slots,
+            "backlog": self._store.backlog(),
         }
         assert controller.status is not None
-        effects.points.append(gateway_point(controller.status, health))
-        self._carry_out(effects)
+        effects.points.append(point := gateway_point(controller.status, health))
+        self._carry_out(effects, commit=True)
+        self._slot_ended_s = self._clock().monotonic_s
+        self._summary = "{motes_online} of {motes} motes online, utility {utility:.4g}".format_map(
+            point.fields
+        )
 
     def listen(self, timeout_s: float) -> int:
-        """Wait for something to arrive; then handle all that has, in one commit, and count it."""
-        effects, taken = Effects(), 0
-        self.controller.problems = self.problems()
-        while taken < _MOST_IN_ONE_COMMIT:
+        """Wait a while for something to arrive; then handle all that has, and count it."""
+        self._look_after_itself()
+        due_in_s, taken, effects, handled = self._store.due_in_s, 0, Effects(), []
+        wait_s = max(min(timeout_s, due_in_s, _TICK_S), 0)
+        while taken < _MOST_AT_ONCE:
             try:
-                arrival = self._inbox.get(block=taken == 0, timeout=max(timeout_s, 0))
+                arrival = self._inbox.get(block=taken == 0, timeout=wait_s)
             except queue.Empty:
                 break
             taken += 1
             if isinstance(arrival, Delivery):
+                if arrival.session != self._session:  # The queue comes ahead of `Connected`.
+                    self._session = arrival.session
+                    effects.add(self.controller.catch_up(self._clock()))
                 effects.add(self.controller.receive(arrival.message, self._clock()))
-                self._unacknowledged.append(arrival)
+                handled.append(arrival)
             elif isinstance(arrival, Connected):
                 effects.add(self.controller.connected(self._clock()))
                 self.subscribed = True
-        self._carry_out(effects)
+        self._carry_out(effects, handled, commit=not taken and wait_s >= due_in_s)
         return taken
+
+    def close(self) -> None:
+        self._store.commit(even_if_failing=True)
+        self.client.close()
 
     def _listen_until(self, deadline_s: float) -> None:
         """Or until an operator wants something done."""
@@ -167,11 +196,26 @@ class Gateway:
         """Keep listening until another thread is done, and tell whether it is."""
         deadline_s = time.monotonic() + patience_s
         answer.add_done_callback(lambda _: self._wake())
-        while (
-            not (answer.done() or self._stopping) and (left_s := deadline_s - time.monotonic()) > 0
-        ):
-            self.listen(min(left_s, self.site.slot_s))
+        while not (answer.done() or self._stopping or time.monotonic() >= deadline_s):
+            self.listen(deadline_s - time.monotonic())
         return answer.done()
+
+    def _look_after_itself(self) -> None:
+        check_alive([self.client.thread, *self.services.threads])
+        forwarder = self.services.forwarder
+        if self._store.is_damaged or (forwarder and forwarder.found_damage):
+            self.services.close()
+            self._store.replace_journal()
+            self.services.suit(self.site)
+        self.controller.problems = problems = self.problems()
+        if self._supervisor:
+            self._supervisor.status("; ".join([*problems, self._summary]))
+            if not self._is_stalled():
+                self._supervisor.alive()
+
+    def _is_stalled(self) -> bool:
+        since_s = self._clock().monotonic_s - self._slot_ended_s
+        return since_s > 2 * self.site.slot_s + _STALLED_AFTER_S
 
     def _reload(self) -> None:
         callers, self.controller.reloads, self._reload_is_asked = self.controller.reloads, [], False
@@ -188,50 +232,41 @@ class Gateway:
         self._carry_out(effects)
 
     def _take_up(self, site: Site) -> Effects:
-        for key in ("name", "mqtt", "storage"):
-            if getattr(site, key) != getattr(self.site, key):
+        for key, old, new in (
+            ("name", self.site.name, site.name),
+            ("mqtt", self.site.mqtt, site.mqtt),
+            ("storage.path", self.site.storage.path, site.storage.path),
+        ):
+            if old != new:
                 raise InputError(f"{key}: cannot change while the gateway runs; restart it")
         self.services.suit(site)
-        saved, now = self.journal.state() | self._unstored.state, self._clock()
-        self.site, self._solver = site, Solver(site, self._routers)
-        self.controller = Controller(site, saved, now, self.controller)
+        self.site = self._store.site = site
+        self._solver, now = Solver(site, self._routers), self._clock()
+        self.controller = Controller(site, self._store.state, now, self.controller)
+        self._slot_ended_s = now.monotonic_s
         return self.controller.connected(now)
 
     def _wake(self) -> None:
         self._inbox.put(None)
 
-    def _carry_out(self, effects: Effects) -> None:
-        for event in effects.events:
-            log.log(logging.WARNING if event.warning else logging.INFO, "%s", event.text)
+    def _carry_out(
+        self, effects: Effects, handled: Sequence[Delivery] = (), commit: bool = False
+    ) -> None:
+        """Nothing is published before all that led to it is stored, if it can be."""
+        store, was_failing = self._store, self._store.problem
+        for event in (*store.take_news(), *effects.events):
+            fields = {"SUNMESH_EVENT": event.kind, "SUNMESH_NODE": event.node or ""}
+            log.log(
+                logging.WARNING if event.warning else logging.INFO, "%s", event.text, extra=fields
+            )
             effects.points.append(event_point(event, self._clock()))
-        if self._store(effects):
-            for delivery in self._unacknowledged:
-                self.client.acknowledge(delivery)
-            self._unacknowledged.clear()
+        store.add(effects, [partial(self.client.acknowledge, each) for each in handled])
+        if commit or effects.messages or store.due_in_s <= 0:
+            store.commit()
+        if was_failing and not store.problem:
+            effects.messages += self.controller.catch_up(self._clock()).messages
         for message in effects.messages:
             self.client.publish(message)
-
-    def _store(self, effects: Effects) -> bool:
-        """Commit, with whatever earlier commits failed to. Planning goes on if that fails too."""
-        unstored = self._unstored
-        unstored.state |= effects.state
-        unstored.points += effects.points
-        if len(unstored.points) > _MOST_UNSTORED_POINTS:  # Messages are kept; metrics give way.
-            unstored.points = [point for point in unstored.points if point.identity]
-        if self._retry_at_s and self._clock().monotonic_s < self._retry_at_s:
-            return False
-        try:
-            if unstored.state or unstored.points:
-                self.journal.commit(unstored.points, unstored.state)
-        except sqlite3.Error as error:
-            if not self._retry_at_s:
-                log.error("Cannot write to %s (%s); planning goes on", self.journal.path, error)
-            self._retry_at_s = self._clock().monotonic_s + _JOURNAL_RETRY_S
-            return False
-        if self._retry_at_s:
-            log.info("The journal can be written again")
-        self._unstored, self._retry_at_s = Effects(), 0.0
-        return True
 
 
 @contextmanager
@@ -244,8 +279,9 @@ def open_gateway(
     """A gateway with all that its site asks for running around it. A reload calls `read_site`."""
     with ExitStack() as stack:
         stack.enter_context(sole_user(site.storage.path))
-        journal = stack.enter_context(closing(Journal(site.storage.path)))
-        gateway = Gateway(site, journal, clock, routers, read_site or (lambda: site))
+        with room_to_open(site.storage.path):
+            store = stack.enter_context(closing(Store(site)))
+        gateway = Gateway(store, clock, routers, read_site or (lambda: site))
         if site.mqtt.url is None:
             from sunmesh.mqtt.embedded_broker import embedded_broker
 
@@ -253,5 +289,5 @@ def open_gateway(
         stack.callback(gateway.services.close)
         gateway.services.suit(site)
         gateway.client.start()
-        stack.callback(gateway.client.close)
+        stack.callback(gateway.close)
         yield gateway

@@ -1,16 +1,22 @@
 """All that runs beside the main loop. A reload restarts only what the new site file changes."""
 
+from __future__ import annotations
+
 import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sunmesh.control.status import SiteStatus
+from sunmesh.errors import SunmeshError
 from sunmesh.radio.leaves.service import leaf_links
 from sunmesh.site.schema import Site
+
+if TYPE_CHECKING:
+    from sunmesh.storage.forwarder import Forwarder
 
 log = logging.getLogger(__name__)
 
@@ -38,10 +44,10 @@ class Services:
         self._status, self._problems = status, problems
         self._running: dict[str, _Running] = {}
         self.page_url: str | None = None
+        self.forwarder: Forwarder | None = None
 
     @property
     def threads(self) -> Threads:
-        """Those without which the gateway is of no use: better to end, and be restarted."""
         return [thread for running in list(self._running.values()) for thread in running.threads]
 
     def suit(self, site: Site) -> None:
@@ -62,7 +68,7 @@ class Services:
 
     def _wanted(self, site: Site) -> Iterator[tuple[str, _Wanted]]:
         if site.influxdb:
-            yield "influxdb", _Wanted(site.influxdb, partial(_forwarder, site))
+            yield "influxdb", _Wanted(site.influxdb, partial(self._forwarder, site))
         for name, node in site.nodes.items():
             if node.port and not node.remote:
                 yield f"bridge {name}", _Wanted(air_settings(site), partial(_bridge, site, name))
@@ -71,6 +77,17 @@ class Services:
             yield "leaves", _Wanted(settings, partial(_leaves, site))
         if site.web.enabled:
             yield "page", _Wanted(site.web, partial(self._page, site))
+
+    @contextmanager
+    def _forwarder(self, site: Site) -> Iterator[Threads]:
+        from sunmesh.storage.forwarder import forwarding
+        from sunmesh.storage.influx import InfluxWriter
+
+        assert site.influxdb is not None
+        with forwarding(site.storage.path, InfluxWriter(site.influxdb, site.name)) as forwarder:
+            self.forwarder = forwarder
+            yield [forwarder.thread]
+        self.forwarder = None
 
     @contextmanager
     def _page(self, site: Site) -> Iterator[Threads]:
@@ -97,23 +114,22 @@ def air_settings(site: Site) -> object:
     return site.nodes, site.slot_s, site.radio
 
 
+def check_alive(threads: Threads) -> None:
+    """Without any one of its threads a service is of no use: better to end, and be restarted."""
+    for thread in threads:
+        if not thread.is_alive():
+            raise SunmeshError(f"The thread {thread.name} has stopped by a fault")
+
+
 @contextmanager
-def _forwarder(site: Site) -> Iterator[Threads]:
-    from sunmesh.storage.forwarder import forwarding
-    from sunmesh.storage.influx import InfluxWriter
-
-    assert site.influxdb is not None
-    with forwarding(site.storage.path, InfluxWriter(site.influxdb, site.name)) as thread:
-        yield [thread]
-
-
-def _bridge(site: Site, sink: str) -> AbstractContextManager[Threads]:
+def _bridge(site: Site, sink: str) -> Iterator[Threads]:
     from sunmesh.radio.service import running_bridge
 
-    return running_bridge(site, sink)
+    with running_bridge(site, sink) as bridge:
+        yield bridge.threads
 
 
 @contextmanager
 def _leaves(site: Site) -> Iterator[Threads]:
     with leaf_links(site) as links:
-        yield [links.thread] if links else []
+        yield [links.thread, *(client.thread for client in links.clients.values())] if links else []

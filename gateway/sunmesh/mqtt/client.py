@@ -8,6 +8,7 @@ import logging
 import socket
 import ssl
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -82,6 +83,8 @@ class BrokerClient:
     def start(self) -> None:
         self._client.connect_async(self._host, self._port, _KEEPALIVE_S)
         self._client.loop_start()
+        assert self._client._thread is not None  # paho has no public way to tell that it has died.
+        self.thread: threading.Thread = self._client._thread
 
     def close(self) -> None:
         """Say what the will would have said, and leave."""

@@ -99,16 +99,15 @@ class Bridge:
             if named := gateway_side.decode_sensor_name(payload):
                 boot.name_sensor(*named)
                 if boot.is_introduced:  # For other bridges, to which its readings may go too.
-                    names = encode(
-                        SensorNames(self._public_boot(name, number), boot.sensor_names())
-                    )
-                    return [Message(self._topics.node(name, topics.SENSORS), names, retained=True)]
+                    return [self._sensor_names(name, number, boot)]
         except ValueError:
             self.dropped["malformed"] += 1
         return []
 
     def take_published(self, message: Message) -> None:
-        """For a message on one of `subscriptions`."""
+        """For a message on one of `subscriptions`. An empty one only clears what was retained."""
+        if not message.payload:
+            return
         try:
             match self._topics.levels(message.topic):
                 case ["nodes", name, topics.ALLOCATION] if name in self._site.nodes:
@@ -132,6 +131,14 @@ class Bridge:
                 self._told[name] = now
                 payload = encode(PlanDelivery(sink, self.newest[name].plan, now[0], now[1] or None))
                 yield Message(self._topics.node(name, topics.DELIVERY), payload, retained=True)
+
+    def retained_again(self) -> Iterator[Message]:
+        """For a broker that may have lost what was retained. `deliveries` will tell the rest."""
+        self._told.clear()
+        for name in self._heard_ms.keys() & self._keys.keys():
+            record = self._records[name]
+            if record.boot is not None and record.boots[record.boot].is_introduced:
+                yield self._sensor_names(name, record.boot, record.boots[record.boot])
 
     def downlinks(self, now_ms: int) -> list[bytes]:
         """The allocations that should go on the air now. Call this once a slot."""
@@ -166,6 +173,10 @@ class Bridge:
         if number > (self._records[name].boot or 0):
             self.dispatches[name] = Dispatch(self._radio)
         return self._records[name].open_boot(number)
+
+    def _sensor_names(self, name: str, number: int, boot: Boot) -> Message:
+        names = encode(SensorNames(self._public_boot(name, number), boot.sensor_names()))
+        return Message(self._topics.node(name, topics.SENSORS), names, retained=True)
 
     def _readings(
         self, name: str, boot: Boot, number: int, seq: int, payload: bytes, now_ms: int

@@ -1,7 +1,6 @@
 """The site's keys on disk, readable by their owner alone. Nothing here ever prints or logs one."""
 
 import fcntl
-import os
 import secrets
 import time
 from collections.abc import Callable
@@ -13,26 +12,35 @@ import msgspec
 from sunmesh.errors import InputError, SunmeshError
 from sunmesh.radio.keyring import Identity, Keyring
 from sunmesh.site.schema import Site
+from sunmesh.storage.files import private_file, put_in_place
 
+FILE_NAME = "keys.json"
 _KEY_BYTES = 16
 _LAST_ADDRESS = 0xFFFE
 
 
 def key_path(site: Site) -> Path:
-    return site.storage.path / "keys.json"
+    return site.storage.path / FILE_NAME
 
 
 def load_keyring(site: Site) -> Keyring:
     """A new, empty one if the site has none yet."""
-    path = key_path(site)
+    try:
+        return read_keyring(key_path(site))
+    except FileNotFoundError:
+        return Keyring(secrets.token_bytes(_KEY_BYTES), {})
+
+
+def read_keyring(path: Path) -> Keyring:
     try:
         return msgspec.json.decode(path.read_bytes(), type=Keyring)
     except FileNotFoundError:
-        return Keyring(secrets.token_bytes(_KEY_BYTES), {})
+        raise
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; run as the user that owns it") from None
-    except msgspec.DecodeError:
-        raise InputError(f"{path}: is damaged; restore it, or flash every mote anew") from None
+    except (msgspec.DecodeError, UnicodeError):
+        mend = "`sunmesh restore` a backup, or remove it and flash every mote anew"
+        raise InputError(f"{path}: is damaged; {mend}") from None
 
 
 def change_keyring(site: Site, change: Callable[[Keyring], Keyring]) -> Keyring:
@@ -43,21 +51,19 @@ def change_keyring(site: Site, change: Callable[[Keyring], Keyring]) -> Keyring:
         with path.with_suffix(".lock").open("a") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             keyring = change(load_keyring(site))
-            _save(path, keyring)
+            save_keyring(path, keyring)
     except OSError as error:
         raise SunmeshError(f"{path}: cannot be written: {error.strerror}") from None
     return keyring
 
 
-def _save(path: Path, keyring: Keyring) -> None:
+def save_keyring(path: Path, keyring: Keyring) -> None:
     """Whole or not at all, and at no moment readable by others."""
     draft = path.with_suffix(".new")
     draft.unlink(missing_ok=True)
-    with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+    with private_file(draft) as file:
         file.write(msgspec.json.format(msgspec.json.encode(keyring)))
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    put_in_place(draft, path)
 
 
 def with_node(keyring: Keyring, name: str) -> Keyring:

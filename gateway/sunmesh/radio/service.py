@@ -6,7 +6,8 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from itertools import dropwhile
 
 from paho.mqtt.client import MQTTMessageInfo
 
@@ -20,8 +21,9 @@ from sunmesh.radio.key_file import key_path, load_keyring, sink_keyring
 from sunmesh.radio.keyring import node_settings
 from sunmesh.radio.serial_port import SerialPort, SystemClock, sink_modem
 from sunmesh.radio.sink import Sink
-from sunmesh.radio.spool import Spool
+from sunmesh.radio.spool import FILE_NAME, Spool
 from sunmesh.site.schema import Site
+from sunmesh.storage.database import room_to_open
 from sunmesh.storage.lock import sole_user
 from sunmote.interfaces import Heard, Steps
 from sunmote.link import LISTEN
@@ -35,6 +37,8 @@ _LONGEST_LISTEN_MS = 500  # At a time, so that the radio's thread notices when i
 _CLOCK_STEP_MS = 1000
 _PUBLISHED_AT_ONCE = 200
 _WARN_EVERY_S = 600
+_RETRY_STORE_S = 30
+_MOST_UNSTORED = 100_000
 
 
 def _unix_ms() -> int:
@@ -67,7 +71,7 @@ class BridgeService:
         self._modem_problem: str | None = None
         self._told_problem: str | None = None
         self._dropped = self._told_dropped = 0
-        self._next_warning_s = 0.0
+        self._next_warning_s = self._retry_store_s = 0.0
         self._state_topic = Topics(site.name).bridge(name)
         self._inbox: queue.SimpleQueue[Delivery | Connected] = queue.SimpleQueue()
         self._publishing: dict[int, MQTTMessageInfo] = {}
@@ -80,6 +84,34 @@ class BridgeService:
             durable=False,  # What it needs is retained.
         )
         self.stop = threading.Event()
+        self._workers = [
+            threading.Thread(target=work, name=f"bridge {name}", daemon=True)
+            for work in (self.run_radio, self.run_broker)
+        ]
+
+    @property
+    def threads(self) -> list[threading.Thread]:
+        """Until `close`, these end only by a fault."""
+        return [*self._workers, self.client.thread]
+
+    @property
+    def summary(self) -> str:
+        modem = self._modem_problem or "the modem is listening"
+        broker = "connected" if self.client.connected else "not connected"
+        return f"{self._name}: {modem}; {broker} to the broker at {self.client.address}"
+
+    def start(self) -> None:
+        self.client.start()
+        for worker in self._workers:
+            worker.start()
+
+    def close(self) -> None:
+        self.stop.set()
+        for worker in self._workers:
+            worker.join(timeout=10)
+        self._retry_store_s = 0.0
+        self._store_and_publish()
+        self.client.close()
 
     def run_radio(self) -> None:
         with closing(self._port):
@@ -133,6 +165,8 @@ class BridgeService:
         while not self._inbox.empty():
             if isinstance(arrival := self._inbox.get(), Connected):
                 self._told_problem = None
+                with self._lock:
+                    self._uplinks += self._bridge.retained_again()
                 continue
             with self._lock:
                 self._bridge.take_published(arrival.message)
@@ -175,21 +209,30 @@ class BridgeService:
         self.client.publish(Message(self._state_topic, encode(state), retained=True))
 
     def _store_and_publish(self) -> None:
-        try:
-            self.store()
-            done = [number for number, sent in self._publishing.items() if sent.is_published()]
-            if done:
-                self._spool.forget(done)
-                self._publishing = {n: s for n, s in self._publishing.items() if n not in done}
-            # paho itself sends again what was under way when a connection broke.
-            for number, message in self._spool.oldest(_PUBLISHED_AT_ONCE).items():
-                if number not in self._publishing:
-                    if not (sent := self.client.publish(message)):
-                        break
-                    self._publishing[number] = sent
-        except sqlite3.Error as error:
-            log.error("%s: cannot store uplinks (%s); keeping them in memory", self._name, error)
-            self.stop.wait(30)
+        if time.monotonic() >= self._retry_store_s:
+            try:
+                self.store()
+                self._publish_stored()
+                self._retry_store_s = 0.0
+            except sqlite3.Error as error:
+                if not self._retry_store_s:
+                    log.error("%s: cannot store uplinks (%s); passing them on", self._name, error)
+                self._retry_store_s = time.monotonic() + _RETRY_STORE_S
+        if self._retry_store_s:  # Planning needs them, stored or not.
+            with self._lock:
+                unsent = dropwhile(self.client.publish, self._uplinks)
+                self._uplinks = list(unsent)[-_MOST_UNSTORED:]
+
+    def _publish_stored(self) -> None:
+        if done := [number for number, sent in self._publishing.items() if sent.is_published()]:
+            self._spool.forget(done)
+            self._publishing = {n: s for n, s in self._publishing.items() if n not in done}
+        # paho itself sends again what was under way when a connection broke.
+        for number, message in self._spool.oldest(_PUBLISHED_AT_ONCE).items():
+            if number not in self._publishing:
+                if not (sent := self.client.publish(message)):
+                    break
+                self._publishing[number] = sent
 
     def store(self) -> None:
         with self._lock:
@@ -203,23 +246,14 @@ class BridgeService:
 
 
 @contextmanager
-def running_bridge(site: Site, name: str) -> Iterator[list[threading.Thread]]:
-    """The bridge of one sink, in the background. Yields its threads, which end only by a fault."""
+def running_bridge(site: Site, name: str) -> Iterator[BridgeService]:
+    """The bridge of one sink, in the background."""
     folder = site.storage.path / "bridges" / name.replace(".", "%2E")
-    with sole_user(folder), closing(Spool(folder / "spool.sqlite")) as spool:
+    with ExitStack() as stack:
+        stack.enter_context(sole_user(folder))
+        with room_to_open(folder):
+            spool = stack.enter_context(closing(Spool(folder / FILE_NAME)))
         service = BridgeService(site, name, spool)
-        threads = [
-            threading.Thread(target=work, name=f"bridge {name}", daemon=True)
-            for work in (service.run_radio, service.run_broker)
-        ]
-        service.client.start()
-        for thread in threads:
-            thread.start()
-        try:
-            yield threads
-        finally:
-            service.stop.set()
-            for thread in threads:
-                thread.join(timeout=10)
-            service.store()
-            service.client.close()
+        service.start()
+        stack.callback(service.close)
+        yield service

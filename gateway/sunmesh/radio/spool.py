@@ -1,14 +1,17 @@
 """A bridge's own store: uplinks that the broker has yet to take, and its record of counters."""
 
-import sqlite3
+import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from sunmesh.errors import SunmeshError
 from sunmesh.mqtt.messages import Message
-from sunmesh.storage.migrations import migrate
+from sunmesh.storage.damage import DamagedError, database_files, set_aside
+from sunmesh.storage.database import open_database
 
-_STEPS = (
+log = logging.getLogger(__name__)
+
+FILE_NAME = "spool.sqlite"
+STEPS = (
     """
     CREATE TABLE spool (
         id       INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -24,12 +27,11 @@ _STEPS = (
 class Spool:
     def __init__(self, path: Path) -> None:
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._database = sqlite3.connect(path, check_same_thread=False)
-            migrate(self._database, str(path), _STEPS)
-            self._database.execute("PRAGMA journal_mode = WAL")
-        except (OSError, sqlite3.Error) as error:
-            raise SunmeshError(f"{path}: cannot open the bridge's store: {error}") from error
+            self._database = open_database(path, STEPS)
+        except DamagedError as error:
+            aside = set_aside(database_files(path), path.parent, "damaged")
+            log.error("%s. It is set aside in %s, and a new one begun", error, aside)
+            self._database = open_database(path, STEPS)
 
     def close(self) -> None:
         self._database.close()

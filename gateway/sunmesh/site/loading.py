@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from sunmesh.errors import InputError, SiteError, suggest
 from sunmesh.site.checks import check_site
 from sunmesh.site.schema import (
+    MOST_NODES,
     ChirpStack,
     Flow,
     HomeAssistant,
@@ -67,6 +68,12 @@ def parse_site(text: str, path: Path) -> Site:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}; {_toml_mend(text, error)}") from None
 
+    if isinstance(nodes := document.get("nodes"), dict) and len(nodes) > MOST_NODES:
+        fault = (
+            f"{len(nodes):,} are over the limit of {MOST_NODES:,}; split them into several sites"
+        )
+        raise _refusal(path, [("nodes", fault)])
+
     folder = path.absolute().parent
     reader = TableReader(folder)
     flows_are_listed = "flows" in document
@@ -74,13 +81,15 @@ def parse_site(text: str, path: Path) -> Site:
         "nodes": _nodes(reader, document.pop("nodes", {}), document.pop("defaults", {})),
         "links": _links(reader, document.pop("links", None)),
         "flows": _flows(reader, document.pop("flows", [])),
-        "storage": Storage(folder / Storage().path),
+        "storage": Storage(),
     }
     if "rate" in document and "radio" in document:
         reader.problems.append(("rate", "[radio] replaces the paper's model; take [rate] away"))
     for key, kind in _TABLES.items():
         if key in document:
             parts[key] = reader.struct(kind, document.pop(key), key)
+    if storage := parts["storage"]:  # The default path, too, starts at the site file.
+        parts["storage"] = replace(storage, path=folder / storage.path)
     known = [*Site.__struct_fields__, "defaults"]
     for key in [key for key in document if key not in known]:
         reader.problems.append((place_of("", key), f"unknown key; {suggest(key, known)}"))

@@ -10,6 +10,8 @@ from msgspec.structs import force_setattr
 ANY = "any"
 """The destination that stands for whichever sink serves best."""
 
+MOST_NODES = 10_000
+
 _USUAL_MV = {
     "li-ion": (3300, 3150, 4190),
     "lifepo4": (3200, 3050, 3400),
@@ -161,6 +163,8 @@ class Influx(Struct, frozen=True):
 
 class Storage(Struct, frozen=True):
     path: Path = Path("state")
+    max_mb: Annotated[float, Meta(ge=5, description="megabytes, 5 or more, or inf")] = 1000.0
+    keep_days: Annotated[float, Meta(ge=1, description="days, 1 or more, or inf")] = 365.0
 
 
 class Web(Struct, frozen=True):
@@ -182,6 +186,7 @@ class Site(Struct, frozen=True):
     slot_s: Seconds = 60.0
     offline_after_s: Seconds | None = None
     lease_s: Seconds | None = None
+    max_messages_per_s: Positive = 20.0
     solver: Solver = "cvxpy"
     policy: Policy = Policy()
     rate: Rate = Rate()

@@ -11,6 +11,7 @@ import msgspec
 
 from sunmesh.errors import InputError, SunmeshError
 from sunmesh.spreadsheet import Row, csv_table
+from sunmesh.storage.database import open_to_read
 from sunmesh.storage.journal import FILE_NAME
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -35,7 +36,7 @@ def export_csv(journal_folder: Path, out: Path, selection: Selection) -> dict[st
     if not (path := journal_folder / FILE_NAME).exists():
         raise InputError(f"{path}: there is no journal yet; `sunmesh run` makes it")
     try:
-        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
+        with closing(open_to_read(path)) as database:
             database.execute("BEGIN")  # All tables show the same moment.
             names = database.execute("SELECT DISTINCT measurement FROM series ORDER BY 1")
             out.mkdir(parents=True, exist_ok=True)

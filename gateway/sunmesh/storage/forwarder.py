@@ -8,10 +8,14 @@ import logging
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from msgspec import DecodeError
+
 from sunmesh.control.effects import Point
+from sunmesh.errors import SunmeshError
+from sunmesh.storage.damage import is_damage
 from sunmesh.storage.influx import InfluxWriter, RefusedError, UnavailableError
 from sunmesh.storage.journal import Journal
 
@@ -50,37 +54,52 @@ def _write_all_but_refused(writer: InfluxWriter, batch: list[tuple[int, Point]])
     return {}
 
 
+class Forwarder:
+    def __init__(self, folder: Path, writer: InfluxWriter) -> None:
+        self._folder, self._writer = folder, writer
+        self.stop = threading.Event()
+        self.thread = threading.Thread(target=self._run, name="influx", daemon=True)
+        self.problem = ""
+        self.found_damage = False
+
+    def _run(self) -> None:
+        journal, retry_s = None, 0.0
+        with ExitStack() as stack:
+            stack.enter_context(closing(self._writer))
+            while True:
+                stopping = self.stop.is_set()
+                try:
+                    journal = journal or stack.enter_context(closing(Journal(self._folder)))
+                    while forward_batch(journal, self._writer) == _BATCH_POINTS:
+                        if self.stop.is_set():  # A long backlog is for the next start.
+                            return
+                except (UnavailableError, SunmeshError, sqlite3.Error, DecodeError) as error:
+                    self._failed(error)
+                    retry_s = min(max(2 * retry_s, _IDLE_S), _LONGEST_WAIT_S)
+                    asked_s = getattr(error, "retry_after_s", 0.0)
+                    wait_s = max(retry_s, min(asked_s, _LONGEST_RETRY_AFTER_S))
+                else:
+                    if self.problem:
+                        log.info("InfluxDB has caught up")
+                    self.problem, retry_s, wait_s = "", 0.0, _IDLE_S
+                if stopping:
+                    return
+                self.stop.wait(wait_s)
+
+    def _failed(self, error: Exception) -> None:
+        self.found_damage |= is_damage(error)
+        if not self.problem:
+            log.warning("Cannot forward to InfluxDB (%s); the points wait in the journal", error)
+        self.problem = f"Nothing reaches InfluxDB: {error}"
+
+
 @contextmanager
-def forwarding(folder: Path, writer: InfluxWriter) -> Iterator[threading.Thread]:
+def forwarding(folder: Path, writer: InfluxWriter) -> Iterator[Forwarder]:
     """Forward in the background. On leaving, what is left gets a moment to go too."""
-    stop = threading.Event()
-    thread = threading.Thread(target=_run, args=(folder, writer, stop), name="influx", daemon=True)
-    thread.start()
+    forwarder = Forwarder(folder, writer)
+    forwarder.thread.start()
     try:
-        yield thread
+        yield forwarder
     finally:
-        stop.set()
-        thread.join(timeout=3)
-
-
-def _run(folder: Path, writer: InfluxWriter, stop: threading.Event) -> None:
-    retry_s = 0.0
-    with closing(Journal(folder)) as journal, closing(writer):
-        while True:
-            stopping = stop.is_set()
-            try:
-                while forward_batch(journal, writer) == _BATCH_POINTS:
-                    pass
-            except (UnavailableError, sqlite3.Error) as error:
-                if not retry_s:
-                    log.warning("Cannot forward to InfluxDB (%s); the journal keeps all", error)
-                retry_s = min(max(2 * retry_s, _IDLE_S), _LONGEST_WAIT_S)
-                asked_s = getattr(error, "retry_after_s", 0.0)
-                wait_s = max(retry_s, min(asked_s, _LONGEST_RETRY_AFTER_S))
-            else:
-                if retry_s:
-                    log.info("InfluxDB has caught up")
-                retry_s, wait_s = 0.0, _IDLE_S
-            if stopping:
-                return
-            stop.wait(wait_s)
+        forwarder.stop.set()
+        forwarder.thread.join(timeout=3)

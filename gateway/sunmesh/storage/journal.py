@@ -4,19 +4,20 @@ One `Journal` belongs to one thread. Others open their own, and WAL mode lets th
 """
 
 import sqlite3
+import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import msgspec
 
 from sunmesh.control.effects import Point
-from sunmesh.errors import SunmeshError
-from sunmesh.storage.migrations import migrate
+from sunmesh.storage.database import open_database
+from sunmesh.storage.migrations import JOURNAL_STEPS
+from sunmesh.storage.pruning import Pruner
 
 FILE_NAME = "journal.sqlite"
-_BUSY_S = 1.0  # The main loop waits this long for another writer, and then tries again later.
 
-_SELECT = """
+SELECT_POINTS = """
     SELECT points.id, measurement, tags, fields, time_ns, identity
     FROM points JOIN series ON series.id = points.series
 """
@@ -26,19 +27,8 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
         self._series: dict[tuple[str, ...], int] = {}
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            self._database = sqlite3.connect(self.path, timeout=_BUSY_S)
-            try:
-                migrate(self._database, str(self.path))
-                self._database.execute("PRAGMA journal_mode = WAL")
-                # An acknowledged message exists nowhere else, so a commit must outlive a power cut.
-                self._database.execute("PRAGMA synchronous = FULL")
-            except BaseException:
-                self.close()
-                raise
-        except (OSError, sqlite3.Error) as error:
-            raise SunmeshError(f"{self.path}: cannot open the journal: {error}") from error
+        self._database = open_database(self.path, JOURNAL_STEPS)
+        self.pruner = Pruner(self._database, time.monotonic())
 
     def close(self) -> None:
         self._database.close()
@@ -60,16 +50,20 @@ class Journal:
 
     def points(self, measurement: str) -> list[Point]:
         """All points of a measurement, in the order of their arrival."""
-        query = f"{_SELECT} WHERE measurement = ? ORDER BY points.id"
-        return list(_points(self._database.execute(query, (measurement,))).values())
+        query = f"{SELECT_POINTS} WHERE measurement = ? ORDER BY points.id"
+        return list(points_of(self._database.execute(query, (measurement,))).values())
 
     def unforwarded(self, most: int) -> dict[int, Point]:
-        query = f"{_SELECT} WHERE points.id > (SELECT * FROM forwarding) ORDER BY points.id LIMIT ?"
-        return _points(self._database.execute(query, (most,)))
+        done = "SELECT done_up_to FROM forwarding"
+        query = f"{SELECT_POINTS} WHERE points.id > ({done}) ORDER BY points.id LIMIT ?"
+        return points_of(self._database.execute(query, (most,)))
 
     def backlog(self) -> int:
         """How many points InfluxDB has yet to take."""
-        query = "SELECT (SELECT max(id) FROM points) - done_up_to FROM forwarding"
+        query = """
+            SELECT (SELECT max(id) FROM points) - max(done_up_to, (SELECT min(id) FROM points) - 1)
+            FROM forwarding
+        """
         return max(int(self._database.execute(query).fetchone()[0] or 0), 0)
 
     def mark_forwarded(self, up_to: int, refused: Mapping[int, str]) -> None:
@@ -100,7 +94,7 @@ class Journal:
         return self._series[key]
 
 
-def _points(rows: sqlite3.Cursor) -> dict[int, Point]:
+def points_of(rows: sqlite3.Cursor) -> dict[int, Point]:
     decode = msgspec.json.decode
     return {
         number: Point(measurement, decode(tags), decode(fields), time_ns, identity)

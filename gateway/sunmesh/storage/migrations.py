@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from sunmesh.errors import SunmeshError
 
-_STEPS = (
+JOURNAL_STEPS = (
     """
     CREATE TABLE series (
         id          INTEGER PRIMARY KEY,
@@ -33,10 +33,16 @@ _STEPS = (
     INSERT INTO forwarding VALUES (0);
     CREATE TABLE state (key TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
     """,
+    """
+    CREATE TABLE hours (  -- of running, by which points age
+        number     INTEGER PRIMARY KEY,
+        last_point INTEGER NOT NULL
+    )
+    """,
 )
 
 
-def migrate(database: sqlite3.Connection, name: str, steps: Sequence[str] = _STEPS) -> None:
+def migrate(database: sqlite3.Connection, name: str, steps: Sequence[str]) -> None:
     (version,) = database.execute("PRAGMA user_version").fetchone()
     if version > len(steps):
         raise SunmeshError(

@@ -1,0 +1,1 @@
+"""A site's whole state in one file, and the way back from it."""
