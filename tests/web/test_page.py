@@ -81,7 +81,8 @@ def test_one_glance_answers_the_operators_questions(gateway, visit):
 @pytest.mark.parametrize("scheme", ["light", "dark"])
 def test_the_map_shows_position_charge_and_flow(gateway, visit, scheme):
     status = orchard()
-    gateway.status = replace(status, links=[*status.links, LinkStatus("ash", "gw", "gw", 1.0, 0.9)])
+    more = [LinkStatus("ash", "gw", "gw", 1.0, 0.9), LinkStatus("fir", "ash", "any", 1e-6, 0.9)]
+    gateway.status = replace(status, links=status.links + more)
     page = visit(gateway.url, color_scheme=scheme)
 
     at = places(page)
@@ -106,6 +107,7 @@ def test_the_map_shows_position_charge_and_flow(gateway, visit, scheme):
     assert (width("ash/gw"), width("elm/ash")) == pytest.approx(
         (4 * width("fir/elm"), 2 * width("fir/elm")), rel=0.01
     )
+    expect(page.locator("#map .hops line")).to_have_count(4)
     ground = page.evaluate("getComputedStyle(document.body).backgroundColor")
     assert (int(re.findall(r"\d+", ground)[0]) < 128) == (scheme == "dark")
 
@@ -134,6 +136,19 @@ def test_the_map_zooms_and_pans_and_a_drag_chooses_nothing(gateway, visit):
     assert places(page)["elm"] == pytest.approx(fitted["elm"], abs=1)
 
 
+def test_two_fingers_zoom_the_map(gateway, visit):
+    gateway.status = orchard()
+    page = visit(gateway.url, **PHONE)
+    page.locator(".viewport").scroll_into_view_if_needed()
+    before = places(page)
+    (x, y), screen = before["elm"], page.context.new_cdp_session(page)
+    for kind, apart in (("touchStart", 30), ("touchMove", 45), ("touchMove", 60)):
+        fingers = [{"x": x - apart, "y": y, "id": 0}, {"x": x + apart, "y": y, "id": 1}]
+        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    drawn(page)
+    assert closest(places(page).values()) == pytest.approx(2 * closest(before.values()), rel=0.05)
+
+
 def test_nodes_without_positions_are_laid_out_by_hops_and_stay_when_routes_change(gateway, visit):
     nodes = [
         sink(),
@@ -155,10 +170,9 @@ def test_nodes_without_positions_are_laid_out_by_hops_and_stay_when_routes_chang
 
     gateway.status = site(nodes, {"a": "gw", "b": "gw", "c": "b", "d": "c"})
     page.locator('[data-key="c/b"]').wait_for(state="attached")
-    for name, place in places(page).items():
-        assert math.dist(place, places(page)["gw"]) == pytest.approx(
-            math.dist(at[name], at["gw"]), abs=0.1
-        )
+    later = places(page)
+    for a, b in itertools.combinations(at, 2):
+        assert math.dist(later[a], later[b]) == pytest.approx(math.dist(at[a], at[b]), abs=0.1)
 
 
 def test_a_node_without_a_position_is_lined_up_below_those_that_have_one(gateway, visit):
@@ -237,8 +251,9 @@ def test_a_motes_panel_explains_it_and_charts_its_journal(gateway, visit):
     expect(link).to_be_focused()
     page.go_back()
     expect(page.locator("#panel h2")).to_have_text("elm")
+    gateway.record([node_point("gw", 1, rate=0.0, load=0.0)])
     on_map(page, "gw").click()
-    expect(page.locator(".charts")).to_have_text("The journal has nothing in this period.")
+    expect(page.locator(".charts")).to_have_text("There is nothing to chart in this period.")
     page.goto(gateway.url + "#node=oak")
     expect(page.locator("#panel .failure")).to_have_text("The site has no such node.")
 

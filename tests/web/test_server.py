@@ -1,3 +1,4 @@
+import asyncio
 import json
 import socket
 import subprocess
@@ -7,9 +8,11 @@ from http.client import HTTPConnection
 from urllib.parse import urlencode
 
 import pytest
+from starlette.responses import Response
 
 from sunmesh.control.explanation import explain
 from sunmesh.web.chart_library import plotly_js
+from sunmesh.web.guard import guarded
 from tests.web.sites import (
     NOW,
     StandIn,
@@ -134,6 +137,18 @@ def test_on_loopback_only_local_names_are_answered(gateway):
         code, answer = ask(gateway, "/api/status", headers={"Host": host})
         assert code == 403
         assert "open it as localhost" in answer["error"]
+
+
+def test_off_loopback_any_name_is_answered():
+    sent = []
+
+    async def send(message):
+        sent.append(message)
+
+    request = {"type": "http", "headers": [(b"host", b"orchard-pi.local:8080")]}
+    asyncio.run(guarded(Response(), loopback_name=None)(request, None, send))
+    assert sent[0]["status"] == 200
+    assert b"content-security-policy" in dict(sent[0]["headers"])
 
 
 def test_the_chart_library_comes_from_its_package_and_is_sent_once(gateway):

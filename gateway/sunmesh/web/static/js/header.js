@@ -29,11 +29,7 @@ function verdict(site, problems, isLost) {
 function clock(site) {
   return [
     html("time", { datetime: site.time.toISOString() }, fullTime(site.time)),
-    html(
-      "span",
-      { class: "note" },
-      `Plan ${amount(site.plan)} · a slot is ${duration(site.slot_s)}`,
-    ),
+    html("span", { class: "note" }, `Plan ${site.plan} · a slot is ${duration(site.slot_s)}`),
   ];
 }
 

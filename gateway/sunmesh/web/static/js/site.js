@@ -19,6 +19,8 @@ const RESOURCES = {
   max_rate: "max_rate",
 };
 
+const LEAST_SHARE = 1e-4; // Of a sender's data. A hop with less is the solver's rounding.
+
 export const compareText = new Intl.Collator("en", { numeric: true }).compare;
 
 export const isInTrouble = (node) => node.condition === "offline" || node.condition === "low";
@@ -36,14 +38,16 @@ export function describeSite({ status, low_endurance_s }) {
     const isLow = endurance_s !== null && endurance_s < low_endurance_s;
     return { ...node, endurance_s, condition: isLow ? "low" : node.state, level: level(node) };
   });
+  const byId = new Map(nodes.map((node) => [node.id, node]));
+  const isReal = (hop) => hop.amount >= LEAST_SHARE * byId.get(hop.sender).load;
   return {
     ...status,
     time: new Date(status.time),
     low_endurance_s,
     nodes,
     motes: nodes.filter((node) => node.role !== "sink"),
-    byId: new Map(nodes.map((node) => [node.id, node])),
-    hops: merged(status.links),
+    byId,
+    hops: merged(status.links).filter(isReal),
     levelIsRelative: isRelative && fullest_j > 0,
     rateUnit: status.unit === "readings" ? "readings" : "units",
   };

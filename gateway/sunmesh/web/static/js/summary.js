@@ -58,7 +58,6 @@ function tonight({ motes, nodes, low_endurance_s }) {
   const [weakest] = weakestFirst;
   const low = weakestFirst.filter((node) => node.condition === "low");
   const count = Math.max(motes.length, weakestFirst.length);
-  const lasting = (node) => [nodeLink(node.id), ` ${endurance(node)}`.replaceAll(" ", "\u00a0")];
   return {
     title: "Tonight",
     figure: weakest ? amount(low.length) : UNKNOWN,
@@ -68,20 +67,15 @@ function tonight({ motes, nodes, low_endurance_s }) {
       ["good", (weakestFirst.length - low.length) / count],
       ["warn", low.length / count],
     ],
-    lines: [
-      !weakest && "No battery is reporting.",
-      low.length > 0 && [
-        `Under ${duration(low_endurance_s)} with no harvest: `,
-        named(low, lasting),
-      ],
-      !low.length &&
-        weakest && [
-          "With no harvest, ",
-          nodeLink(weakest.id),
-          ` is first, in ${endurance(weakest)}.`,
-        ],
-    ],
+    lines: [outlook(weakest, low, low_endurance_s)],
   };
+}
+
+function outlook(weakest, low, low_endurance_s) {
+  if (!weakest) return "No battery is reporting.";
+  const lasting = (node) => [nodeLink(node.id), ` ${endurance(node)}`.replaceAll(" ", "\u00a0")];
+  if (!low.length) return ["Shortest with no harvest: ", lasting(weakest)];
+  return [`Under ${duration(low_endurance_s)} with no harvest: `, named(low, lasting)];
 }
 
 /** How much flows, and through whom? */

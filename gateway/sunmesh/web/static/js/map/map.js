@@ -86,7 +86,7 @@ export class RouteMap {
 }
 
 function placementNote({ isSurveyed, strays }) {
-  if (!isSurveyed) return "Laid out by hops: the site file has no x and y";
+  if (!isSurveyed) return "Laid out by hops, since x and y are missing";
   return strays > 0 && `Lined up below: ${counted(strays, "node")} without x and y`;
 }
 

@@ -23,11 +23,11 @@ export function facts(node) {
     ["Battery", amount(node.battery_j, "J")],
     ["Voltage", amount(node.battery_mv && node.battery_mv / 1000, "V")],
     ["Lasts, no harvest", endurance(node)],
-    ["Duty cycle used", percent(node.duty)],
+    ["Duty cycle used", percent(node.duty, 1)],
     ["Heard", heard(node)],
-    ["Newest plan", amount(node.plan)],
-    ["Plan sent", amount(node.plan_sent)],
-    ["Plan running", amount(node.plan_running)],
+    ["Newest plan", node.plan ?? UNKNOWN],
+    ["Plan sent", node.plan_sent ?? UNKNOWN],
+    ["Plan running", node.plan_running ?? UNKNOWN],
   ]
     .filter(([, value]) => value !== UNKNOWN)
     .map(([name, value]) => html("div", null, html("dt", null, name), html("dd", null, value)));

@@ -22,6 +22,7 @@ const nodeCharts = (site) => [
   },
   {
     title: `Data in a slot, ${site.rateUnit}`,
+    isForSenders: true,
     lines: [
       { field: "load", name: "Sends", colour: "muted", isDashed: true },
       { field: "rate", name: "Makes", colour: "accent" },
@@ -34,8 +35,12 @@ export async function showHistory(container, answer, span_s, site) {
   const end_s = Date.parse(answer.time) / 1000;
   const shared = { period: [end_s - span_s, end_s], shaded: silences(answer.history) };
   const step_s = Math.max(answer.step_s, site.slot_s);
+  const isMereSink =
+    site.byId.get(answer.id)?.role === "sink" && !answer.history.fields.load?.some(Boolean);
   const charts = [
-    ...nodeCharts(site).flatMap((chart) => nodeChart(chart, answer.history, step_s)),
+    ...nodeCharts(site)
+      .filter((chart) => !(chart.isForSenders && isMereSink))
+      .flatMap((chart) => nodeChart(chart, answer.history, step_s)),
     ...answer.sensors.map((sensor) => sensorChart(sensor, step_s, site.time)),
   ];
 
@@ -45,7 +50,7 @@ export async function showHistory(container, answer, span_s, site) {
     container,
     charts.length
       ? charts.map(figure)
-      : html("p", { class: "empty" }, "The journal has nothing in this period."),
+      : html("p", { class: "empty" }, "There is nothing to chart in this period."),
     shared.shaded.length > 0 &&
       html("p", { class: "note" }, "It was offline where a chart is shaded."),
   );

@@ -57,7 +57,7 @@ export async function plot(element, { lines, period, gap_s, shaded, isFromZero }
     },
     yaxis: {
       ...axis,
-      nticks: 4,
+      nticks: 5,
       rangemode: isFromZero ? "tozero" : "normal",
       ticklabelstandoff: 6,
     },
@@ -98,6 +98,7 @@ function trace({ name, time_s, values, isFilled, isDashed }, gap_s, colour) {
     mode: isAlone.includes(true) ? "lines+markers" : "lines",
     line: { color: colour, width: 1.75, dash: isDashed ? "4px,3px" : "solid" },
     marker: { size: isAlone.map((alone) => (alone ? 5 : 0)), opacity: 1, line: { width: 0 } },
+    cliponaxis: false,
     // A fill would bridge the gaps.
     fill: isFilled && !y.includes(null) ? "tozeroy" : "none",
     fillcolor: `${colour}22`,
