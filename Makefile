@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench services
+.PHONY: demo test lint bench dashboards services
 
 demo: .venv/installed
 	@$(BIN)/sunmesh demo
@@ -19,6 +19,9 @@ lint: .venv/installed-dev
 # One BLAS thread, as the sunmesh command has, for both sides of each comparison.
 bench: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.run $(ARGS)
+
+dashboards: .venv/installed-dev
+	$(BIN)/python -m dashboards.generator
 
 services:
 	@sh scripts/install-services.sh $(PYTHON)

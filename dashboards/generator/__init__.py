@@ -1,0 +1,1 @@
+"""Writes `json/` and the alert rules. Run it with `make dashboards`."""
