@@ -67,6 +67,8 @@ def board(
         .build()
     )
     dashboard.panels = list(_placed(bands))
+    for link in dashboard.links or ():  # The SDK has only a placement that hides them in a menu.
+        link.placement = None  # type: ignore[assignment]
     return dashboard
 
 

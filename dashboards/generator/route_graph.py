@@ -16,7 +16,7 @@ _NODES = NODES.newest(
     _ID,
     Column("title", '"label"'),
     Column("subtitle", '"role"'),
-    Column("mainstat", '100 * "charge"', "%", decimals=1),
+    Column("mainstat", '100 * "charge"', "%"),
     Column("secondarystat", '"load"', "a slot"),
     Column("arc__charge", '"charge" * (1 - "silent")', color="green"),
     # Grafana cuts the ring off where it closes, so this is what the charge leaves, and all of the

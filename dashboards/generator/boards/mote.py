@@ -96,6 +96,7 @@ def _battery() -> Cell:
         _TELEMETRY.over_time(
             q.BATTERY.of("mean").drawn("green"), voltage.drawn("purple", dashed=True)
         ),
+        from_zero=False,
     )
 
 

@@ -124,7 +124,7 @@ def _rates() -> Cell:
         "How evenly the network serves its flows. The least is 0 while any source is cut off.",
         FLOWS.over_time(
             q.RATE.of("max", "Most").drawn("blue", dashed=True),
-            q.RATE.of("median", "Median").drawn("green"),
+            q.RATE.of("mean", "Mean").drawn("green"),
             q.RATE.of("min", "Least").drawn("orange"),
         ),
     )
