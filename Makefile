@@ -17,7 +17,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 # One BLAS thread, as the sunmesh command has, for both sides of each comparison.
-bench: .venv/installed
+bench: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.run $(ARGS)
 
 dashboards: .venv/installed-dev

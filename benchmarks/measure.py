@@ -30,8 +30,11 @@ class Process:
 
 
 def sunmesh(*arguments: object, python_flags: tuple[str, ...] = ()) -> Process:
-    script = Path(sys.executable).with_name("sunmesh")
-    command = [sys.executable, *python_flags, str(script), *map(str, arguments)]
+    return python(*python_flags, Path(sys.executable).with_name("sunmesh"), *arguments)
+
+
+def python(*arguments: object) -> Process:
+    command = [sys.executable, *map(str, arguments)]
     return Process(*json.loads(subprocess.check_output([sys.executable, "-c", _METER, *command])))
 
 
@@ -41,16 +44,18 @@ class Result:
     ours: str
     against: str
     ratio: float
-    must: float
+    must: float | None
     aim: float | None = None
     less_is_better: bool = False
 
-    def meets(self, bar: float) -> bool:
+    def meets(self, bar: float | None) -> bool:
+        if bar is None:
+            return True
         return self.ratio <= bar if self.less_is_better else self.ratio >= bar
 
     def cells(self) -> list[str]:
         sign = "≤" if self.less_is_better else "≥"
-        verdict = "met" if self.meets(self.must) else "MISSED"
+        verdict = "" if self.must is None else "met" if self.meets(self.must) else "MISSED"
         if self.aim is not None and self.meets(self.aim):
             verdict = "aim met"
         bars = ["" if bar is None else f"{sign} {bar:,g}" for bar in (self.must, self.aim)]

@@ -1,7 +1,6 @@
 """Replay and routing, against the baseline."""
 
 import json
-import math
 import time
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -9,11 +8,9 @@ from pathlib import Path
 from statistics import fmean
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from benchmarks.baseline import Baseline
+from benchmarks.fields import write_field
 from benchmarks.measure import EXAMPLES, Process, Result, sunmesh
 from sunmesh.arrays import Floats
 from sunmesh.planning.battery import Stretch
@@ -33,8 +30,8 @@ def results(trace_file: Path, scratch: Path) -> Iterator[Result]:
     trace = read_trace(trace_file)
     yield _month("uneven-100", trace_file, trace, must=200, aim=1000)
     yield _month("collect-100", trace_file, trace, must=50, aim=200)
-    yield _live_slots(_field(scratch, 1000), trace)
-    yield from _first_plan(_field(scratch, 5000), trace)
+    yield _live_slots(write_field(scratch, 1000), trace)
+    yield from _first_plan(write_field(scratch, 5000), trace)
     yield _memory(trace, scratch)
     yield _imports()
 
@@ -71,28 +68,6 @@ def _month(name: str, trace_file: Path, trace: Trace, must: float, aim: float) -
     return Result(
         f"{name}, {slots:,} slots, whole process", *times, baseline_s / run.seconds, must, aim
     )
-
-
-def _field(folder: Path, motes: int) -> Path:
-    """Motes around one sink, as dense as the paper's and with uneven panels and batteries."""
-    rng, parts = np.random.default_rng(motes), 0
-    while parts != 1:
-        places = np.vstack(([0.5, 0.5], rng.random((motes, 2))))
-        pairs = KDTree(places).query_pairs(2 / math.sqrt(motes), output_type="ndarray")
-        graph = sparse.csr_array((np.ones(len(pairs)), pairs.T), (motes + 1, motes + 1))
-        parts = connected_components(graph, directed=False, return_labels=False)
-    lines = [
-        f'name = "field-{motes}"',
-        f"links = {json.dumps([[f'n{one}', f'n{other}'] for one, other in pairs])}",
-        "defaults = { capacity_j = 20000, panel_efficiency = 1 }",
-        "[nodes]",
-        "n0 = { mains = true, sink = true }",
-    ]
-    for number, (panel, charge) in enumerate(rng.uniform((2, 0), (6, 5000), (motes, 2)), 1):
-        lines.append(f"n{number} = {{ panel_cm2 = {panel:.2f}, initial_j = {charge:.0f} }}")
-    path = folder / f"field-{motes}.toml"
-    path.write_text("\n".join(lines))
-    return path
 
 
 def _live_slots(site_file: Path, trace: Trace) -> Result:

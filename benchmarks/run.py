@@ -15,10 +15,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks import emulation, planning
+from benchmarks import emulation, gateway, largest, planning
 from benchmarks.measure import JUNE
 
-SUITES = {"planning": planning.results, "emulation": emulation.results}
+USUAL = {"planning": planning.results, "emulation": emulation.results, "gateway": gateway.results}
+SUITES = USUAL | {"largest": largest.results, "soak": gateway.soak}
 
 
 def processor() -> str:
@@ -31,17 +32,20 @@ def processor() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trace", type=Path, help="a month of 1-minute irradiance, from MIDC")
-    parser.add_argument("--suite", choices=SUITES, action="append", help="default: all")
+    parser.add_argument(
+        "--suite", choices=SUITES, action="append", help=f"default: {', '.join(USUAL)}"
+    )
     arguments = parser.parse_args()
     trace = arguments.trace or Path(os.environ.get("SUNMESH_TRACES", "traces"), JUNE)
-    if not trace.is_file():
+    suites = arguments.suite or USUAL
+    if {"planning", "emulation"}.intersection(suites) and not trace.is_file():
         parser.error(f"there is no {trace}; see docs/performance.md for how to get it")
 
     console, all_met = Console(width=120, highlight=False), True
     table = Table("Work", "sunmesh", "Against", "Ratio", "Must", "Aim", "", box=box.SIMPLE_HEAD)
     console.print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as scratch, console.status("Measuring") as status:
-        for suite in arguments.suite or SUITES:
+        for suite in suites:
             for result in SUITES[suite](trace, Path(scratch)):
                 status.update(f"Done: {result.work}")
                 table.add_row(*result.cells())

@@ -9,6 +9,7 @@ pytest.register_assert_rewrite(
     "tests.emulation.fields", "tests.planning.networks", "tests.samples", "tests.servers"
 )
 
+from tests.daemons import Daemon  # noqa: E402
 from tests.servers import InfluxDB, Mosquitto  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -33,3 +34,13 @@ def mosquitto(tmp_path):
 def influxdb(tmp_path):
     with InfluxDB(tmp_path / "influxdb") as server:
         yield server
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    running = Daemon(tmp_path)
+    yield running
+    running.kill()
+    if running.process:
+        print(running.log)
+        assert running.may_raise or "Traceback" not in running.log

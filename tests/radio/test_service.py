@@ -1,6 +1,7 @@
 """A running bridge, with a real broker. Its mote is a Zigbee leaf, which speaks at any moment."""
 
 import json
+import sqlite3
 import subprocess
 import time
 from contextlib import ExitStack, closing
@@ -21,6 +22,7 @@ from sunmesh.radio.key_file import (
 from sunmesh.radio.keyring import modem_settings
 from sunmesh.radio.serial_port import SerialPort, SystemClock, sink_modem
 from sunmesh.radio.service import running_bridge
+from sunmesh.radio.spool import Spool
 from sunmesh.site.schema import Node
 from sunmote import frames, messages, payloads
 from sunmote.crypto import Hmac
@@ -148,6 +150,30 @@ def test_data_under_another_key_is_not_dropped_in_silence(rig, caplog):
     with running_bridge(rig.site, "gw"):
         rig.say(1, key=bytes(16))
         eventually(lambda: "dropping the data of a, for want of the right key" in caplog.text)
+        eventually(lambda: rig.broker.retained("sunmesh/test/bridges/gw/state").get("dropped"))
+
+
+def test_a_bridge_that_cannot_store_still_passes_uplinks_on(rig, caplog, monkeypatch):
+    def fail(*_):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    rig.subscribe(0)
+    monkeypatch.setattr(Spool, "commit", fail)
+    with running_bridge(rig.site, "gw"):
+        for seq in (1, 2):
+            rig.say(seq)
+        assert values(rig.subscribe(2)) == [1, 2]
+    assert caplog.text.count("disk is full") == 1
+
+
+def test_a_damaged_spool_is_set_aside(rig):
+    (folder := rig.site.storage.path / "bridges" / "gw").mkdir(parents=True)
+    (folder / "spool.sqlite").write_bytes(b"\xff" * 5000)
+    rig.subscribe(0)
+    with running_bridge(rig.site, "gw"):
+        rig.say(1)
+        assert values(rig.subscribe(1)) == [1]
+    assert [file.read_bytes() for file in folder.glob("damaged-*/*")] == [b"\xff" * 5000]
 
 
 def test_a_coordinator_stays_open_to_new_motes_and_its_hanging_is_noticed(rig):

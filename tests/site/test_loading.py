@@ -175,3 +175,19 @@ def test_no_value_in_any_place_crashes_the_loader(key, subkey, value):
     except InputError as error:
         outcome = str(error)
     assert outcome in ("x", "a") or outcome.startswith("/sites/site.toml: ")
+
+
+def test_the_default_state_folder_starts_at_the_site_file_beside_other_storage_keys():
+    site = site_from(diamond_text(tables="[storage]\nmax_mb = 50"))
+    assert str(site.storage.path) == "/sites/state"
+
+
+def test_ten_thousand_nodes_are_the_limit():
+    def text(motes):
+        lines = (f"m{number} = {{}}\n" for number in range(motes))
+        return 'name = "big"\n[nodes]\ngw = { sink = true }\n' + "".join(lines)
+
+    assert len(site_from(text(9999)).nodes) == 10_000
+    assert complaints(text(10_000)) == [
+        "nodes: 10,001 are over the limit of 10,000; split them into several sites"
+    ]

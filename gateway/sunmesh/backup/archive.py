@@ -56,7 +56,7 @@ def write_backup(site: Site, site_file: Path, path: Path) -> Manifest:
                 tarfile.open(fileobj=file, mode="w:gz", compresslevel=3, dereference=True) as tar,
             ):
                 for name, source in members.items():
-                    tar.add(source, name)
+                    tar.add(source, name, filter=_ownerless)
             put_in_place(draft, path)
     except OSError as error:
         raise SunmeshError(f"{path}: no backup was made: {error}") from None
@@ -100,6 +100,12 @@ def _manifest(tar: tarfile.TarFile, path: Path) -> Manifest:
     if keys.get("format") != FORMAT:
         raise InputError(f"{path}: was made by a later sunmesh; upgrade, and try again")
     return msgspec.convert(keys, Manifest)
+
+
+def _ownerless(member: tarfile.TarInfo) -> tarfile.TarInfo:
+    """The computer that it is unpacked on may have other users."""
+    member.uid, member.gid, member.uname, member.gname, member.mode = 0, 0, "", "", 0o600
+    return member
 
 
 def _state_files(folder: Path) -> Iterator[str]:

@@ -55,6 +55,7 @@ def _concern(node: NodeStatus) -> tuple[int, float]:
 
 
 def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str]]:
+    from sunmesh.control.explanation import data
     from sunmesh.control.status import LOW_ENDURANCE_S
 
     states = Counter(node.state for node in motes)
@@ -67,9 +68,8 @@ def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str
     yield f"Under {duration(LOW_ENDURANCE_S)} of charge", _some(low) or "none"
     near = f", {site.utility / site.upper_bound:.1%} of the upper bound" if site.upper_bound else ""
     yield "Utility", f"{site.utility:.4g}{near}"
-    rate = amount(sum(flow.rate for flow in site.flows))
-    unit = "readings" if site.unit == "readings" else "units of data"
-    yield "Planned", f"{rate} {unit} every {duration(site.slot_s)}, by {site.router}"
+    rate = data(sum(flow.rate for flow in site.flows), site)
+    yield "Planned", f"{rate} every {duration(site.slot_s)}, by {site.router}"
 
 
 def _some(names: list[str]) -> str:

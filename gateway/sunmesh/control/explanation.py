@@ -6,6 +6,7 @@ from sunmesh.control.status import LOW_ENDURANCE_S, NodeStatus, SiteStatus
 from sunmesh.planning.resources import Limit
 from sunmesh.wording import amount, duration
 
+_TRICKLE = 1e-3  # Of a load: less is not worth a word.
 _SHORT = 0.99  # Of what the policy wants: a budget below this is held down by the battery.
 
 
@@ -21,6 +22,13 @@ def limit_name(limit: Limit, own: str | None = None) -> str:
     if limit.node is None:
         return f"the {thing}"
     return f"its own {thing}" if limit.node == own else f"the {thing} of {limit.node}"
+
+
+def data(rate: float, status: SiteStatus) -> str:
+    """Such as "1 reading" or "2.5 units of data"."""
+    plural = "" if amount(rate) == "1" else "s"
+    unit = f"reading{plural}" if status.unit == "readings" else f"unit{plural} of data"
+    return f"{amount(rate)} {unit}"
 
 
 def explain(status: SiteStatus, node_id: str) -> list[str]:
@@ -66,15 +74,16 @@ def _is_short(node: NodeStatus) -> bool:
 
 
 def _traffic(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
-    unit = "readings" if status.unit == "readings" else "units of data"
     if node.role == "sink" and not node.load:
         received = sum(link.amount for link in status.links if link.receiver == node.id)
-        yield f"It receives {amount(received)} {unit} a slot."
+        yield f"It receives {data(received, status)} a slot."
     elif node.load:
-        hops = dict.fromkeys(link.receiver for link in status.links if link.sender == node.id)
+        least = _TRICKLE * node.load
+        own = (link for link in status.links if link.sender == node.id)
+        hops = dict.fromkeys(link.receiver for link in own if link.amount > least)
         relayed = node.load - node.rate
-        relays = f" and relays {amount(relayed)}" if relayed > 1e-6 * node.load else ""
-        yield f"It makes {amount(node.rate)} {unit} a slot{relays}, sent to {', '.join(hops)}."
+        relays = f" and relays {amount(relayed)}" if relayed > least else ""
+        yield f"It makes {data(node.rate, status)} a slot{relays}, sent to {', '.join(hops)}."
     else:
         yield "It is planned to send nothing."
 

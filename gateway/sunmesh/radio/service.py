@@ -109,7 +109,7 @@ class BridgeService:
         self.stop.set()
         for worker in self._workers:
             worker.join(timeout=10)
-        self._retry_store_s = 0.0
+        self._retry_store_s = min(self._retry_store_s, time.monotonic())  # One last try.
         self._store_and_publish()
         self.client.close()
 
