@@ -183,7 +183,8 @@ class Controller:
         if not (step_s := self._clock.look(now)):
             return Effects()
         self.leases = self.leases.of(self.site.nodes)  # They run from a time that is now wrong.
-        text = f"The clock was set {'forward' if step_s > 0 else 'back'} {duration(round(abs(step_s)))}"
+        direction = "forward" if step_s > 0 else "back"
+        text = f"The clock was set {direction} {duration(round(abs(step_s)))}"
         return Effects(self._clock.state, events=[Event("clock", text, warning=True)])
 
     def set_maintenance(self, name: str, out: bool) -> Effects:
