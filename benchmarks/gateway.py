@@ -2,6 +2,7 @@
 
 import json
 import math
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ from benchmarks.measure import EXAMPLES, Result
 from tests.daemons import Daemon
 from tests.servers import InfluxDB, Mosquitto, eventually, free_port
 
-_LOAD_S = 180
+_ROUNDS = 60
 _SOAK_SLOTS = 100_000
 
 
@@ -50,7 +51,7 @@ class _Run:
 
 @contextmanager
 def _running(scratch: Path, motes: int, *settings: str) -> Iterator[_Run]:
-    (folder := scratch / f"gateway-{motes}").mkdir()
+    folder = Path(tempfile.mkdtemp(dir=scratch))
     limits = (EXAMPLES.parent / "mosquitto" / "limits.conf").read_text()
     limits += f"\nallow_anonymous true\npersistence_location {folder}/mqtt/"
     with Mosquitto(folder / "mqtt", limits) as broker, InfluxDB(folder / "db") as influxdb:
@@ -72,30 +73,35 @@ def _running(scratch: Path, motes: int, *settings: str) -> Iterator[_Run]:
 
 
 def results(_trace_file: Path, scratch: Path) -> Iterator[Result]:
-    with _running(scratch, 1000, "slot_s = 2", 'solver = "warm"') as run:
-        for _ in range(_LOAD_S // 2):
-            run.report(over_s=2)
-        time.sleep(10)
-        sent, stored = run.rounds * run.motes, run.number("SELECT count(seq) FROM telemetry")
-        work = "1,000 motes every 2 s, reports in InfluxDB"
-        yield Result(work, f"{stored:,}", f"{sent:,} sent", stored / sent, 1)
-        missed = run.number("SELECT last(missed_slots) FROM gateway")
-        slots = run.number("SELECT count(plan) FROM gateway")
-        work = "The same, slots of 2 s that were missed"
-        yield Result(
-            work, f"{missed:,}", f"{slots:,} planned", missed / slots, 0, less_is_better=True
-        )
-        slowest_s = run.number("SELECT max(solve_s) FROM gateway")
-        fallbacks = run.number("SELECT last(fallbacks) FROM gateway")
-        ours = f"{slowest_s:.2f} s ({fallbacks} fallbacks)"
-        yield Result("The same, slowest plan", ours, "2 s", slowest_s / 2, 1, less_is_better=True)
+    for solver in ("cvxpy", "warm"):
+        yield from _thousand(scratch, solver)
 
     with _running(scratch, 100, "slot_s = 1") as run:
-        for _ in range(_LOAD_S // 2):
+        for _ in range(_ROUNDS):
             run.report(over_s=1)
         assert run.number("SELECT last(motes_online) FROM gateway") == 100
         work, peak_mb = "100 motes with cvxpy, peak memory", run.memory_mb("VmHWM")
         yield Result(work, f"{peak_mb:.0f} MB", "250 MB", peak_mb / 250, 1, less_is_better=True)
+
+
+def _thousand(scratch: Path, solver: str) -> Iterator[Result]:
+    with _running(scratch, 1000, "slot_s = 2", f'solver = "{solver}"') as run:
+        for _ in range(_ROUNDS):
+            run.report(over_s=2)
+        time.sleep(10)
+        sent, stored = run.rounds * run.motes, run.number("SELECT count(seq) FROM telemetry")
+        work = f"1,000 motes every 2 s, {solver}: reports in InfluxDB"
+        yield Result(work, f"{stored:,}", f"{sent:,} sent", stored / sent, 1)
+        missed, slots, slowest_s, fallbacks = (
+            run.number(f"SELECT {what} FROM gateway")
+            for what in ("last(missed_slots)", "count(plan)", "max(solve_s)", "last(fallbacks)")
+        )
+        counts = f"{missed:,}", f"{slots:,} planned"
+        yield Result(
+            "  slots of 2 s that were missed", *counts, missed / slots, 0, less_is_better=True
+        )
+        ours = f"{slowest_s:.2f} s; fallbacks: {fallbacks}"
+        yield Result("  slowest plan", ours, "2 s", slowest_s / 2, 1, less_is_better=True)
 
 
 def soak(_trace_file: Path, scratch: Path) -> Iterator[Result]:
@@ -114,5 +120,5 @@ def soak(_trace_file: Path, scratch: Path) -> Iterator[Result]:
             work, f"{late:.1f} MB", f"{early:.1f} MB", late / early, 1.05, less_is_better=True
         )
         size_mb = (run.daemon.folder / "state" / "journal.sqlite").stat().st_size / 1e6
-        work = "The same, the journal's size"
+        work = "  the journal's size"
         yield Result(work, f"{size_mb:.1f} MB", "10 MB", size_mb / 10, 1.05, less_is_better=True)

@@ -52,6 +52,22 @@ def test_text_stays_text(journal, influxdb):
     assert [(row["node"], row["text"]) for row in rows] == [(tag, text) for text in texts]
 
 
+def test_every_kind_of_number_keeps_its_type_and_its_value(journal, influxdb):
+    fields = {
+        "whole": 2**53,
+        "round": 3.0,
+        "tiny": -1e-300,
+        "huge": 1.5e300,
+        "yes": True,
+        "no": False,
+    }
+    journal.commit([Point("m", {}, {**fields, "endless": float("inf")}, 1)], {})
+    forward(journal, influxdb)
+    assert influxdb.query("db", "SELECT * FROM m") == [{"time": 1, "site": "my site", **fields}]
+    types = {row["fieldKey"]: row["fieldType"] for row in influxdb.query("db", "SHOW FIELD KEYS")}
+    assert [types[key] for key in ("whole", "round", "yes")] == ["integer", "float", "boolean"]
+
+
 def test_a_password_is_sent_and_a_wrong_one_loses_nothing(journal, tmp_path):
     (tmp_path / "password").write_text("s3cret\n")
     journal.commit(levels(1.0), {})

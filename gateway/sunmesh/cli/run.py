@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import signal
+import sys
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -48,6 +49,8 @@ def run(
     site = read_site()
     start_logging(site.name, quiet)
     supervisor = Supervisor()
+    # A solver lets go of the interpreter in every step, and would wait 5 ms to get it back.
+    sys.setswitchinterval(0.001)
     with about(site_file), open_gateway(site, read_site=read_site) as gateway:
         _obey_signals(gateway)
         supervisor.ready()

@@ -13,6 +13,7 @@ from typing import Any
 from sunmesh.control.controller import Controller
 from sunmesh.control.effects import Effects, Event, FieldValue, Now
 from sunmesh.control.metrics import event_point, gateway_point
+from sunmesh.control.slot import Slot
 from sunmesh.daemon.services import Services, check_alive
 from sunmesh.daemon.solver import Solver
 from sunmesh.daemon.store import Store
@@ -20,6 +21,7 @@ from sunmesh.daemon.systemd import Supervisor
 from sunmesh.errors import InputError, SunmeshError
 from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
 from sunmesh.mqtt.messages import state_message
+from sunmesh.planning.planner import Outcome
 from sunmesh.planning.program import Router
 from sunmesh.site.schema import Site
 from sunmesh.storage.database import room_to_open
@@ -31,7 +33,7 @@ log = logging.getLogger(__name__)
 
 Clock = Callable[[], Now]
 
-_SHARE_FOR_THE_BOUND = 0.15  # Of a slot. The solvers may have had three quarters.
+_LONGEST_WAIT_FOR_BOUND_S = 10.0
 _TICK_S = 0.5  # The loop looks after itself at least this often.
 _STALLED_AFTER_S = 10.0  # Beyond two slots.
 _LONGEST_DRAIN_S = 20.0
@@ -137,10 +139,7 @@ class Gateway:
         outcome, closed = answer.result(), self._clock()
         self._carry_out(controller.close_slot(slot, outcome, closed))
 
-        bound, bounding = None, self._solver.start_bound(slot, outcome.routing)
-        patience_s = _SHARE_FOR_THE_BOUND * max(self.site.slot_s, 1.0)
-        if bounding and self._await(bounding, patience_s) and not bounding.exception():
-            bound = bounding.result()
+        bound = self._upper_bound(slot, outcome, closed.monotonic_s - opened.monotonic_s)
         effects = controller.review_slot(slot, outcome, bound, closed)
         health: dict[str, FieldValue | None] = {
             **controller.health,
@@ -191,6 +190,14 @@ class Gateway:
             if left_s <= 0 or controller.reloads or controller.is_steered:
                 return
             self.listen(left_s)
+
+    def _upper_bound(self, slot: Slot, outcome: Outcome, spent_s: float) -> float | None:
+        """It gets what the plan has left of half a slot. The rest is for storing, and to spare."""
+        if (left_s := max(self.site.slot_s, 1.0) / 2 - spent_s) <= 0:
+            return None
+        bounding = self._solver.start_bound(slot, outcome.routing)
+        is_found = bounding and self._await(bounding, min(left_s, _LONGEST_WAIT_FOR_BOUND_S))
+        return bounding.result() if bounding and is_found and not bounding.exception() else None
 
     def _await(self, answer: Future[Any], patience_s: float) -> bool:
         """Keep listening until another thread is done, and tell whether it is."""

@@ -3,8 +3,9 @@
 Each call is one synchronous request. The client's own batching is not used, for it drops data.
 """
 
+import math
 from base64 import b64encode
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import influxdb_client
@@ -16,6 +17,7 @@ from sunmesh.site.schema import Influx
 from sunmesh.site.secrets import password_of, read_secret
 
 _TIMEOUT_MS = 20_000
+_MOST_SERIES_KEPT = 100_000
 _ABOUT_THE_POINTS = (400, 413, 422)
 _ORG_IS_MISSING = "either orgID or org"  # Version 2 says this with a 400, yet no point is at fault.
 
@@ -35,6 +37,7 @@ class RefusedError(Exception):
 class InfluxWriter:
     def __init__(self, settings: Influx, site: str) -> None:
         self._settings, self._site = settings, site
+        self._series: dict[object, str] = {}
         self._headers: dict[str, str] = {}
         if settings.token_file:
             self._headers["Authorization"] = f"Token {read_secret(settings.token_file)}"
@@ -94,10 +97,24 @@ class InfluxWriter:
         )
 
     def _line(self, point: Point) -> str:
-        parts = {
-            "measurement": point.measurement,
-            "tags": {"site": self._site, **point.tags},
-            "fields": point.fields,
-            "time": point.time_ns,
-        }
-        return str(influxdb_client.Point.from_dict(parts).to_line_protocol())
+        key = (point.measurement, *point.tags.items())
+        if (series := self._series.get(key)) is None:
+            if len(self._series) >= _MOST_SERIES_KEPT:
+                self._series.clear()
+            parts = {"measurement": point.measurement, "tags": {"site": self._site, **point.tags}}
+            line = influxdb_client.Point.from_dict(parts | {"fields": {"x": 1}}).to_line_protocol()
+            series = self._series[key] = line.removesuffix(" x=1i")
+        return f"{series} {','.join(_fields(point))} {point.time_ns}"
+
+
+def _fields(point: Point) -> Iterator[str]:
+    """The client's way to write these took a quarter of a busy gateway's time. Names are ours."""
+    for name, value in point.fields.items():
+        if isinstance(value, float):
+            if math.isfinite(value):
+                yield f"{name}={value}"
+        elif isinstance(value, str):
+            text = value.replace("\\", "\\\\").replace('"', '\\"')
+            yield f'{name}="{text}"'
+        elif value is not None:  # The journal's JSON has null for what was not finite.
+            yield f"{name}={value}" if isinstance(value, bool) else f"{name}={value}i"
