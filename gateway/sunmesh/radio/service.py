@@ -189,7 +189,7 @@ class BridgeService:
         if strangers and time.monotonic() >= self._next_warning_s:
             self._next_warning_s = time.monotonic() + _WARN_EVERY_S
             log.warning(
-                "%s: dropping the data of %s, for want of the right key. Restart after adding a "
+                "%s: dropping the data of %s, for want of the right key. Reload after adding a "
                 "mote, and copy keys.json to further gateways after flashing one",
                 self._name,
                 ", ".join(sorted(strangers)[:10]),
