@@ -9,10 +9,15 @@ import typer
 
 from sunmesh.cli.output import (
     ColumnOption,
+    DateOrderOption,
+    FromOption,
     JsonOption,
     SiteArgument,
     SolverName,
+    ToOption,
     TraceOption,
+    UtcOption,
+    ZoneOption,
     print_facts,
     print_json,
     print_table,
@@ -28,7 +33,7 @@ if TYPE_CHECKING:
 
 def emulate(
     site_file: SiteArgument,
-    trace_file: TraceOption,
+    trace_files: TraceOption,
     days: Annotated[float, typer.Option(metavar="N", help="How many days to run.")],
     loss: Annotated[float, typer.Option(metavar="P", help="The share of frames lost.")] = 0.0,
     seed: Annotated[int, typer.Option(metavar="S", help="For losses, clocks and keys.")] = 0,
@@ -37,6 +42,11 @@ def emulate(
     ] = 0.0,
     solver: Annotated[SolverName, typer.Option(help="Which router solves the slots.")] = "warm",
     column: ColumnOption = None,
+    start: FromOption = None,
+    end: ToOption = None,
+    date_order: DateOrderOption = None,
+    zone: ZoneOption = None,
+    utc: UtcOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run the real firmware and controller in virtual time, over a virtual air."""
@@ -50,7 +60,8 @@ def emulate(
     ):
         if not 0 <= value <= limit:
             raise InputError(f"{option}: {value:g} is not allowed; write {mend}")
-    site, trace = load_site(site_file), read_weather(trace_file, column)
+    site = load_site(site_file)
+    trace = read_weather(trace_files, column, start, end, date_order, zone, utc)
     with about(site_file):
         emulation = Emulation(site, trace, InProcess(site, solver), skip_days, loss, seed)
     slots = emulation.slots_in(days)

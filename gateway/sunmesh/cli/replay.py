@@ -11,10 +11,15 @@ import typer
 
 from sunmesh.cli.output import (
     ColumnOption,
+    DateOrderOption,
+    FromOption,
     JsonOption,
     SiteArgument,
     SolverName,
+    ToOption,
     TraceOption,
+    UtcOption,
+    ZoneOption,
     print_facts,
     print_json,
     print_table,
@@ -35,7 +40,7 @@ _MOST_ROWS = 10
 
 def replay(
     site_file: SiteArgument,
-    trace_file: TraceOption,
+    trace_files: TraceOption,
     slots: Annotated[
         int | None, typer.Option(metavar="N", help="Stop after this many slots.")
     ] = None,
@@ -44,6 +49,11 @@ def replay(
     ] = None,
     solver: Annotated[SolverName, typer.Option(help="Which router solves the slots.")] = "warm",
     column: ColumnOption = None,
+    start: FromOption = None,
+    end: ToOption = None,
+    date_order: DateOrderOption = None,
+    zone: ZoneOption = None,
+    utc: UtcOption = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write CSV tables into this folder.")
     ] = None,
@@ -59,7 +69,8 @@ def replay(
     from sunmesh.replay.harvest import Harvest
     from sunmesh.site.loading import about, load_site
 
-    site, trace = load_site(site_file), read_weather(trace_file, column)
+    site = load_site(site_file)
+    trace = read_weather(trace_files, column, start, end, date_order, zone, utc)
     if policy:
         site = replace(site, policy=replace(site.policy, name=policy))
 

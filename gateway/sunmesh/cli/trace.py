@@ -1,13 +1,15 @@
 """`sunmesh trace`: what the reader makes of a weather file."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sunmesh.cli.output import JsonOption, print_facts, print_json
+from sunmesh.cli.output import DateOrder, JsonOption, print_facts, print_json
+from sunmesh.errors import InputError
 from sunmesh.wording import counted, duration
 
 if TYPE_CHECKING:
@@ -79,11 +81,21 @@ def _facts(trace: "Trace") -> list[tuple[str, str]]:
     return facts
 
 
-def read_weather(path: Path, columns: list[str] | None) -> "Trace":
+def read_weather(
+    files: Sequence[Path],
+    columns: Sequence[str] | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    date_order: DateOrder | None = None,
+    zone: str | None = None,
+    utc: bool = False,
+) -> "Trace":
     """For commands that run on a trace: what was cleaned is told on standard error."""
     from sunmesh.traces.reader import read_trace
 
-    trace = read_trace(path, columns or ())
+    if len(files) > 1 or start or end or date_order or zone or utc:
+        raise InputError("only one whole file can be read so far; give --trace and --column alone")
+    trace = read_trace(files[0], columns or ())
     for note in trace.notes:
-        print(f"{path}: {note}", file=sys.stderr)
+        print(f"{files[0]}: {note}", file=sys.stderr)
     return trace
