@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench dashboards services
+.PHONY: demo test test-install test-arm-wheels lint bench dashboards services
 
 demo: .venv/installed
 	@$(BIN)/sunmesh demo
@@ -11,10 +11,19 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
+# As root: the installer, for real, in throw-away Debians. ARGS="-k bookworm" takes just one.
+test-install: .venv/installed-dev
+	@sh scripts/install-services.sh $(PYTHON) debootstrap:debootstrap systemd-nspawn:systemd-container
+	$(BIN)/pytest -x tests/deploy/slow/check_install.py $(ARGS)
+
+test-arm-wheels: .venv/installed-dev
+	$(BIN)/pytest -s tests/deploy/slow/check_arm_wheels.py $(ARGS)
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	shellcheck .ci/run scripts/*.sh deploy/install.sh deploy/bin/* deploy/compose/*.sh
 
 # One BLAS thread, as the sunmesh command has, for both sides of each comparison.
 bench: .venv/installed-dev

@@ -1,16 +1,23 @@
 #!/bin/sh
 # Install the Debian packages that the tests run, if any of them is missing.
+# install-services.sh [PYTHON [PROGRAM:PACKAGE...]]
 set -eu
 PATH=$PATH:/usr/sbin
+python=${1:-python3}
+[ $# = 0 ] || shift
 
 missing=
-for pair in mosquitto:mosquitto mosquitto_pub:mosquitto-clients influxd:influxdb chromium:chromium; do
+for pair in mosquitto:mosquitto mosquitto_pub:mosquitto-clients influxd:influxdb chromium:chromium \
+    shellcheck:shellcheck systemd-analyze:systemd openssl:openssl curl:curl "$@"; do
     command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
+# Only to read compose.yaml: no Docker engine is needed.
+docker compose version >/dev/null 2>&1 || command -v docker-compose >/dev/null ||
+    missing="$missing docker-compose"
 # systemd-python compiles.
 command -v cc >/dev/null || missing="$missing gcc libc6-dev"
 pkg-config --exists libsystemd 2>/dev/null || missing="$missing pkg-config libsystemd-dev"
-if ! "${1:-python3}" -c 'import os, sys, sysconfig
+if ! "$python" -c 'import os, sys, sysconfig
 sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))'; then
     missing="$missing python3-dev"
 fi
