@@ -70,7 +70,7 @@ def _refuse_early(vault: Vault, choices: Choices, arguments: Namespace) -> None:
     if choices.broker == LOCAL:
         mosquitto.refuse_if_in_use(vault)
     if choices.influxdb == LOCAL:
-        influxdb.refuse_if_in_use(vault)
+        influxdb.refuse_if_in_use()
     if choices.grafana == EXISTING:
         grafana.refuse_if_missing(vault.machine)
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from deploy.installer import packages
 from deploy.installer.errors import UsageError
-from deploy.installer.influxdb_accounts import ADMIN, DATABASE, LocalServer, accounts_in
+from deploy.installer.influxdb_accounts import DATABASE, LocalServer, accounts_in
 from deploy.installer.machine import File, Machine
-from deploy.installer.places import DEPLOY
+from deploy.installer.places import DEPLOY, UNITS
 from deploy.installer.service import Server
 from deploy.installer.vault import Vault
 
@@ -14,14 +14,15 @@ PORT = 8086
 URL = f"http://127.0.0.1:{PORT}"
 
 _UNIT = "influxdb.service"
+_SETTINGS = UNITS / f"{_UNIT}.d/sunmesh-settings.conf"
 _DATA = Path("/var/lib/influxdb/data")
 _PATIENCE_S = 300  # It reads the index of every shard before it listens.
 
 
-def refuse_if_in_use(vault: Vault) -> None:
+def refuse_if_in_use() -> None:
     """Its clients would be locked out, and retention might delete their data."""
-    if (vault.folder / f"influxdb-{ADMIN}").exists():
-        return
+    if _SETTINGS.exists():
+        return  # It was set up by an earlier run.
     if packages.is_installed("influxdb2"):
         raise UsageError(
             "InfluxDB 2 is installed, and would be replaced. To write to it, choose "
@@ -49,7 +50,7 @@ def set_up(vault: Vault, retention_days: int, is_shared: bool) -> None:
     local, everywhere = f"127.0.0.1:{PORT}", f":{PORT}"
     opening = server.drop_ins / "sunmesh-shared.conf"
     server.adopt()
-    server.put(File(server.drop_ins / "sunmesh-settings.conf", _settings(local)))
+    server.put(File(_SETTINGS, _settings(local)))
     if not is_shared:
         server.remove(opening)
     packages.install(machine, "influxdb", "influxdb-client")

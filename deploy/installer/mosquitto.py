@@ -29,8 +29,8 @@ _ABOUT_ACCESS = re.compile(
 
 def refuse_if_in_use(vault: Vault) -> None:
     """Its clients would be locked out."""
-    if (vault.folder / "controller.pem").exists():
-        return
+    if _SETTINGS["listeners.conf"].exists() or any(vault.folder.glob("*.pem")):
+        return  # It was set up by an earlier run.
     for path in (*_ETC.glob("mosquitto.conf"), *sorted(_ETC.glob("conf.d/*.conf"))):
         if setting := _ABOUT_ACCESS.search(path.read_text(errors="replace")):
             raise UsageError(

@@ -141,7 +141,10 @@ def test_a_dry_run_changes_nothing(pi):
 
 def test_the_first_run_does_what_the_dry_run_said_and_starts_everything(pi):
     done = install(pi, "--grafana existing").partition("\n\n")[0].replace("restart ", "start ")
-    assert {f"would {line}" for line in done.splitlines()} == set(pi.foretold.splitlines())
+    # apt does a little more than it is asked: it brings openssl along, and enables its servers.
+    foretold = pi.foretold.replace(", openssl", "").replace("would ", "").splitlines()
+    by_apt = "enable mosquitto.service", "enable influxdb.service"
+    assert done.splitlines() == [line for line in foretold if line not in by_apt]
     assert [pi.show(unit, "ActiveState") for unit in SERVICES] == ["active"] * 4
     status = json.loads(pi.run("sunmesh status --json"))
     assert (status["site"]["router"], status["problems"]) == ("cvxpy", [])

@@ -77,6 +77,8 @@ class Debian:
         output("cp", "-a", pristine_root(self.suite), self.root)
         self._wheels = wheelhouse(self.suite)
         self.path("/etc/pip.conf").write_text("[global]\nno-index = true\nfind-links = /wheels\n")
+        self.path("/etc/apt/apt.conf.d/60offline").write_text('Acquire::Retries "0";\n')
+        self.path("/etc/hosts").write_text("127.0.0.1 localhost\n")
         self.path("/home/pi").mkdir(0o700)
         copy_clone(self.path(CLONE))
         output(program("chroot"), self.root, "useradd", "--no-create-home", "pi")
@@ -101,12 +103,14 @@ class Debian:
             [
                 *("sh", "-c", 'echo $$ >"$0/cgroup.procs" && exec "$@"', self._cgroup),
                 *(program("systemd-nspawn"), "--quiet", "--boot", "--directory", self.root),
-                *("--register=no", "--keep-unit", "--link-journal=no", "--console=passive"),
+                *("--register=no", "--keep-unit", "--link-journal=no", "--console=read-only"),
+                f"--machine={self._cgroup.name}",
                 # Its systemd enforces DeviceAllow= with BPF.
                 *("--capability=CAP_BPF,CAP_NET_ADMIN", "--system-call-filter=bpf"),
                 *(network, f"--bind-ro={self._wheels}:/wheels"),
             ],
             stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
             env=os.environ | {"SYSTEMD_NSPAWN_UNIFIED_HIERARCHY": "1"},
         )
         first = self._cgroup / "payload/init.scope/cgroup.procs"
