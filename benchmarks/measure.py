@@ -59,5 +59,5 @@ class Result:
         if self.aim is not None and self.meets(self.aim):
             verdict = "aim met"
         bars = ["" if bar is None else f"{sign} {bar:,g}" for bar in (self.must, self.aim)]
-        ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
+        ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.4g}"
         return [self.work, self.ours, self.against, ratio, *bars, verdict]

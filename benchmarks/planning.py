@@ -16,9 +16,10 @@ from sunmesh.arrays import Floats
 from sunmesh.planning.battery import Stretch
 from sunmesh.planning.network import Network
 from sunmesh.planning.planner import make_routers, plan_routes
+from sunmesh.planning.scheme_lb import SchemeLb
 from sunmesh.planning.site_network import site_network
 from sunmesh.replay.harvest import Harvest
-from sunmesh.replay.simulation import batteries_of
+from sunmesh.replay.schemes.base import batteries_of
 from sunmesh.site.loading import load_site
 from sunmesh.traces.reader import read_trace
 from sunmesh.traces.trace import Trace
@@ -39,7 +40,8 @@ def results(trace_file: Path, scratch: Path) -> Iterator[Result]:
 def _live(site_file: Path, trace: Trace, slots: int | None = None) -> tuple[Network, Stretch]:
     site = load_site(site_file)
     harvest = Harvest(site, trace)
-    return site_network(site), batteries_of(site).run(harvest.joules(0, slots or harvest.slots))
+    harvested_j, policy = harvest.joules(0, slots or harvest.slots), SchemeLb(site.policy.epsilon)
+    return site_network(site), batteries_of(site).run(policy, harvested_j)
 
 
 def _baseline_s(network: Network, budgets_j: Floats, samples: int) -> float:

@@ -15,11 +15,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks import emulation, gateway, largest, planning
+from benchmarks import emulation, gateway, largest, planning, policies, traces
 from benchmarks.measure import JUNE
 
 USUAL = {"planning": planning.results, "emulation": emulation.results, "gateway": gateway.results}
-SUITES = USUAL | {"largest": largest.results, "soak": gateway.soak}
+USUAL |= {"traces": traces.results}
+SUITES = USUAL | {"policies": policies.results, "largest": largest.results, "soak": gateway.soak}
 
 
 def processor() -> str:
@@ -38,7 +39,7 @@ def main() -> None:
     arguments = parser.parse_args()
     trace = arguments.trace or Path(os.environ.get("SUNMESH_TRACES", "traces"), JUNE)
     suites = arguments.suite or USUAL
-    if {"planning", "emulation"}.intersection(suites) and not trace.is_file():
+    if {"planning", "emulation", "policies"}.intersection(suites) and not trace.is_file():
         parser.error(f"there is no {trace}; see docs/performance.md for how to get it")
 
     console, all_met = Console(width=120, highlight=False), True

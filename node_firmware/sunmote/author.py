@@ -1,8 +1,9 @@
 """This mote's own messages: numbered, sealed and queued."""
 
 from sunmote import messages, payloads
+from sunmote.const import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.boots import Boots
     from sunmote.energy import Energy
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
     from sunmote.neighbors import Neighbor
     from sunmote.queues import Queues
 
-LAST_SEQ = 0xFFFF
+_LAST_SEQ = const(0xFFFF)
 
 
 class Author:
@@ -64,7 +65,7 @@ class Author:
 
     def _make_room(self) -> None:
         """No counter ever wraps: when `seq` runs out, a new boot begins without a restart."""
-        if self.boot and self.seq <= LAST_SEQ:
+        if self.boot and self.seq <= _LAST_SEQ:
             return
         self._boots.begin()
         if self.boot:

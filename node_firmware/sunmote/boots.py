@@ -7,11 +7,13 @@ read back, before anything is sealed with it: a power cut can garble one record,
 from hashlib import sha256
 from struct import pack, unpack
 
-TYPE_CHECKING = False
+from sunmote.const import const
+
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.interfaces import Storage
 
-LAST_BOOT = 0xFFFF
+_LAST_BOOT = const(0xFFFF)
 
 
 class Boots:
@@ -22,7 +24,7 @@ class Boots:
 
     def begin(self) -> None:
         """Take the next number. The boot counts as short until `settle` is called."""
-        if self.number == LAST_BOOT:
+        if self.number == _LAST_BOOT:
             raise OSError("all boot numbers are used; flash this mote with a new key")
         self._write(self.number + 1, min(self.short_in_a_row + 1, 255))
 
@@ -30,19 +32,19 @@ class Boots:
         if self.short_in_a_row:
             self._write(self.number, 0)
 
-    def _read(self, which: int) -> tuple[int, int]:
-        record = self._storage.read(which)
+    def _read(self, place: int) -> tuple[int, int]:
+        record = self._storage.read(place)
         if len(record) == 7 and record == _checked(record[:3]):
             return unpack(">HB", record[:3])
         return 0, 0
 
     def _write(self, number: int, short_in_a_row: int) -> None:
         older_first = (0, 1) if self._records[0] <= self._records[1] else (1, 0)
-        for which in older_first:
-            self._records[which] = 0, 0
-            self._storage.write(which, _checked(pack(">HB", number, short_in_a_row)))
-            self._records[which] = self._read(which)
-            if self._records[which] != (number, short_in_a_row):
+        for place in older_first:
+            self._records[place] = 0, 0
+            self._storage.write(place, _checked(pack(">HB", number, short_in_a_row)))
+            self._records[place] = self._read(place)
+            if self._records[place] != (number, short_in_a_row):
                 raise OSError("the boot counter did not read back")
         self.number, self.short_in_a_row = number, short_in_a_row
 

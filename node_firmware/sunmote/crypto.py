@@ -36,9 +36,9 @@ class AesCtr:
         else:
             self._encrypt_blocks = Cipher(algorithms.AES(key), modes.ECB()).encryptor().update
 
-    def apply(self, first_block: bytes, data: bytes) -> bytes:
+    def apply(self, start: bytes, data: bytes) -> bytes:
         """Encrypt or decrypt."""
-        size, counter = len(data), int.from_bytes(first_block, "big")
+        size, counter = len(data), int.from_bytes(start, "big")
         if not size:
             return b""
         blocks = [(counter + n).to_bytes(16, "big") for n in range((size + 15) // 16)]

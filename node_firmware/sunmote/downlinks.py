@@ -6,7 +6,7 @@ Only the newest for each mote is kept, and the newest of all goes first.
 from sunmote import exchange, frames, messages
 from sunmote.const import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.dice import Dice
     from sunmote.interfaces import Steps

@@ -8,7 +8,7 @@ is saved up for a while, because one frame can cost more than one slot's share.
 from sunmote import frames
 from sunmote.const import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.interfaces import Power
     from sunmote.settings import Settings
@@ -28,6 +28,11 @@ class Energy:
         self._above_reserve_uj = 0
         self._harvest_uw = self._measured_ms = self._radio_uj = self._readings_uj = 0
         self._upkeep_slots = 8
+        self.adaptive = None
+        if settings.policy == "adaptive":
+            from sunmote.adaptive import Adaptive  # Only those who use it spend the memory.
+
+            self.adaptive = Adaptive(settings)
 
         table = settings.timetable
         frame_ms, reply_ms = (
@@ -56,6 +61,8 @@ class Energy:
             self.battery_mv = max(self.battery_mv, self._settings.start_mv)
         self.harvested_uj += (self._harvest_uw + harvest_uw) * elapsed_ms // 2000
         self._harvest_uw = harvest_uw
+        if self.adaptive:
+            self.adaptive.learn(now_ms, self.harvested_uj)
 
         spent_uj = self._settings.sleep_uw * elapsed_ms // 1000 + radio_uj - self._radio_uj
         self.spent_uj += spent_uj
@@ -87,19 +94,22 @@ class Energy:
     def available_uj(self) -> int:
         return min(self.credit_uj, self._above_reserve_uj)
 
-    def spend_on_radio(self, amount_uj: int) -> None:
+    def spend_on_radio(self, spent_uj: int) -> None:
         """Of what the radio has used, this much was for readings."""
-        self._readings_uj += amount_uj
-        self.credit_uj -= amount_uj
-        self._above_reserve_uj -= amount_uj
+        self._readings_uj += spent_uj
+        self.credit_uj -= spent_uj
+        self._above_reserve_uj -= spent_uj
 
     def spend_on_sensing(self) -> None:
-        amount_uj = self._settings.sense_uj
-        self.spent_uj += amount_uj
-        self.credit_uj -= amount_uj
-        self._above_reserve_uj -= amount_uj
+        spent_uj = self._settings.sense_uj
+        self.spent_uj += spent_uj
+        self.credit_uj -= spent_uj
+        self._above_reserve_uj -= spent_uj
 
     def own_budget_uj(self, now_ms: int) -> int:
-        """Scheme-LBONE's (1 − ε) r̂. Its other limit, the charge, is in `available_uj`."""
+        """By the site's policy. Its other limit, the charge, is in `available_uj`."""
+        if self.adaptive:
+            slot_ms = self._settings.timetable.slot_ms
+            return self.adaptive.wanted_uw(self.battery_mj) * slot_ms // 1000
         mean_uj = self.harvested_uj * self._settings.timetable.slot_ms // max(now_ms, 1)
         return mean_uj * (1_000_000 - self._settings.epsilon_ppm) // 1_000_000

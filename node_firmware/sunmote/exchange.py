@@ -3,8 +3,9 @@
 from struct import pack
 
 from sunmote import frames
+from sunmote.const import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 

@@ -14,9 +14,10 @@ frame is worthless a moment later, and a reboot on either side has no counter to
 
 from struct import pack, unpack_from
 
+from sunmote.const import const
 from sunmote.crypto import Hmac, same_tag
 
-VERSION = 1
+_VERSION = const(1)
 MAX_BYTES = 64
 OVERHEAD_BYTES = 12
 BEACON_BYTES = OVERHEAD_BYTES + 5
@@ -69,7 +70,7 @@ class Frame:
 
 def parse(data: bytes) -> Frame | None:
     """The frame's fields, as yet unchecked; None if it is no frame of this version."""
-    if OVERHEAD_BYTES <= len(data) <= MAX_BYTES and data[0] >> 5 == VERSION:
+    if OVERHEAD_BYTES <= len(data) <= MAX_BYTES and data[0] >> 5 == _VERSION:
         return Frame(data)
     return None
 
@@ -78,7 +79,7 @@ def header(
     kind: int, flag: bool, sender: int, receiver: int, phase: int, rank: int, number: int
 ) -> bytes:
     return pack(
-        _HEADER, VERSION << 5 | flag << 4 | kind, sender, receiver, phase, rank << 4 | number
+        _HEADER, _VERSION << 5 | flag << 4 | kind, sender, receiver, phase, rank << 4 | number
     )
 
 

@@ -13,7 +13,7 @@ from sunmote.network_clock import NetworkClock
 from sunmote.node import Node
 from sunmote.queues import pack
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.interfaces import Steps
 

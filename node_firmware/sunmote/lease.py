@@ -1,8 +1,9 @@
-"""The allocation that a mote is running, and Scheme-LBONE for when it has run out."""
+"""The allocation that a mote is running, and what it does alone when it has run out."""
 
 from sunmote import messages, payloads
+from sunmote.const import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.energy import Energy
     from sunmote.settings import Settings

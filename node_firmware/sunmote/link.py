@@ -12,11 +12,12 @@ from struct import unpack_from
 
 from sunmote import frames
 from sunmote.allowance import duty_cycle
+from sunmote.const import const
 from sunmote.crypto import Hmac
 from sunmote.network_clock import NetworkClock
 from sunmote.settings import Settings
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 

@@ -4,7 +4,7 @@ from sunmote import exchange, frames
 from sunmote.const import const
 from sunmote.timetable import BEACON_CYCLE, beacon_is_due
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.frames import Frame
     from sunmote.interfaces import Steps

@@ -15,7 +15,7 @@ from sunmote.search import search
 from sunmote.timetable import DOOR_ROUNDS
 from sunmote.uplink import Uplink
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

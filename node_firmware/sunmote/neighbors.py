@@ -5,7 +5,7 @@ from sunmote.frames import DETACHED, NEVER
 from sunmote.payloads import NO_WINDOW
 from sunmote.timetable import BEACON_CYCLE
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.frames import Frame
 

@@ -10,7 +10,7 @@ from sunmote.link import Link
 from sunmote.queues import Queues
 from sunmote.sampler import Sampler
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 

@@ -4,7 +4,7 @@ from sunmote.allowance import Allowance
 from sunmote.const import const
 from sunmote.timetable import BEACON_CYCLE
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.dice import Dice
     from sunmote.neighbors import Neighbor

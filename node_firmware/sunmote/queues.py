@@ -1,9 +1,10 @@
 """The messages that wait to go up. Both queues are bounded, and refuse rather than drop."""
 
 from sunmote import messages
+from sunmote.const import const
 
 MOST_READINGS = 40
-MOST_CONTROL = 24
+_MOST_CONTROL = const(24)
 
 
 class Queues:
@@ -14,7 +15,7 @@ class Queues:
     def has_room(self, batch: list[bytes]) -> bool:
         readings = sum(messages.kind_of(message) == messages.READINGS for message in batch)
         return (not readings or len(self.readings) + readings <= MOST_READINGS) and (
-            len(self.control) + len(batch) - readings <= MOST_CONTROL or readings == len(batch)
+            len(self.control) + len(batch) - readings <= _MOST_CONTROL or readings == len(batch)
         )
 
     def add(self, message: bytes) -> None:
@@ -36,13 +37,13 @@ class Queues:
         (self.readings if is_readings else self.control).remove(message)
 
 
-def pack(queue: list[bytes], most_frames: int, room: int) -> list[list[bytes]]:
+def pack(queue: list[bytes], most: int, room: int) -> list[list[bytes]]:
     """The oldest messages of a queue, in frames whose bodies have `room` bytes."""
     packed: list[list[bytes]] = []
     left = 0
     for message in queue:
         if len(message) > left:
-            if len(packed) >= most_frames:
+            if len(packed) >= most:
                 break
             packed.append([])
             left = room

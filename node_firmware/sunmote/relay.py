@@ -5,7 +5,7 @@ from sunmote.const import const
 from sunmote.neighbors import CHILD_SLOTS
 from sunmote.queues import MOST_READINGS
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 

@@ -3,7 +3,7 @@
 from sunmote.const import const
 from sunmote.neighbors import Neighbor
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.author import Author
     from sunmote.dice import Dice

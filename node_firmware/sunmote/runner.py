@@ -3,7 +3,7 @@
 from sunmote.const import const
 from sunmote.link import LISTEN, SEND, SLEEP, TICKS_MASK
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.interfaces import Clock, Command, Heard, Radio, Steps
 

@@ -1,9 +1,10 @@
 """Taking readings at an even pace, and gathering them into messages."""
 
 from sunmote import messages, payloads
+from sunmote.const import const
 from sunmote.queues import MOST_READINGS
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.author import Author
     from sunmote.energy import Energy
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from sunmote.sensors import Sensor
     from sunmote.settings import Settings
 
-GATHER_SLOTS = 6  # A message that is not full by then goes as it is.
+_GATHER_SLOTS = const(6)  # A message that is not full by then goes as it is.
 
 
 class Sampler:
@@ -84,7 +85,7 @@ class Sampler:
             self.seal()
 
     def seal_if_old(self, now_ms: int) -> None:
-        if now_ms - self._began_ms >= GATHER_SLOTS * self._slot_ms:
+        if now_ms - self._began_ms >= _GATHER_SLOTS * self._slot_ms:
             self.seal()
 
     def seal(self) -> None:

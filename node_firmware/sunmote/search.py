@@ -10,7 +10,7 @@ from sunmote.network_clock import MOST_DRIFT_PPM, NetworkClock
 from sunmote.payloads import NO_WINDOW
 from sunmote.timetable import BEACON_CYCLE, DOOR_ROUNDS
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 

@@ -10,7 +10,7 @@ They live in `my_sensors.py` on the board.
 from sunmote.const import const
 from sunmote.payloads import encode_value
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 

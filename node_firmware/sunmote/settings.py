@@ -2,9 +2,10 @@
 
 from binascii import unhexlify
 
+from sunmote.const import const
 from sunmote.timetable import Timetable
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -21,6 +22,8 @@ class Settings:
         self.duty_ppm: int = values["duty_ppm"]
         self.report_slots: int = values["report_slots"]
         self.epsilon_ppm: int = values["epsilon_ppm"]
+        self.policy: str = values.get("policy", "scheme-lb")
+        self.capacity_mj: int = values.get("capacity_mj", 0)  # 0 if it is not known.
         self.most_milli_rate: int = values["most_milli_rate"]
 
         self.sleep_uw: int = values["sleep_uw"]

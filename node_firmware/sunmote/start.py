@@ -1,9 +1,10 @@
 """Where a board hands over to the core."""
 
+from sunmote.const import const
 from sunmote.runner import Runner
 from sunmote.settings import Settings
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

@@ -8,7 +8,7 @@ from sunmote.queues import pack
 from sunmote.search import rounds_to_knock
 from sunmote.timetable import BEACON_CYCLE
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.dice import Dice
     from sunmote.energy import Energy

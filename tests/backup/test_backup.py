@@ -76,6 +76,21 @@ def test_over_a_living_state_later_keys_counters_and_messages_stay(site, backup)
     assert {"journal.sqlite", "keys.json"} <= {file.name for file in aside.iterdir()}
 
 
+def test_a_bridge_that_ran_once_on_the_new_card_gets_the_backups_counters(site, backup):
+    shutil.rmtree(site.storage.path)
+    Spool(site.storage.path / "bridges/gw/spool.sqlite").close()
+    restore(site, backup)
+    assert state_of(site)[2] == b"1"
+
+
+def test_a_reset_after_the_backup_is_not_undone(site, backup):
+    with closing(Journal(site.storage.path)) as journal:
+        journal.commit([], {"mote/a": b'{"life": 1}', "mote/b": b'{"online": true}'})
+    restore(site, backup)
+    with closing(Journal(site.storage.path)) as journal:
+        assert journal.state().keys() == {"plan", "mote/a"}
+
+
 def test_over_a_garbled_state_the_backup_wins(site, backup):
     keys = load_keyring(site)
     for name in ("keys.json", "journal.sqlite"):

@@ -55,6 +55,7 @@ def test_a_node_and_a_period_can_be_chosen(site, options, rows):
 
 def test_bad_input_is_named(site):
     assert "--from: June is not a time" in sunmesh("export", site, "--from", "June").stderr
+    assert "is not UTF-8" in sunmesh("export", site, "--node", "caf\udce9", cwd=site.parent).stderr
     assert "--out" in sunmesh("export", site, "--out", site).stderr
     (site.parent / "state" / "journal.sqlite").unlink()
     assert "no journal yet" in sunmesh("export", cwd=site.parent).stderr

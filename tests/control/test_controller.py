@@ -122,7 +122,9 @@ def test_all_retained_state_is_said_again_on_connecting():
     latest = {message.topic: message for message in bench.all.messages}
     again = bench.controller.connected(bench.now).messages
     assert {m for m in again if m.retained} == {m for m in latest.values() if m.retained}
-    assert all(message.retained for message in latest.values())
+    assert [topic for topic in latest if not latest[topic].retained] == [
+        "sunmesh/test/request/echo"
+    ]
 
 
 def test_a_restart_keeps_estimates_and_plans_keep_growing():

@@ -111,6 +111,21 @@ def test_harvest_and_spending_are_measured_between_reports_and_anew_after_a_rebo
     assert bench.node("far").harvest_j == pytest.approx(8)
 
 
+def test_a_silence_is_counted_on_across_a_restart():
+    bench = chain()
+    bench.wait(940)
+    bench.restart()
+    bench.slot()
+    assert bench.node("far").silent_s == pytest.approx(1000)
+
+
+def test_a_mote_that_puts_values_into_sensor_names_is_stopped():
+    bench = chain()
+    for seq, name in enumerate([*range(1001), 5]):
+        bench.send("nodes/far/readings", {"boot": 1, "seq": seq, "values": {f"t={name}": 1}})
+    assert ["over 1000 sensor names" in text for text in bench.events("rejected")] == [True]
+
+
 def test_readings_are_counted_once_against_those_planned():
     bench = chain()
     for seq in (2, 1, 2, 7):

@@ -8,7 +8,7 @@ import urllib.request
 import pytest
 
 from tests.samples import diamond_text, sunmesh, sunmesh_json, telemetry
-from tests.servers import eventually, free_port, is_listening
+from tests.servers import InfluxDB, eventually, free_port, is_listening
 
 AWKWARD = ['say "hi", twice', "two\nlines", "<script>alert(1)</script>", "=1+1", "back\\slash\\"]
 
@@ -80,6 +80,21 @@ def test_a_reload_takes_a_good_file_and_keeps_the_old_over_a_bad_one(daemon, mos
     assert {n["id"]: n.get("estimate_j") for n in nodes} == {"gw": None, "a": 1, "b": 1, "d": None}
     with urllib.request.urlopen(f"http://127.0.0.1:{port}/healthz") as response:
         assert json.load(response)["status"] == "ok"
+
+
+def test_a_reload_takes_up_a_new_secret_and_survives_the_loss_of_the_old(daemon, mosquitto, site):
+    (secret := site.with_name("password")).write_text("wrong")
+    with InfluxDB(site.parent / "db", auth=True) as server:
+        server.query("", "CREATE USER me WITH PASSWORD 'right' WITH ALL PRIVILEGES")
+        login = 'database = "db"\nusername = "me"\npassword_file = "password"'
+        site.write_text(f'{site.read_text()}\n[influxdb]\nurl = "{server.url}"\n{login}')
+        start(daemon, mosquitto)
+        eventually(lambda: "401" in daemon.log)
+        secret.unlink()
+        assert sunmesh("reload", site).returncode == 2
+        secret.write_text("right")
+        assert sunmesh("reload", site).returncode == 0
+        eventually(lambda: server.query("db", "SELECT * FROM telemetry", u="me", p="right"))
 
 
 def test_a_status_page_whose_port_is_taken_does_not_stop_the_planning(daemon, mosquitto, site):

@@ -63,7 +63,7 @@ def test_no_slot_is_late_and_the_backlog_keeps_its_times_whatever_influxdb_does(
 ):
     rig.write_site(3, between.url)
     rig.start()
-    for minute, fault in enumerate(("slow", 401, 429, 500, 503), 1):
+    for minute, fault in enumerate(("slow", 401, 429, 500, 503, 400), 1):
         between.fault, between.spoiled = fault, 0
         report(rig, minute)
         eventually(lambda: between.spoiled)

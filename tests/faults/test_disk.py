@@ -76,6 +76,7 @@ def garble_state(path):
 def test_a_damaged_journal_is_set_aside_untouched_and_plans_keep_growing(rig, damage):
     rig.write_site()
     rig.start()
+    rig.report("b")
     plan = report(rig, 1)["plan"]
     rig.daemon.process.terminate()
     rig.daemon.process.wait()
@@ -87,6 +88,8 @@ def test_a_damaged_journal_is_set_aside_untouched_and_plans_keep_growing(rig, da
     (aside,) = journal.parent.glob("damaged-*/journal.sqlite")
     assert aside.read_bytes() == damaged
     assert f"set aside in {aside.parent}" in rig.daemon.log
+    if damage is garble_state:  # Only that one record is lost.
+        rig.allocation("b", lambda allocation: allocation["plan"] > plan)
 
 
 def test_damage_that_shows_only_later_is_mended_while_running_and_the_rest_is_saved(rig, influxdb):

@@ -5,7 +5,11 @@ import signal
 import socket
 import subprocess
 import tempfile
+import threading
+import time
+from contextlib import closing
 from pathlib import Path
+from queue import SimpleQueue
 
 import pytest
 
@@ -16,26 +20,38 @@ from tests.servers import eventually
 
 
 class Listener:
+    """It reads all the time, as systemd does, for a full socket would hold its sender up."""
+
     def __init__(self, path):
-        self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-        self.socket.bind(str(path))
-        self.socket.settimeout(60)
         self.environment = {"NOTIFY_SOCKET": str(path), "WATCHDOG_USEC": "400000"}
+        self._socket, self._heard = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM), SimpleQueue()
+        self._socket.bind(str(path))
+        self._reader = threading.Thread(target=self._read)
+        self._reader.start()
+
+    def _read(self):
+        while message := self._socket.recv(65536):
+            self._heard.put(message.decode(errors="replace"))
+
+    def close(self):
+        self._socket.shutdown(socket.SHUT_RD)
+        self._reader.join()
+        self._socket.close()
 
     def until(self, text):
         """All that is heard, up to the first message that holds this text."""
-        heard = [self.socket.recv(65536).decode(errors="replace")]
-        while text not in heard[-1]:
-            heard.append(self.socket.recv(65536).decode(errors="replace"))
+        heard, deadline_s = [], time.monotonic() + 60
+        while not heard or text not in heard[-1]:
+            heard.append(self._heard.get(timeout=60))
+            assert time.monotonic() < deadline_s, f"systemd did not hear {text}"
         return heard
 
 
 @pytest.fixture
 def systemd():
-    with tempfile.TemporaryDirectory() as folder:  # A socket's path has to be short.
-        listener = Listener(Path(folder, "notify"))
-        with listener.socket:
-            yield listener
+    # A socket's path has to be short.
+    with tempfile.TemporaryDirectory() as folder, closing(Listener(Path(folder, "notify"))) as it:
+        yield it
 
 
 def test_the_gateway_is_ready_without_its_broker_and_fed_through_a_long_slot(rig, systemd):
@@ -79,7 +95,6 @@ def test_a_gateway_whose_mqtt_thread_dies_ends_so_that_it_is_restarted(rig, syst
     rig.daemon.may_raise = True
     rig.sabotage("mqtt", "fail")
     rig.report("a")
-    systemd.socket.close()  # Or its queue would fill, and hold the gateway up.
     assert rig.daemon.process.wait() == 1
     assert "has stopped by a fault" in rig.daemon.log
     rig.await_state("offline")
@@ -92,12 +107,12 @@ def test_the_journal_gets_fields_to_filter_by(rig, own_mount):
     enter, run = own_mount(Path("/run"), "1m")
     (run / "systemd" / "journal").mkdir(parents=True)
     (log := rig.daemon.folder / "log").touch()
-    journal = Listener(run / "systemd" / "journal" / "socket")
-    with journal.socket:
+    with closing(Listener(run / "systemd" / "journal" / "socket")) as journal:
         rig.write_site()
         rig.start(enter, JOURNAL_STREAM=f"{log.stat().st_dev}:{log.stat().st_ino}")
         rig.report("a")
         fields = set(journal.until("a is online")[-1].splitlines())
+        rig.daemon.kill()
     assert fields >= {"MESSAGE=a is online", "PRIORITY=6", "SYSLOG_IDENTIFIER=sunmesh"}
     assert fields >= {"SUNMESH_SITE=test", "SUNMESH_EVENT=online", "SUNMESH_NODE=a"}
     assert rig.daemon.log == ""

@@ -6,12 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sunmesh.planning.battery import Batteries
+from sunmesh.planning.scheme_lb import SchemeLb
 
 
-def run(harvests, initial=0.0, capacity=math.inf, reserve=0.0, epsilon=0.0, pieces=1):
-    batteries = Batteries(*np.array([[initial], [capacity], [reserve]], float), epsilon)
+def run(
+    harvests, initial=0.0, capacity=math.inf, reserve=0.0, epsilon=0.0, pieces=1, losses=(1, 1)
+):
+    batteries = Batteries(*np.array([initial, capacity, reserve, *losses], float)[:, None])
+    policy = SchemeLb(epsilon)
     parts = np.array_split(np.array(harvests, float)[:, None], min(pieces, len(harvests)))
-    stretches = [batteries.run(part) for part in parts]
+    stretches = [batteries.run(policy, part) for part in parts]
     return [
         np.concatenate([getattr(stretch, name)[:, 0] for stretch in stretches])
         for name in ("spent_j", "battery_j", "spilled_j")
@@ -65,3 +69,10 @@ def test_energy_is_conserved_and_the_equations_hold(
     assert min(spent.min(), spilled.min(), battery.min()) >= 0
     assert battery.max() <= capacity
     assert battery.min() >= min(initial, reserve) - 1e-12 * unit
+
+
+def test_only_a_surplus_pays_for_charging_and_a_charge_leaks():
+    _, battery, _ = run([4, 12, 0], initial=10, losses=(0.5, 1))
+    assert battery == pytest.approx([10, 12, 12 - 16 / 3])
+    _, battery, _ = run([4, 12, 0], initial=10, losses=(0.5, 0.9))
+    assert battery == pytest.approx([9, 10.1, 9.09 - 16 / 3])

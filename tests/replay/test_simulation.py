@@ -63,7 +63,14 @@ def test_a_short_replay_by_hand():
     assert result.mean_slot_utility == pytest.approx(np.log1p(rates).mean(), rel=1e-4)
     assert result.upper_bound == pytest.approx(math.log1p(math.log(31)), rel=1e-4)
     assert vars(result.nodes["a"]) == pytest.approx(
-        {"harvested_j": 12, "spent_j": 11, "spilled_j": 1, "battery_j": 0, "starved_share": 0.25}
+        {
+            "harvested_j": 12,
+            "spent_j": 11,
+            "spilled_j": 1,
+            "battery_j": 0,
+            "lost_j": 0,
+            "starved_share": 0.25,
+        }
     )
 
 

@@ -40,7 +40,7 @@ def test_a_point_that_is_refused_for_good_blocks_nothing(journal, influxdb, capl
     forward(journal, influxdb)
     assert [row["j"] for row in influxdb.query("db", "SELECT j FROM m")] == [1, 2, 4]
     assert (journal.backlog(), len(journal.points("m"))) == (0, 4)
-    assert "refused 1 points" in caplog.text
+    assert "refused 1 point," in caplog.text
 
 
 def test_text_stays_text(journal, influxdb):

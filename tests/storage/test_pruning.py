@@ -1,4 +1,6 @@
+import shutil
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -21,7 +23,7 @@ def seqs(journal):
 
 
 def settle(journal, limits, is_forwarding=True):
-    return sum(journal.pruner.step(limits, is_forwarding, 0) for _ in range(60))
+    return sum(journal.prune(limits, is_forwarding, 0) for _ in range(60))
 
 
 @pytest.mark.parametrize(("is_forwarding", "oldest"), [(False, 6), (True, 3)])
@@ -30,7 +32,7 @@ def test_points_age_by_hours_of_running_and_wait_for_influxdb(journal, is_forwar
     for hour in range(30):
         add(journal, hour, 1)  # Their own times lie in 1970.
         journal.mark_forwarded(3, {1: "refused"})
-        journal.pruner.step(Storage(keep_days=1), is_forwarding, began_s + 3601 * (hour + 1))
+        journal.prune(Storage(keep_days=1), is_forwarding, began_s + 3601 * (hour + 1))
     assert seqs(journal) == list(range(oldest, 30))
     assert journal.backlog() == 30 - oldest
 
@@ -63,5 +65,25 @@ def test_last_of_all_the_oldest_messages_go_and_are_counted_and_the_file_stops_g
 
 def test_without_limits_nothing_goes(journal):
     add(journal, 0, 10)
-    journal.pruner.step(Storage(max_mb=float("inf"), keep_days=float("inf")), False, 1e12)
+    journal.prune(Storage(max_mb=float("inf"), keep_days=float("inf")), False, 1e12)
     assert len(seqs(journal)) == 10
+
+
+def test_series_go_with_their_last_points_so_that_ever_new_names_cannot_fill_it(journal):
+    for start in range(0, 40_000, 1000):
+        names = range(start, start + 1000)
+        journal.commit([Point("readings", {"sensor": f"{n:0200}"}, {}, 1, "1") for n in names], {})
+        add(journal, start, 1)
+        settle(journal, Storage(max_mb=5))
+    newest = journal.points("readings")[-2000:]
+    assert (len(newest), newest[-1].fields["seq"]) == (2000, 39_000)
+
+
+def test_on_a_nearly_full_disk_room_is_made_inside_the_file_but_no_message_is_lost(
+    journal, monkeypatch
+):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**6))
+    add(journal, 0, 20_000)
+    journal.mark_forwarded(8000, {})
+    assert settle(journal, Storage()) == 0
+    assert seqs(journal) == list(range(8000, 20_000))

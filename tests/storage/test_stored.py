@@ -32,7 +32,7 @@ def assert_goes_on(folder):
         assert next(iter(journal.unforwarded(1).values())).fields["value"] == 0.31
         again = bench.send("nodes/a/readings", {"boot": 2, "seq": 1, "values": {"soil": 0.31}})
         journal.commit(again.points, {})
-        journal.pruner.step(Storage(), True, 1e12)
+        journal.prune(Storage(), True, 1e12)
         assert len(journal.points("readings")) == 1
 
 

@@ -1,18 +1,23 @@
 """Putting a backup in place. The motes have lived on since, so no counter may go back to it."""
 
 import math
+import sqlite3
 import tempfile
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import msgspec
+
 from sunmesh.backup.archive import SPOOLS, Manifest, unpack
+from sunmesh.control.mote import Mote
 from sunmesh.control.plan_numbers import plan_state, saved_plan
 from sunmesh.errors import InputError, SunmeshError
 from sunmesh.radio.key_file import FILE_NAME as KEYS
 from sunmesh.radio.key_file import read_keyring, save_keyring
 from sunmesh.radio.keyring import Keyring
+from sunmesh.radio.spool import Spool
 from sunmesh.site.schema import Site
 from sunmesh.storage.damage import database_files, set_aside
 from sunmesh.storage.files import put_in_place
@@ -47,7 +52,7 @@ def restore(site: Site, path: Path) -> Restored:
             if KEYS in manifest.files:
                 save_keyring(new / KEYS, _merged_keys(read_keyring(new / KEYS), folder / KEYS))
             return Restored(manifest, _swap(manifest, new, folder))
-        except OSError as error:
+        except (OSError, sqlite3.Error) as error:
             raise SunmeshError(f"{folder}: cannot restore: {error}") from None
 
 
@@ -66,10 +71,25 @@ def _carry_journal_on(site: Site, manifest: Manifest, new: Path) -> None:
     old_state, unsent = salvage(site.storage.path / JOURNAL)
     since_s = max((datetime.now(UTC) - manifest.made).total_seconds(), 0)
     with closing(Journal(new)) as journal:
-        plan = saved_plan(journal.state()) + math.ceil(since_s / min(site.slot_s, 1)) + 1
+        state = journal.state()
+        plan = saved_plan(state) + math.ceil(since_s / min(site.slot_s, 1)) + 1
         with suppress(ValueError):
             plan = max(plan, saved_plan(old_state))
-        journal.commit(unsent, plan_state(plan))
+        reset = {
+            key: old
+            for key, old in old_state.items()
+            if _life(key, old) > _life(key, state.get(key))
+        }
+        journal.commit(unsent, plan_state(plan) | reset)
+
+
+def _life(key: str, record: bytes | None) -> int:
+    """A mote that was reset after the backup counts anew, so its later record is the true one."""
+    with suppress(msgspec.DecodeError):
+        return (
+            msgspec.json.decode(record, type=Mote).life if record and key.startswith("mote/") else 0
+        )
+    return 0
 
 
 def _merged_keys(kept: Keyring, present_file: Path) -> Keyring:
@@ -86,7 +106,7 @@ def _merged_keys(kept: Keyring, present_file: Path) -> Keyring:
 
 
 def _swap(manifest: Manifest, new: Path, folder: Path) -> Path | None:
-    """A bridge's present spool stays: it knows of later counters, and has the unsent uplinks."""
+    """A bridge's present spool has later counters and unsent uplinks, so it is only added to."""
     replaced = [name for name in manifest.files if name in (JOURNAL, KEYS)]
     old = [file for name in replaced for file in database_files(folder / name)]
     aside = set_aside(old, folder, "replaced") if old else None
@@ -96,4 +116,7 @@ def _swap(manifest: Manifest, new: Path, folder: Path) -> Path | None:
             for leftover in database_files(folder / name):
                 leftover.unlink()
             put_in_place(new / name, folder / name)
+        else:
+            with closing(Spool(new / name)) as kept, closing(Spool(folder / name)) as present:
+                present.commit([], kept.state() | present.state())
     return aside

@@ -11,15 +11,18 @@ import typer
 from sunmesh import __version__
 from sunmesh.cli import (
     backup,
+    compare,
     demo,
     doctor,
     emulate,
     export,
     node,
+    paper,
     plan,
     replay,
     run,
     site,
+    size,
     status,
     steer,
     trace,
@@ -32,7 +35,7 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Run": (run.run, run.bridge, doctor.doctor),
     "Operate": (status.status, status.explain, steer.weight, steer.reload, steer.reset),
     "Keep": (export.export, backup.backup, backup.restore),
-    "Study": (plan.plan, replay.replay, emulate.emulate),
+    "Study": (plan.plan, replay.replay, compare.compare, size.size, paper.paper, emulate.emulate),
 }
 for panel, commands in _PANELS.items():
     for command in commands:
@@ -68,3 +71,8 @@ def main() -> None:
     except SunmeshError as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except UnicodeEncodeError as error:
+        if error.reason != "surrogates not allowed":
+            raise
+        print(f"{error.object!a} is not UTF-8; check the terminal's encoding", file=sys.stderr)
+        sys.exit(2)

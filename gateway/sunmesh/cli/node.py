@@ -139,4 +139,4 @@ def remove(site_file: SiteArgument, name: IdArgument, as_json: JsonOption = Fals
     if as_json:
         print_json({"id": name})
     else:
-        print(f"{name} is removed; its stored data stays. Restart the gateway to plan without it.")
+        print(f"{name} is removed; its stored data stays. `sunmesh reload` plans without it.")

@@ -77,7 +77,7 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
 
 
 @contextmanager
-def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress(title: str, total: int) -> Iterator[Callable[[float], None]]:
     """A progress bar on standard error, if that is a terminal. Yields what moves it on."""
     if not sys.stderr.isatty():
         yield lambda _steps: None

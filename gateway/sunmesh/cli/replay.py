@@ -5,113 +5,122 @@ from __future__ import annotations
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sunmesh.cli.output import (
-    ColumnOption,
-    DateOrderOption,
-    FromOption,
-    JsonOption,
-    SiteArgument,
-    SolverName,
-    ToOption,
-    TraceOption,
-    UtcOption,
-    ZoneOption,
-    print_facts,
-    print_json,
-    print_table,
-    progress,
-)
+from sunmesh.cli import output, study
+from sunmesh.cli.output import print_facts, print_table
 from sunmesh.cli.trace import read_weather
 from sunmesh.errors import InputError
 from sunmesh.wording import counted
 
 if TYPE_CHECKING:
-    from sunmesh.arrays import Floats
-    from sunmesh.planning.battery import Stretch
     from sunmesh.replay.simulation import ReplayResult
     from sunmesh.site.schema import Site
 
 _MOST_ROWS = 10
 
 
+def _of_policy(metavar: str, text: str) -> Any:
+    return typer.Option(
+        metavar=metavar, help=text, rich_help_panel="In place of keys of \\[policy]"
+    )
+
+
 def replay(
-    site_file: SiteArgument,
-    trace_files: TraceOption,
-    slots: Annotated[
-        int | None, typer.Option(metavar="N", help="Stop after this many slots.")
+    site_file: output.SiteArgument,
+    trace_files: output.TraceOption,
+    slots: study.SlotsOption = None,
+    policy: Annotated[study.PolicyName | None, typer.Option(help="In place of the site's.")] = None,
+    step: Annotated[float | None, _of_policy("H", "The step size of dualnet.")] = None,
+    iterations: Annotated[int | None, _of_policy("N", "Of dualnet, in each slot.")] = None,
+    v: Annotated[float | None, _of_policy("V", "Of esa; by default the best of a sweep.")] = None,
+    rate: Annotated[
+        float | None, _of_policy("X", "Of fixed-tree; by default the highest safe.")
     ] = None,
-    policy: Annotated[
-        Literal["scheme-lb"] | None, typer.Option(help="In place of the site's policy.")
-    ] = None,
-    solver: Annotated[SolverName, typer.Option(help="Which router solves the slots.")] = "warm",
-    column: ColumnOption = None,
-    start: FromOption = None,
-    end: ToOption = None,
-    date_order: DateOrderOption = None,
-    zone: ZoneOption = None,
-    utc: UtcOption = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write CSV tables into this folder.")
-    ] = None,
+    solver: study.RouterOption = "warm",
+    column: output.ColumnOption = None,
+    start: output.FromOption = None,
+    end: output.ToOption = None,
+    date_order: output.DateOrderOption = None,
+    zone: output.ZoneOption = None,
+    utc: output.UtcOption = False,
+    out: study.OutOption = None,
     influxdb: Annotated[
         bool, typer.Option("--influxdb", help="Load it into the site's InfluxDB, to end now.")
     ] = False,
-    as_json: JsonOption = False,
+    dask: study.DaskOption = None,
+    as_json: output.JsonOption = False,
 ) -> None:
     """Run a site's policy and router on recorded weather."""
-    from msgspec.structs import replace
-
-    from sunmesh.replay import simulation, tables
-    from sunmesh.replay.harvest import Harvest
+    from sunmesh.replay import simulation
+    from sunmesh.replay.runs import run_of
+    from sunmesh.replay.sweeps import open_sweep
+    from sunmesh.report import tables, wording
     from sunmesh.site.loading import about, load_site
 
     site = load_site(site_file)
+    keys = _policy_keys(
+        policy or site.policy.name, step=step, iterations=iterations, v=v, rate=rate
+    )
     trace = read_weather(trace_files, column, start, end, date_order, zone, utc)
-    if policy:
-        site = replace(site, policy=replace(site.policy, name=policy))
-
-    with about(site_file), ExitStack() as stack:
-        slots = simulation.slots_to_replay(Harvest(site, trace), slots)
-        advance = stack.enter_context(progress("Replaying", slots))
-        observers: list[simulation.Observer] = [lambda _, rates: advance(len(rates))]
+    with about(site_file), study.writing_into(out), ExitStack() as stack:
+        setting = simulation.with_policy(simulation.setting_of(site, trace, slots, solver), **keys)
+        site, observers = setting.site, list[simulation.Observer]()
         if influxdb:
             from sunmesh.replay.to_influxdb import loading
 
-            tag, recording = stack.enter_context(loading(site, slots))
+            tag, recording = stack.enter_context(loading(site, setting.slots))
             observers.append(recording.observe)
+        advance = stack.enter_context(output.progress("Replaying", setting.slots))
+        observers.append(lambda _, rates: advance(len(rates)))
+        if site.policy.name == "esa":
+            setting = simulation.tuned(setting, stack.enter_context(open_sweep(dask)))
         if out:
-            try:
-                out.mkdir(parents=True, exist_ok=True)
-                observers.append(stack.enter_context(tables.slot_table(out, site, trace.start)))
-            except OSError as error:
-                raise InputError(f"--out: {out}: {error.strerror}; name another folder") from None
+            from sunmesh.report.of_runs import write_runs_page
+            from sunmesh.report.origin import Origin
 
-        def observe(stretch: Stretch, rates: Floats) -> None:
-            for observer in observers:
-                observer(stretch, rates)
-
-        result = simulation.replay_site(site, trace, slots, solver=solver, observer=observe)
-    if out:
-        tables.write_totals(out, site, result)
+            observers.append(stack.enter_context(tables.slot_table(out, site, trace.start)))
+            result = (run := run_of(setting, observers)).result
+            tables.write_summary(out, asdict(result))
+            tables.write_runs(out, setting, [run], trace.start)
+            origin = Origin(study.arguments(), site_file, trace_files, trace.start)
+            write_runs_page(out, setting, [run], origin)
+        else:
+            result = simulation.Replay(setting).run(observers)
 
     if as_json:
-        print_json(asdict(result) | ({"influxdb_site": tag} if influxdb else {}))
-    else:
-        days = result.slots * site.slot_s / 86400
-        period = f"{counted(result.slots, 'slot')} ({days:.3g} days)"
-        print(f"{site.name} under {site.policy.name}: {period} from {trace.start:%Y-%m-%d %H:%M}\n")
-        _print_summary(site, result)
-        if influxdb:
-            thinned = f", one slot in {recording.every}" if recording.every > 1 else ""
-            print(f"InfluxDB has it as the site {tag},")
-            print(f"from {recording.start.astimezone():%Y-%m-%d %H:%M} until now{thinned}.")
+        output.print_json(asdict(result) | ({"influxdb_site": tag} if influxdb else {}))
+        return
+    print(f"{site.name} under {site.policy.name}: {wording.period(setting, trace.start)}\n")
+    _print_summary(site, result)
+    study.tell_of_report(out)
+    if influxdb:
+        thinned = f", one slot in {recording.every}" if recording.every > 1 else ""
+        print(f"InfluxDB has it as the site {tag},")
+        print(f"from {recording.start.astimezone():%Y-%m-%d %H:%M} until now{thinned}.")
+
+
+def _policy_keys(name: str, **options: float | None) -> dict[str, Any]:
+    """The options that are given, checked as the site file's keys are."""
+    from sunmesh.site.schema import Policy
+    from sunmesh.site.tables import TableReader
+
+    given = {key: value for key, value in options.items() if value is not None}
+    for key in given:
+        if (owner := {"v": "esa", "rate": "fixed-tree"}.get(key, "dualnet")) != name:
+            raise InputError(f"--{key}: is for {owner}; add --policy {owner}")
+    reader = TableReader(Path())
+    keys = reader.values(Policy, given | {"name": name}, "")
+    for key, fault in reader.problems:
+        raise InputError(f"--{key}: {fault}")
+    return keys
 
 
 def _print_summary(site: Site, result: ReplayResult) -> None:
+    from sunmesh.report.wording import settings_of
+
     def bound(value: float) -> str:
         return f"{value:.6g}" + (f"  (reached {result.utility / value:.1%})" if value else "")
 
@@ -126,6 +135,10 @@ def _print_summary(site: Site, result: ReplayResult) -> None:
     if result.upper_bound_with_charge > 1.001 * result.upper_bound:
         facts.append(("  with the initial charge", bound(result.upper_bound_with_charge)))
     facts.append(("Harvested", f"{harvested_j:,.0f} J, of which {spilled_j:,.0f} J spilled"))
+    if lost_j := sum(totals.lost_j for totals in motes.values()):
+        facts.append(("Lost in the batteries", f"{lost_j:,.0f} J"))
+    if result.settings and result.policy != "scheme-lb":
+        facts.append(("Settings", settings_of(result)))
     if result.fallbacks:
         facts.append(("The solver failed in", counted(result.fallbacks, "slot")))
     print_facts(facts)
@@ -143,6 +156,6 @@ def _print_summary(site: Site, result: ReplayResult) -> None:
         print(f"The {_MOST_ROWS} most starved of {len(worst):,} motes:", end="")
     rows = []
     for name in worst[:_MOST_ROWS]:
-        *joules, starved_share = asdict(motes[name]).values()
+        *joules, starved_share, _ = asdict(motes[name]).values()
         rows.append((name, *(f"{amount:,.0f}" for amount in joules), f"{starved_share:.1%}"))
     print_table(("Mote", "Harvested, J", "Spent, J", "Spilled, J", "Battery, J", "Starved"), rows)

@@ -1,4 +1,4 @@
-"""Scheme-LB for a live network.
+"""Budgets and routes for a live network.
 
 A slot has two halves, so that the shell can solve it elsewhere and keep taking messages meanwhile:
 `open_slot` turns what the motes have reported into budgets and a routing program, and `close_slot`
@@ -9,11 +9,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
-import numpy as np
-
 from sunmesh.control import home_assistant, requests
 from sunmesh.control.babbling import MessageLimit
 from sunmesh.control.bridges import Bridges
+from sunmesh.control.budgets import budgets, check_runs_live
 from sunmesh.control.effects import Effects, Event, FieldValue, Now
 from sunmesh.control.leases import Leases
 from sunmesh.control.metrics import allocation_point
@@ -41,7 +40,6 @@ from sunmesh.mqtt.messages import (
     encode,
     state_message,
 )
-from sunmesh.planning import scheme_lb
 from sunmesh.planning.cheapest_paths import flows_that_need
 from sunmesh.planning.layout import Routes
 from sunmesh.planning.network import Network
@@ -58,6 +56,7 @@ class Controller:
         self, site: Site, saved: Mapping[str, bytes], now: Now, before: "Controller | None" = None
     ) -> None:
         """`saved` is all the `Effects.state` so far. After a reload, `before` is the old one."""
+        check_runs_live(site)
         self.site = site
         self.topics = topics.Topics(site.name)
         self._clock: SteadyClock = before._clock if before else SteadyClock(saved)
@@ -111,7 +110,7 @@ class Controller:
     def connected(self, now: Now) -> Effects:
         """Say again all that is retained, which a broker that restarted may have lost."""
         self.roster.forgive_silence(now)
-        site, kinds = self.site, (topics.ALLOCATION, topics.AVAILABILITY, topics.POWER)
+        site, kinds = self.site, topics.RETAINED_OF_NODES
         gone = (self.topics.node(name, kind) for name in self._departed for kind in kinds)
         messages = [
             *(Message(topic, b"", retained=True) for topic in gone),
@@ -215,16 +214,9 @@ class Controller:
         if self._is_reweighted:
             self._model, self._is_reweighted = self._new_model(), False
 
-        motes = self.roster.motes.values()
-        estimates_j = np.array([mote.harvest.mean_w for mote in motes]) * self.site.slot_s
-        # The coming slot's harvest is not known here, so only the reported charge is counted on.
-        stored_j = np.array([m.latest.battery_j if m.latest and m.online else 0.0 for m in motes])
-        reserves_j = np.array([node.reserve_j for node in self.site.nodes.values()])
-        wanted_j = scheme_lb.wanted_j(estimates_j, self.site.policy.epsilon)
-        budgets_j = scheme_lb.budget_j(wanted_j, stored_j, reserves_j, self._model.slots_to_last)
-
+        energy = budgets(self.site, self.roster.motes.values(), self._model.slots_to_last)
         network = self._network = self._model.network(self.roster, online)
-        return Slot(network, network.limits(budgets_j), estimates_j, budgets_j, online), effects
+        return Slot(network, network.limits(energy.budgets_j), *energy, online), effects
 
     def close_slot(self, slot: Slot, outcome: Outcome, now: Now) -> Effects:
         self._plans.newest += 1
@@ -244,13 +236,13 @@ class Controller:
 
     def review_slot(self, slot: Slot, outcome: Outcome, bound: float | None, now: Now) -> Effects:
         """After `close_slot`, so that no plan waits for it. `bound` is Scheme-UB's utility."""
-        observed = {name: self._observed(name, now) for name in self.site.nodes}
+        observed = {name: self._observed(name) for name in self.site.nodes}
         return self._review.of_slot(
             slot, outcome, bound, self.roster, observed, self._plans.newest, now
         )
 
-    def _observed(self, name: str, now: Now) -> Observed:
-        observed = self.roster.observed(name, now)
+    def _observed(self, name: str) -> Observed:
+        observed = self.roster.observed(name)
         if observed["state"] == "online" and self._bridges.is_away(name):
             observed["state"] = "offline"
         if allocation := self.leases.current.get(name):
@@ -297,3 +289,16 @@ class Controller:
             text = f"The plan came from {outcome.router} ({'; '.join(outcome.failures)})"
             return [Event("fallback", text, warning=True)]
         return [Event("solver", f"{outcome.router} is planning again")] if was_failing else []
+
+
+def garbled_keys(site: Site, saved: Mapping[str, bytes]) -> list[str]:
+    """Those of the saved state that a controller cannot take up, found by halving."""
+    try:
+        Controller(site, saved, Now(0.0, 0))
+    except ValueError:
+        keys = list(saved)
+        halves = ({key: saved[key] for key in keys[first::2]} for first in (0, 1))
+        return (
+            keys if len(keys) <= 1 else [key for half in halves for key in garbled_keys(site, half)]
+        )
+    return []

@@ -37,7 +37,12 @@ def explain(status: SiteStatus, node_id: str) -> list[str]:
     node = nodes[node_id]
     if node.state != "online":
         return [_absence(node)]
-    return [*_energy(node), *_traffic(status, node), *_limit(status, node, nodes), *_gain(node)]
+    return [
+        *_energy(status, node),
+        *_traffic(status, node),
+        *_limit(status, node, nodes),
+        *_gain(node),
+    ]
 
 
 def _absence(node: NodeStatus) -> str:
@@ -51,14 +56,20 @@ def _absence(node: NodeStatus) -> str:
     return f"{node.id} has fallen silent, so it is routed around.{last}"
 
 
-def _energy(node: NodeStatus) -> Iterator[str]:
+def _energy(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
     if node.estimate_j is None or node.budget_j is None:
         yield f"{node.id} is on mains, so energy does not limit it."
         return
-    yield f"{node.id} has harvested {amount(node.estimate_j)} J a slot on average."
+    when = "in the last week or so" if status.policy == "adaptive" else "on average"
+    yield f"{node.id} has harvested {amount(node.estimate_j)} J a slot {when}."
     budget = f"{amount(node.budget_j)} J a slot"
     if _is_short(node):
         yield f"Its battery is near its reserve, which cuts its budget to {budget}."
+    elif status.policy == "adaptive":
+        battery = (
+            "is full enough for" if node.budget_j >= node.estimate_j else "is to fill, so it gets"
+        )
+        yield f"Its battery {battery} a budget of {budget}."
     else:
         yield f"Its budget is that estimate, {budget}."
     if node.planned_j and node.planned_j > node.budget_j / _SHORT:

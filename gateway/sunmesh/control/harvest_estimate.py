@@ -54,10 +54,15 @@ class HarvestRecord(Struct):
     @property
     def mean_w(self) -> float:
         """r̂, in watts."""
+        harvested_j, elapsed_s = self.totals
+        return harvested_j / elapsed_s if elapsed_s >= 1e-3 else 0.0
+
+    @property
+    def totals(self) -> tuple[float, float]:
+        """All harvest in joules, and all elapsed time in seconds."""
         harvested_j = self.closed_j + sum(boot.last.harvested_j for boot in self.boots)
         elapsed_s = self.closed_s + sum(boot.last.uptime_s for boot in self.boots)
-        elapsed_s += sum(_dark_s(*pair) for pair in pairwise(self.boots))
-        return harvested_j / elapsed_s if elapsed_s >= 1e-3 else 0.0
+        return harvested_j, elapsed_s + sum(_dark_s(*pair) for pair in pairwise(self.boots))
 
     def add(self, report: Telemetry, received_s: float, stated_s: float | None) -> None:
         """`stated_s` is the report's `time`, on the same clock as `received_s`."""

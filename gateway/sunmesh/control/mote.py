@@ -2,6 +2,8 @@
 
 from msgspec import Struct, field
 
+from sunmesh.arrays import Floats
+from sunmesh.control.day_shape import DayShape
 from sunmesh.control.harvest_estimate import HarvestRecord
 from sunmesh.control.steady_clock import SteadyClock
 from sunmesh.mqtt.messages import MessageError, Readings, Report, Telemetry
@@ -9,10 +11,14 @@ from sunmesh.mqtt.messages import MessageError, Readings, Report, Telemetry
 
 class Mote(Struct):
     harvest: HarvestRecord = field(default_factory=HarvestRecord)
+    day: DayShape | None = None
+    """Kept from when the adaptive policy first asks for it."""
     latest: Telemetry | None = None
     latest_reading: tuple[int, int] = (-1, -1)
     neighbors: dict[str, float] = field(default_factory=dict)
     online: bool = False
+    heard_s: float = 0.0
+    """When its last new message came, on the steady clock."""
     maintenance: bool = False
     harvest_w: float | None = None
     """Between its last two reports, or since its boot. So is `spending_w`."""
@@ -33,12 +39,20 @@ class Mote(Struct):
             self._check_counters(latest, report)
         stated_s = clock.of_stamp(report.time.timestamp()) if report.time else None
         self.harvest.add(report, clock.now_s, stated_s)
+        if self.day:
+            self.day.catch_up(*self.harvest.totals)
         if newest:
             self._measure_power(latest if latest and latest.boot == report.boot else None, report)
             self.latest, self.doubted = report, None
             if report.neighbors is not None:
                 self._take_neighbors(report.neighbors)
         return newest
+
+    def coming_day_w(self) -> Floats:
+        """Its harvest in the 24 hours after its last report. A first record is spread evenly."""
+        self.day = self.day or DayShape()
+        self.day.catch_up(*self.harvest.totals)
+        return self.day.coming_w()
 
     def take_readings(self, report: Readings) -> bool:
         newest = (report.boot, report.seq) > self.latest_reading

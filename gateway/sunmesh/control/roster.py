@@ -19,6 +19,7 @@ from sunmesh.site.schema import Site
 _MISSED_REPORTS = 10
 _MISSED_RADIO_REPORTS = 3  # Those are acknowledged hop by hop, and come far less often.
 _SLOTS_IF_MISSED = 10
+_MOST_SENSORS = 1000  # Each name is a series, which InfluxDB holds in memory.
 _SHORTEST_PATIENCE_S = 30.0  # With very short slots, a hiccup of the broker is not yet silence.
 
 
@@ -34,6 +35,7 @@ class Roster:
         self._sinks = site.sinks
         self._missed: set[str] = set()  # By a neighbour, since they were last heard.
         self._repeats: defaultdict[str, Repeats] = defaultdict(Repeats)
+        self._sensors: defaultdict[str, set[str]] = defaultdict(set)
         self._readings = 0
         self._stale_reports: Counter[str] = Counter()
         self.forgive_silence(now)
@@ -58,13 +60,13 @@ class Roster:
     def in_service(self) -> frozenset[str]:
         return frozenset(name for name in self.motes if self._state(name) == "online")
 
-    def observed(self, name: str, now: Now) -> Observed:
+    def observed(self, name: str) -> Observed:
         mote, slot_s = self.motes[name], self._site.slot_s
         if (report := mote.latest) is None:
             return Observed(state=self._state(name))
         return Observed(
             state=self._state(name),
-            silent_s=now.monotonic_s - self._heard_s[name],
+            silent_s=max(self._clock.now_s - mote.heard_s, 0.0) if mote.heard_s else None,
             battery_j=report.battery_j,
             battery_mv=report.battery_mv,
             harvest_j=None if mote.harvest_w is None else mote.harvest_w * slot_s,
@@ -106,7 +108,12 @@ class Roster:
         return effects
 
     def take_readings(self, name: str, report: Readings, now: Now) -> Effects:
-        mote = self._mote(name)
+        mote, sensors = self._mote(name), self._sensors[name]
+        if len(sensors) + len(report.values.keys() - sensors) > _MOST_SENSORS:
+            raise MessageError(
+                f"{name} has over {_MOST_SENSORS} sensor names; keep values out of them"
+            )
+        sensors.update(report.values)
         effects = self._heard(name, mote.take_readings(report), now)
         self._readings += self._repeats[name].is_new(report.boot, report.seq)
         effects.points += readings_points(name, report, mote.identity(report), now)
@@ -117,6 +124,7 @@ class Roster:
         old = self._mote(name)
         self.motes[name] = Mote(life=old.life + 1, maintenance=old.maintenance)
         self._repeats.pop(name, None)
+        self._sensors.pop(name, None)
         return self._changed(name, Event("reset", f"{name} was reset by an operator", name))
 
     def set_maintenance(self, name: str, out: bool) -> Effects:
@@ -156,7 +164,7 @@ class Roster:
         """Only a message newer than all before it shows that its sender is alive."""
         mote, effects = self.motes[name], Effects()
         if newest:
-            self._heard_s[name] = now.monotonic_s
+            self._heard_s[name], mote.heard_s = now.monotonic_s, self._clock.now_s
             self._missed.discard(name)
             if not mote.online and mote.latest:
                 mote.online = True

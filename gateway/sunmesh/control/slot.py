@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from sunmesh.arrays import Floats
 from sunmesh.planning import scheme_lb
 from sunmesh.planning.network import Network
@@ -14,10 +16,13 @@ class Slot:
     network: Network
     limits: Floats
     estimates_j: Floats
+    wanted_j: Floats
     budgets_j: Floats
     online: frozenset[str]
 
     @property
     def upper_bound_limits(self) -> Floats:
+        """Those of Scheme-UB, or the slot's own where the adaptive policy draws a battery down."""
         epsilon = self.network.layout.site.policy.epsilon
-        return self.network.limits(scheme_lb.upper_bound_budget_j(self.estimates_j, epsilon))
+        bound_j = scheme_lb.upper_bound_budget_j(self.estimates_j, epsilon)
+        return self.network.limits(np.maximum(bound_j, self.budgets_j))

@@ -29,7 +29,7 @@ class NodeStatus(Struct, frozen=True, kw_only=True):
     y: float | None
     state: NodeState
     silent_s: float | None = None
-    """Since its last new message, or since the gateway could listen again."""
+    """Since its last new message."""
 
     battery_j: float | None = None
     battery_mv: float | None = None
@@ -92,6 +92,7 @@ class SiteStatus(Struct, frozen=True, kw_only=True):
     slot_s: float
     unit: Literal["readings", "data"]
     """What rates count: readings under [radio], and the paper's units of data under [rate]."""
+    policy: str = "scheme-lb"
     plan: int
     router: str
     utility: float

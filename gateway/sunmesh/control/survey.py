@@ -16,7 +16,6 @@ from sunmesh.control.status import (
     NodeStatus,
     SiteStatus,
 )
-from sunmesh.planning import scheme_lb
 from sunmesh.planning.cheapest_paths import PathFinder
 from sunmesh.planning.program import Routing
 from sunmesh.planning.radio_costs import RadioNetwork
@@ -64,6 +63,7 @@ class Survey:
         return SiteStatus(
             site=site.name,
             slot_s=site.slot_s,
+            policy=site.policy.name,
             unit="readings" if site.radio else "data",
             utility=network.program.utility(routing.rates),
             air_worth=self._prices.dearest.get(None, (0.0, None))[0],
@@ -85,7 +85,7 @@ class Survey:
         duties = network.duty(routing).tolist() if isinstance(network, RadioNetwork) else None
         joules: dict[str, Floats] = {
             "estimate_j": slot.estimates_j,
-            "wanted_j": scheme_lb.wanted_j(slot.estimates_j, site.policy.epsilon),
+            "wanted_j": slot.wanted_j,
             "budget_j": slot.budgets_j,
             "planned_j": network.spending_j(routing),
         }

@@ -10,7 +10,8 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import Any
 
-from sunmesh.control.controller import Controller
+from sunmesh.control.budgets import check_runs_live
+from sunmesh.control.controller import Controller, garbled_keys
 from sunmesh.control.effects import Effects, Event, FieldValue, Now
 from sunmesh.control.metrics import event_point, gateway_point
 from sunmesh.control.slot import Slot
@@ -54,11 +55,9 @@ class Gateway:
     ) -> None:
         self.site, self._store, self._clock = store.site, store, clock
         self._routers, self._read_site = routers, read_site
-        try:
-            self.controller = Controller(self.site, store.state, clock())
-        except ValueError:  # The state is garbled in a way that SQLite cannot see.
-            store.replace_journal(trust_its_state=False)
-            self.controller = Controller(self.site, {}, clock())
+        if garbled := garbled_keys(self.site, store.state):  # In a way that SQLite cannot see.
+            store.replace_journal(without=garbled)
+        self.controller = Controller(self.site, store.state, clock())
         self._solver = Solver(self.site, routers)
         self._inbox: queue.SimpleQueue[Delivery | Connected | None] = queue.SimpleQueue()
         self.client = BrokerClient(
@@ -90,6 +89,7 @@ class Gateway:
             "No slot has been planned for too long" if self._is_stalled() else "",
             "" if client.connected else broker,
             self._store.problem,
+            self.services.problem,
             forwarder.problem if forwarder else "",
         ]
         return list(filter(None, problems))
@@ -213,7 +213,11 @@ class Gateway:
         if self._store.is_damaged or (forwarder and forwarder.found_damage):
             self.services.close()
             self._store.replace_journal()
-            self.services.suit(self.site)
+            self.services.resume()
+        while forwarder and forwarder.refusals:
+            self._carry_out(
+                Effects(events=[Event("storage", forwarder.refusals.pop(), warning=True)])
+            )
         self.controller.problems = problems = self.problems()
         if self._supervisor:
             self._supervisor.status("; ".join([*problems, self._summary]))
@@ -229,7 +233,6 @@ class Gateway:
         try:
             effects = self._take_up(self._read_site())
         except SunmeshError as error:
-            self.services.suit(self.site)
             event = Event("reload", f"The old site file stays in force: {error}", warning=True)
             effects = Effects(events=[event], messages=[c.refused(str(error)) for c in callers])
         else:
@@ -246,6 +249,7 @@ class Gateway:
         ):
             if old != new:
                 raise InputError(f"{key}: cannot change while the gateway runs; restart it")
+        check_runs_live(site)
         self.services.suit(site)
         self.site = self._store.site = site
         self._solver, now = Solver(site, self._routers), self._clock()

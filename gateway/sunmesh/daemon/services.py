@@ -14,6 +14,7 @@ from sunmesh.control.status import SiteStatus
 from sunmesh.errors import SunmeshError
 from sunmesh.radio.leaves.service import leaf_links
 from sunmesh.site.schema import Site
+from sunmesh.site.secrets import password_of
 
 if TYPE_CHECKING:
     from sunmesh.storage.forwarder import Forwarder
@@ -43,6 +44,8 @@ class Services:
         """The two functions are for the status page."""
         self._status, self._problems = status, problems
         self._running: dict[str, _Running] = {}
+        self._wanted: dict[str, _Wanted] = {}
+        self.problem = ""
         self.page_url: str | None = None
         self.forwarder: Forwarder | None = None
 
@@ -51,14 +54,22 @@ class Services:
         return [thread for running in list(self._running.values()) for thread in running.threads]
 
     def suit(self, site: Site) -> None:
-        wanted = dict(self._wanted(site))
-        for name, running in list(self._running.items()):
-            if name not in wanted or wanted[name].settings != running.settings:
-                self._running.pop(name).stack.close()
-        for name, (settings, start) in wanted.items():
-            if name not in self._running:
-                stack = ExitStack()
-                self._running[name] = _Running(settings, stack, stack.enter_context(start()))
+        """If this raises, all is as it was before, or else `problem` says why not."""
+        wanted = dict(self._wanted_by(site))
+        try:
+            self._bring_about(wanted)
+        except SunmeshError:
+            self.resume()
+            raise
+        self._wanted, self.problem = wanted, ""
+
+    def resume(self) -> None:
+        """Go back to what the last site that suited asks for."""
+        try:
+            self._bring_about(self._wanted)
+        except SunmeshError as error:
+            self.problem = f"A service did not start again: {error}"
+            log.error("%s", self.problem)
 
     def close(self) -> None:
         with ExitStack() as all_of_them:
@@ -66,25 +77,42 @@ class Services:
                 all_of_them.push(running.stack)
             self._running = {}
 
-    def _wanted(self, site: Site) -> Iterator[tuple[str, _Wanted]]:
+    def _bring_about(self, wanted: dict[str, _Wanted]) -> None:
+        for name, running in list(self._running.items()):
+            has_failed = name == "page" and self.page_url is None
+            if has_failed or name not in wanted or wanted[name].settings != running.settings:
+                self._running.pop(name).stack.close()
+        for name, (settings, start) in wanted.items():
+            if name not in self._running:
+                stack = ExitStack()
+                self._running[name] = _Running(settings, stack, stack.enter_context(start()))
+
+    def _wanted_by(self, site: Site) -> Iterator[tuple[str, _Wanted]]:
         if site.influxdb:
-            yield "influxdb", _Wanted(site.influxdb, partial(self._forwarder, site))
+            from sunmesh.storage.influx import credentials
+
+            headers = credentials(site.influxdb)
+            start = partial(self._forwarder, site, headers)
+            yield "influxdb", _Wanted((site.influxdb, headers), start)
         for name, node in site.nodes.items():
             if node.port and not node.remote:
                 yield f"bridge {name}", _Wanted(air_settings(site), partial(_bridge, site, name))
         if leaves := {name: node for name, node in site.nodes.items() if node.via != "mesh"}:
-            settings = leaves, site.slot_s, site.zigbee2mqtt, site.chirpstack
-            yield "leaves", _Wanted(settings, partial(_leaves, site))
+            brokers = [
+                (each, password_of(each)) for each in (site.zigbee2mqtt, site.chirpstack) if each
+            ]
+            yield "leaves", _Wanted((leaves, site.slot_s, brokers), partial(_leaves, site))
         if site.web.enabled:
             yield "page", _Wanted(site.web, partial(self._page, site))
 
     @contextmanager
-    def _forwarder(self, site: Site) -> Iterator[Threads]:
+    def _forwarder(self, site: Site, headers: dict[str, str]) -> Iterator[Threads]:
         from sunmesh.storage.forwarder import forwarding
         from sunmesh.storage.influx import InfluxWriter
 
         assert site.influxdb is not None
-        with forwarding(site.storage.path, InfluxWriter(site.influxdb, site.name)) as forwarder:
+        writer = InfluxWriter(site.influxdb, site.name, headers)
+        with forwarding(site.storage.path, writer) as forwarder:
             self.forwarder = forwarder
             yield [forwarder.thread]
         self.forwarder = None

@@ -7,7 +7,7 @@ A commit that fails is tried again later, and planning goes on meanwhile.
 import math
 import sqlite3
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 
 from sunmesh.control.effects import Effects, Event, Point
 from sunmesh.site.schema import Site
@@ -18,7 +18,7 @@ from sunmesh.wording import counted
 
 _GATHER_S = 1.0
 _RETRY_S = 5.0
-_MOST_GATHERED = 10_000
+_MOST_GATHERED = 2000  # Well within the window that the shipped Mosquitto has.
 _MOST_UNSTORED = 200_000
 _TELL_LOSS_EVERY_S = 3600.0
 _MOSQUITTO_WINDOW = 20  # By default it sends no more until some are acknowledged.
@@ -80,6 +80,7 @@ class Store:
                 self.journal.commit(self._points, {key: self.state[key] for key in self._changed})
         except sqlite3.Error as error:
             self._fail(error)
+            self._prune()  # It may make the room that is missing.
             return
         for acknowledge in self._acknowledgements:
             acknowledge()
@@ -96,31 +97,33 @@ class Store:
         except sqlite3.Error:
             return None
 
-    def replace_journal(self, trust_its_state: bool = True) -> None:
-        """No other thread may have it open."""
+    def replace_journal(self, without: Container[str] = ()) -> None:
+        """No other thread may have it open. `without` names keys of the state to leave behind."""
         self.journal.close()
-        self._start_anew(trust_its_state)
+        self._start_anew(without)
 
     def close(self) -> None:
         self.journal.close()
 
-    def _start_anew(self, trust_its_state: bool = True) -> None:
+    def _start_anew(self, without: Container[str] = ()) -> None:
         folder = self.site.storage.path
         aside = set_aside(database_files(folder / FILE_NAME), folder, "damaged")
         self.journal, self.is_damaged = Journal(folder), False
         state, points = salvage(aside / FILE_NAME)
-        self.state = state | self.state if trust_its_state else {}
+        self.state = {
+            key: value for key, value in (state | self.state).items() if key not in without
+        }
         self._changed, self._points, self._due_s = set(self.state), points + self._points, 0.0
-        kept = f"{counted(len(points), 'unsent point')} and {'its' if self.state else 'no'} state"
-        text = f"The journal was damaged, and is set aside in {aside}. A new one has {kept}"
+        text = (
+            f"The journal was damaged, and is set aside in {aside}. A new one has "
+            f"{counted(len(points), 'unsent point')} and {counted(len(self.state), 'state record')}"
+        )
         self._news.append(Event("storage", text, warning=True))
 
     def _prune(self) -> None:
         now_s = time.monotonic()
         try:
-            self._lost += self.journal.pruner.step(
-                self.site.storage, bool(self.site.influxdb), now_s
-            )
+            self._lost += self.journal.prune(self.site.storage, bool(self.site.influxdb), now_s)
         except sqlite3.Error as error:
             self.is_damaged |= is_damage(error)  # Any other fault will show in the next commit.
         if self._lost and now_s >= self._tell_loss_s:

@@ -139,4 +139,8 @@ class Board(Station):
         )
         self.spent_j += spent_j
         self.harvested_j += (harvested_j := self.harvest_w * elapsed_s)
-        self.battery_j = min(max(self.battery_j + harvested_j - spent_j, 0.0), self.node.capacity_j)
+        node, gain_j = self.node, harvested_j - spent_j
+        if node.self_discharge_per_day:
+            self.battery_j *= (1 - node.self_discharge_per_day) ** (elapsed_s / 86_400)
+        gain_j *= node.charge_efficiency if gain_j > 0 else 1
+        self.battery_j = min(max(self.battery_j + gain_j, 0.0), node.capacity_j)

@@ -60,7 +60,8 @@ def ask(site: Site, operation: str, **keys: object) -> dict[str, Any]:
                 return response
     raise SunmeshError(
         f"The gateway of {site.name} did not answer, and may yet carry out the request; "
-        "see its log, and check that the broker's ACL lets this user make requests"
+        "see its log or /healthz, for a full disk can make it deaf. Or the broker's ACL may not "
+        "let this user make requests"
     )
 
 

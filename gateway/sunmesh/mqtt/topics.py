@@ -9,6 +9,7 @@ AVAILABILITY = "availability"
 DELIVERY = "delivery"
 SENSORS = "sensors"
 POWER = "power"
+RETAINED_OF_NODES = (ALLOCATION, AVAILABILITY, DELIVERY, SENSORS, POWER)
 
 
 @dataclass(frozen=True)

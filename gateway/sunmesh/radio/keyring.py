@@ -45,6 +45,8 @@ def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
         "detect_ms": math.ceil(1000 * (radio.frame_s if node.sink else radio.detect_s)),
         "duty_ppm": math.floor(radio.duty_cycle * 1e6),
         "report_slots": radio.report_slots,
+        "policy": site.policy.name,
+        "capacity_mj": round(node.capacity_j * 1000) if node.capacity_j < math.inf else 0,
         "epsilon_ppm": round(site.policy.epsilon * 1e6),
         "most_milli_rate": round(min(max_rate, 1000) * 1000),
         "sleep_uw": round(radio.sleep_w * 1e6),

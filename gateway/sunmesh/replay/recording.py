@@ -13,6 +13,7 @@ from sunmesh.control.slot import Slot
 from sunmesh.control.survey import Observed, Survey
 from sunmesh.planning.battery import Stretch
 from sunmesh.planning.planner import make_routers, plan_routes
+from sunmesh.planning.scheme_lb import wanted_j
 from sunmesh.planning.site_network import site_network
 from sunmesh.planning.upper_bound import UpperBound
 from sunmesh.site.schema import Site
@@ -63,7 +64,10 @@ class Recording:
         (count_before, before), self._recorded = self._recorded, (count, totals)
         harvests_j, spendings_j, _ = ((totals - before) / (count - count_before)).tolist()
         limits = network.limits(budgets_j)
-        slot = Slot(network, limits, totals[0] / count, budgets_j, frozenset(site.nodes))
+        estimates_j = totals[0] / count
+        is_published = site.policy.name == "scheme-lb"
+        wanted = wanted_j(estimates_j, site.policy.epsilon) if is_published else budgets_j
+        slot = Slot(network, limits, estimates_j, wanted, budgets_j, frozenset(site.nodes))
         outcome = plan_routes(self._routers, network.program, limits)
 
         observed = {}

@@ -1,32 +1,31 @@
 """A site replayed slot by slot, with every plan taken to be carried out to the letter."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import structs
 
 from sunmesh.arrays import Floats
-from sunmesh.errors import InputError, SiteError, SunmeshError
-from sunmesh.planning.battery import Batteries, Stretch
-from sunmesh.planning.network import Network
-from sunmesh.planning.planner import make_routers, plan_rates, plan_routes
-from sunmesh.planning.program import Router
-from sunmesh.planning.radio_costs import RadioNetwork, slots_to_last
+from sunmesh.errors import InputError, SiteError
+from sunmesh.planning.battery import Stretch
 from sunmesh.planning.scheme_lb import upper_bound_budget_j
-from sunmesh.planning.site_network import site_network
 from sunmesh.replay.harvest import Harvest
-from sunmesh.site.radio_profile import radio_profile
+from sunmesh.replay.schemes import SCHEMES
+from sunmesh.replay.schemes.base import Setting, batteries_of
+from sunmesh.replay.supply import Supply, stretches
+from sunmesh.replay.sweeps import Mapper
 from sunmesh.site.schema import Site, Solver
 from sunmesh.traces.trace import Trace
 
 STARVED_BELOW = 0.05
 """A node is starved in a slot whose budget is under this share of its mean harvest."""
 
-_CELLS_AT_ONCE = 2**16  # Slots × nodes: enough to hide numpy's overhead, and still in the cache.
-_ROUTED_SLOTS_AT_ONCE = 32  # Where each is routed by itself: so that a progress bar moves.
-
 Observer = Callable[[Stretch, Floats], None]
 """Shown each stretch of slots in turn, with its rates (slots × flows)."""
+
+_FIRST_FILLS = np.geomspace(5e-4, 0.5, 7)  # ESA fills its batteries to about gain · V first.
+_FINER = (0.55, 0.75, 1.35, 1.8)
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,8 @@ class NodeTotals:
     spilled_j: float
     battery_j: float
     starved_share: float
+    lost_j: float
+    """In charging, and by self-discharge."""
 
 
 @dataclass(frozen=True)
@@ -52,24 +53,28 @@ class ReplayResult:
     nodes: dict[str, NodeTotals]
     fallbacks: int
     """Slots in which the chosen solver failed."""
+    policy: str
+    settings: dict[str, float]
+    """The policy's parameters, given or tuned."""
 
 
-def batteries_of(site: Site) -> Batteries:
-    initial_j, capacity_j, reserve_j = np.transpose(
-        [
-            (0.0, 0.0, 0.0) if node.mains else (node.initial_j, node.capacity_j, node.reserve_j)
-            for node in site.nodes.values()
-        ]
-    )
-    return Batteries(initial_j, capacity_j, reserve_j, site.policy.epsilon)
-
-
-def slots_to_replay(harvest: Harvest, slots: int | None) -> int:
+def slots_to_replay(harvest: Supply, slots: int | None) -> int:
     if not harvest.slots:
         raise SiteError("slot_s: the trace is shorter than one slot; choose a longer trace")
     if slots is not None and not 1 <= slots <= harvest.slots:
         raise InputError(f"--slots: the trace covers {harvest.slots} slots; ask for 1 to that many")
     return slots or harvest.slots
+
+
+def setting_of(site: Site, trace: Trace, slots: int | None, solver: Solver = "warm") -> Setting:
+    harvest = Harvest(site, trace)
+    return Setting(site, harvest, slots_to_replay(harvest, slots), solver)
+
+
+def with_policy(setting: Setting, **keys: object) -> Setting:
+    """`keys` are those of [policy]."""
+    policy = structs.replace(setting.site.policy, **keys)
+    return replace(setting, site=structs.replace(setting.site, policy=policy))
 
 
 def replay_site(
@@ -78,74 +83,88 @@ def replay_site(
     slots: int | None = None,
     *,
     solver: Solver = "warm",
+    policy: str | None = None,
     observer: Observer | None = None,
 ) -> ReplayResult:
-    """Run Scheme-LB from the trace's first row, for `slots` or else to its end."""
-    network, harvest, routers = site_network(site), Harvest(site, trace), make_routers(solver)
-    slots = slots_to_replay(harvest, slots)
-    program, epsilon = network.program, site.policy.epsilon
-    batteries = batteries_of(site)
-    charge_j = np.maximum(batteries.level_j - batteries.reserve_j, 0) / slots
-    mean_j = harvest.mean_j(slots)
-
-    spent_j, spilled_j, starved = np.zeros((3, len(site.nodes)))
-    delivered, slot_utilities, fallbacks = np.zeros(len(site.flows)), 0.0, 0
-    at_once = (
-        max(_CELLS_AT_ONCE // len(site.nodes), 1)
-        if solver == "warm" and not site.radio
-        else _ROUTED_SLOTS_AT_ONCE
-    )
-    for start in range(0, slots, at_once):
-        harvested_j = harvest.joules(start, min(start + at_once, slots))
-        stretch, rates, failed = _live(network, routers, batteries, harvested_j)
-        fallbacks += failed
-        delivered += rates.sum(axis=0)
-        slot_utilities += float(np.log1p(rates).sum(axis=0) @ program.weights)
-        spent_j += stretch.spent_j.sum(axis=0)
-        spilled_j += stretch.spilled_j.sum(axis=0)
-        starved += np.count_nonzero(stretch.budget_j < STARVED_BELOW * mean_j, axis=0)
-        if observer:
-            observer(stretch, rates)
-
-    totals = np.transpose([mean_j * slots, spent_j, spilled_j, batteries.level_j, starved / slots])
-    bound_j = upper_bound_budget_j(mean_j, epsilon)
-    return ReplayResult(
-        slots=slots,
-        utility=program.utility(delivered / slots),
-        mean_slot_utility=slot_utilities / slots,
-        upper_bound=_optimum(network, bound_j),
-        upper_bound_with_charge=_optimum(network, bound_j + charge_j),
-        rates=(delivered / slots).tolist(),
-        nodes={
-            name: NodeTotals(*row) for name, row in zip(site.nodes, totals.tolist(), strict=True)
-        },
-        fallbacks=fallbacks,
-    )
+    """Run the site's policy, or another, from the trace's first row, for `slots` or to its end."""
+    if policy not in (None, *SCHEMES):
+        raise InputError(f"policy: there is no {policy}; use one of {', '.join(SCHEMES)}")
+    setting = with_policy(setting_of(site, trace, slots, solver), name=policy or site.policy.name)
+    return Replay(tuned(setting)).run([observer] if observer else [])
 
 
-def _live(
-    network: Network, routers: list[Router], batteries: Batteries, harvested_j: Floats
-) -> tuple[Stretch, Floats, int]:
-    """A stretch of slots, its rates, and in how many of them the first router failed."""
-    if not isinstance(network, RadioNetwork):
-        stretch = batteries.run(harvested_j)
-        return stretch, *plan_rates(routers, network.program, network.limits(stretch.budget_j))
+def tuned(setting: Setting, mapper: Mapper = map) -> Setting:
+    """If ESA is given no V, with the one that delivers most: by a wide sweep, then a fine one."""
+    if setting.site.policy.name != "esa" or setting.site.policy.v is not None:
+        return setting
+    utilities: dict[float, float] = {}
 
-    # A real radio spends only what its routes take, so each slot's budget waits for the last's.
-    outcomes = []
+    def best_of(around: float, factors: Iterable[float]) -> float:
+        vs = [float(f"{around * factor:.2g}") for factor in factors]
+        trials = [with_policy(setting, v=v) for v in vs]
+        utilities.update(zip(vs, mapper(_utility, trials), strict=True))
+        return max(utilities, key=utilities.__getitem__)
 
-    def spend(budgets_j: Floats) -> Floats:
-        outcomes.append(plan_routes(routers, network.program, network.limits(budgets_j)))
-        return network.spending_j(outcomes[-1].routing)
-
-    stretch = batteries.run(harvested_j, spend, slots_to_last(radio_profile(network.layout.site)))
-    rates = np.array([outcome.routing.rates for outcome in outcomes])
-    return stretch, rates, sum(bool(outcome.failures) for outcome in outcomes)
+    whole_j, site = setting.mean_j.max() * setting.slots, setting.site
+    steepest = site.rate.gain * max((flow.weight for flow in site.flows), default=0)
+    coarse = best_of(whole_j / steepest if whole_j and steepest else 1, _FIRST_FILLS)
+    return with_policy(setting, v=best_of(coarse, _FINER))
 
 
-def _optimum(network: Network, budgets_j: Floats) -> float:
-    # A fresh router solves this slot itself, which gives a tighter bound than a forecast would.
-    outcome = plan_routes(make_routers("warm"), network.program, network.limits(budgets_j))
-    if np.isinf(outcome.routing.bound):
-        raise SunmeshError(f"No solver found the upper bound: {'; '.join(outcome.failures)}")
-    return outcome.routing.bound
+def _utility(setting: Setting) -> float:
+    return Replay(setting).run().utility
+
+
+class Replay:
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.scheme = setting, SCHEMES[setting.site.policy.name](setting)
+        self._budgets_j = np.zeros(len(setting.site.nodes))
+
+    def run(self, observers: Iterable[Observer] = ()) -> ReplayResult:
+        setting, batteries = self.setting, self.scheme.batteries
+        site, slots, mean_j, program = (
+            setting.site,
+            setting.slots,
+            setting.mean_j,
+            setting.network.program,
+        )
+        initial_j, reserves_j = batteries.level_j, batteries_of(site).reserve_j
+        spent_j, spilled_j, starved = np.zeros((3, len(site.nodes)))
+        delivered, slot_utilities, fallbacks = np.zeros(len(site.flows)), 0.0, 0
+        for harvested_j in stretches(setting.supply, slots, self.scheme.slots_at_once):
+            stretch, rates, failed, is_starved = self.scheme.live(harvested_j)
+            if is_starved is None:
+                is_starved = stretch.budget_j < STARVED_BELOW * mean_j
+            fallbacks += failed
+            delivered += rates.sum(axis=0)
+            slot_utilities += float(np.log1p(rates).sum(axis=0) @ program.weights)
+            self._budgets_j += stretch.budget_j.sum(axis=0)
+            spent_j += stretch.spent_j.sum(axis=0)
+            spilled_j += stretch.spilled_j.sum(axis=0)
+            starved += np.count_nonzero(is_starved, axis=0)
+            for observer in observers:
+                observer(stretch, rates)
+
+        lost_j = initial_j + mean_j * slots - spent_j - spilled_j - batteries.level_j
+        columns = mean_j * slots, spent_j, spilled_j, batteries.level_j, starved / slots
+        totals = np.transpose([*columns, np.maximum(lost_j, 0) * batteries.is_lossy]).tolist()
+        bound_j = upper_bound_budget_j(mean_j, site.policy.epsilon)
+        charge_j = np.maximum(initial_j - reserves_j, 0) / slots
+        return ReplayResult(
+            slots=slots,
+            utility=program.utility(delivered / slots),
+            mean_slot_utility=slot_utilities / slots,
+            upper_bound=setting.optimum(setting.network.limits(bound_j)).bound,
+            upper_bound_with_charge=setting.optimum(
+                setting.network.limits(bound_j + charge_j)
+            ).bound,
+            rates=(delivered / slots).tolist(),
+            nodes={name: NodeTotals(*row) for name, row in zip(site.nodes, totals, strict=True)},
+            fallbacks=fallbacks,
+            policy=site.policy.name,
+            settings=self.scheme.settings,
+        )
+
+    def link_amounts(self) -> Floats:
+        """After `run`: the data on each link of the network's program, in a typical slot."""
+        return self.scheme.link_amounts(self._budgets_j / self.setting.slots)

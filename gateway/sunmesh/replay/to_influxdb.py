@@ -5,9 +5,9 @@ from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 
 from sunmesh.control.effects import Point
-from sunmesh.errors import SiteError, SunmeshError
+from sunmesh.errors import InputError, SiteError, SunmeshError
 from sunmesh.replay.recording import Recording
-from sunmesh.site.schema import Site
+from sunmesh.site.schema import LIVE_POLICIES, Site
 from sunmesh.storage.influx import InfluxWriter, RefusedError, UnavailableError
 
 _BATCH_POINTS = 5000
@@ -19,6 +19,10 @@ def loading(site: Site, slots: int) -> Iterator[tuple[str, Recording]]:
     if site.influxdb is None:
         mend = 'add [influxdb] with url = "http://127.0.0.1:8086" and database = "sunmesh"'
         raise SiteError(f"influxdb: missing, and --influxdb needs it; {mend}")
+    if site.policy.name not in LIVE_POLICIES:
+        raise InputError(
+            f"--influxdb: shows a live gateway, so choose {' or '.join(LIVE_POLICIES)}"
+        )
     now = datetime.now(UTC)
     tag, batch = f"{site.name}-{now:%Y%m%d-%H%M%S}-replay", list[Point]()
 

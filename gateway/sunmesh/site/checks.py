@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
-from itertools import product
+from itertools import pairwise, product
 
 from sunmesh.errors import suggest
 from sunmesh.site.addresses import parse_listen, parse_url
@@ -19,7 +19,7 @@ _NOT_IN_IDS = "/+#\\"  # MQTT gives the first three a meaning; InfluxDB cannot e
 
 def check_site(site: Site, flows_are_listed: bool = True) -> list[Problem]:
     problems = [*_ids(site), *_batteries(site), *_links(site), *_lease(site), *_services(site)]
-    problems += [*_leaves(site), *_ports(site)]
+    problems += [*_leaves(site), *_ports(site), *_conditions(site)]
     if not site.nodes:
         return [*problems, ("nodes", "there are none; add [nodes] with a sink and a mote")]
     if not flows_are_listed and not site.sinks:
@@ -60,6 +60,19 @@ def _batteries(site: Site) -> Iterator[Problem]:
                     f"{joules:g} J is more than the battery's {node.capacity_j:g} J; "
                     "lower it or raise capacity_j",
                 )
+
+
+def _conditions(site: Site) -> Iterator[Problem]:
+    if (site.latitude is None) != (site.longitude is None):
+        key = "latitude" if site.latitude is None else "longitude"
+        yield key, "missing; give both latitude and longitude, or neither"
+    for name, node in site.nodes.items():
+        hours = [hour for span in sorted(node.shade_hours) for hour in span]
+        if any(later < earlier for earlier, later in pairwise(hours)):
+            yield (
+                f"{place_of('nodes', name)}.shade_hours",
+                "spans overlap or run backwards; write each as [from, to] within one day",
+            )
 
 
 def _no_such_node(name: str, known: Iterable[str]) -> str:

@@ -28,7 +28,20 @@ Coordinate = Annotated[float, Meta(ge=-_HUGE, le=_HUGE, description="a finite nu
 Switch = Annotated[bool, Meta(description="true or false, without quotes")]
 Text = Annotated[str, Meta(min_length=1, description="text in quotes")]
 Millivolts = Annotated[int, Meta(ge=0, le=60_000, description="whole millivolts, such as 3300")]
+Height = Annotated[float, Meta(ge=0.01, le=1000, description="metres, from 0.01 to 1000")]
+Columns = Annotated[Text | tuple[Text, ...], Meta(description="a column's title in quotes, or two")]
+_Hour = Annotated[float, Meta(ge=0, le=24)]
+Hours = Annotated[
+    tuple[tuple[_Hour, _Hour], ...],
+    Meta(description="spans of hours from 0 to 24, such as [[6, 9.5], [16, 20]]"),
+]
 Solver = Literal["cvxpy", "warm"]
+PolicyName = Literal["scheme-lb", "adaptive", "dualnet", "esa", "clairvoyant", "fixed-tree"]
+LIVE_POLICIES = ("scheme-lb", "adaptive")
+
+
+def _degrees(least: int, most: int) -> Meta:
+    return Meta(ge=least, le=most, description=f"degrees from {least} to {most}")
 
 
 class Node(Struct, frozen=True):
@@ -40,11 +53,24 @@ class Node(Struct, frozen=True):
     capacity_j: Limit = math.inf
     initial_j: Amount = 0.0
     reserve_j: Amount = 0.0
+    charge_efficiency: Share = 1.0
+    self_discharge_per_day: Share = 0.0
     panel_cm2: Amount = 0.0
     panel_efficiency: Share = 0.18
     turbine_cm2: Amount = 0.0
     turbine_efficiency: Share = 0.18
     shade: Share = 0.0
+
+    # A mote's own conditions in a replay.
+    trace: Path | None = None
+    column: Columns = ()
+    shade_hours: Hours = ()
+    shade_hours_loss: Share = 1.0
+    tilt_deg: Annotated[float, _degrees(0, 90)] = 0.0
+    bearing_deg: Annotated[float, _degrees(0, 360)] = 180.0
+    height_m: Height | None = None
+    anemometer_m: Height | None = None
+    wind_shear: Annotated[float, Meta(ge=0, le=1, description="an exponent, such as 0.14")] = 1 / 7
 
     # A mote's hardware.
     chemistry: Literal["li-ion", "lifepo4", "supercap"] = "li-ion"
@@ -83,8 +109,15 @@ class Flow(Struct, frozen=True):
 
 
 class Policy(Struct, frozen=True):
-    name: Literal["scheme-lb"] = "scheme-lb"
+    name: PolicyName = "scheme-lb"
     epsilon: Annotated[float, Meta(ge=0, lt=1, description="a number from 0 to below 1")] = 1e-4
+
+    # Of the policies that only a replay runs.
+    step: Positive = 0.003
+    iterations: Annotated[int, Meta(ge=1, le=1000, description="a whole number, 1 to 1000")] = 1
+    v: Positive | None = None
+    peak_over_mean: Positive = 2.0
+    rate: Amount | None = None
 
 
 class Rate(Struct, frozen=True):
@@ -184,6 +217,8 @@ class Site(Struct, frozen=True):
     flows: tuple[Flow, ...] = ()
     links: tuple[tuple[str, str], ...] | None = None
     slot_s: Seconds = 60.0
+    latitude: Annotated[float, _degrees(-90, 90)] | None = None
+    longitude: Annotated[float, _degrees(-180, 180)] | None = None
     offline_after_s: Seconds | None = None
     lease_s: Seconds | None = None
     max_messages_per_s: Positive = 20.0

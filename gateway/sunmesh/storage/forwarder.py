@@ -7,7 +7,8 @@ it has the same series and time.
 import logging
 import sqlite3
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
@@ -18,26 +19,28 @@ from sunmesh.errors import SunmeshError
 from sunmesh.storage.damage import is_damage
 from sunmesh.storage.influx import InfluxWriter, RefusedError, UnavailableError
 from sunmesh.storage.journal import Journal
+from sunmesh.wording import counted
 
 log = logging.getLogger(__name__)
 
 _BATCH_POINTS = 5000
 _IDLE_S = 1.0
+_TELL_REFUSALS_EVERY_S = 600.0
 _LONGEST_WAIT_S = 30.0
 _LONGEST_RETRY_AFTER_S = 600.0
 
 
-def forward_batch(journal: Journal, writer: InfluxWriter) -> int:
+def forward_batch(
+    journal: Journal, writer: InfluxWriter, on_refusal: Callable[[str], None] = log.warning
+) -> int:
     """Forward the oldest points that are not done yet, and return how many there were."""
     if not (batch := journal.unforwarded(_BATCH_POINTS)):
         return 0
     refused = _write_all_but_refused(writer, list(batch.items()))
     journal.mark_forwarded(max(batch), refused)
     if refused:
-        reason = next(iter(refused.values()))
-        log.warning(
-            "InfluxDB refused %d points, which stay in the journal: %s", len(refused), reason
-        )
+        points, reason = counted(len(refused), "point"), next(iter(refused.values()))
+        on_refusal(f"InfluxDB refused {points}, kept in the journal: {reason}")
     return len(batch)
 
 
@@ -61,6 +64,9 @@ class Forwarder:
         self.thread = threading.Thread(target=self._run, name="influx", daemon=True)
         self.problem = ""
         self.found_damage = False
+        self.refusals: list[str] = []
+        """For the owner to take away and tell. As that makes a point, too, they come seldom."""
+        self._quiet_until_s = 0.0
 
     def _run(self) -> None:
         journal, retry_s = None, 0.0
@@ -70,7 +76,7 @@ class Forwarder:
                 stopping = self.stop.is_set()
                 try:
                     journal = journal or stack.enter_context(closing(Journal(self._folder)))
-                    while forward_batch(journal, self._writer) == _BATCH_POINTS:
+                    while forward_batch(journal, self._writer, self._refused) == _BATCH_POINTS:
                         if self.stop.is_set():  # A long backlog is for the next start.
                             return
                 except (UnavailableError, SunmeshError, sqlite3.Error, DecodeError) as error:
@@ -85,6 +91,11 @@ class Forwarder:
                 if stopping:
                     return
                 self.stop.wait(wait_s)
+
+    def _refused(self, text: str) -> None:
+        if time.monotonic() >= self._quiet_until_s:
+            self._quiet_until_s = time.monotonic() + _TELL_REFUSALS_EVERY_S
+            self.refusals.append(text)
 
     def _failed(self, error: Exception) -> None:
         self.found_damage |= is_damage(error)

@@ -18,7 +18,6 @@ from sunmesh.site.secrets import password_of, read_secret
 
 _TIMEOUT_MS = 20_000
 _MOST_SERIES_KEPT = 100_000
-_ABOUT_THE_POINTS = (400, 413, 422)
 _ORG_IS_MISSING = "either orgID or org"  # Version 2 says this with a 400, yet no point is at fault.
 
 
@@ -34,16 +33,21 @@ class RefusedError(Exception):
     """InfluxDB will never take these points together. It may have stored some of them."""
 
 
+def credentials(settings: Influx) -> dict[str, str]:
+    """As HTTP headers. This reads the secret's file."""
+    if settings.token_file:
+        return {"Authorization": f"Token {read_secret(settings.token_file)}"}
+    if settings.username:
+        pair = f"{settings.username}:{password_of(settings) or ''}"
+        return {"Authorization": f"Basic {b64encode(pair.encode()).decode()}"}
+    return {}
+
+
 class InfluxWriter:
-    def __init__(self, settings: Influx, site: str) -> None:
+    def __init__(self, settings: Influx, site: str, headers: dict[str, str] | None = None) -> None:
         self._settings, self._site = settings, site
+        self._headers = credentials(settings) if headers is None else headers
         self._series: dict[object, str] = {}
-        self._headers: dict[str, str] = {}
-        if settings.token_file:
-            self._headers["Authorization"] = f"Token {read_secret(settings.token_file)}"
-        elif settings.username:
-            pair = f"{settings.username}:{password_of(settings) or ''}"
-            self._headers["Authorization"] = f"Basic {b64encode(pair.encode()).decode()}"
         self._client = influxdb_client.InfluxDBClient(
             settings.url.rstrip("/"),
             timeout=_TIMEOUT_MS,
@@ -60,7 +64,7 @@ class InfluxWriter:
             self._write_lines(body)
         except ApiException as error:
             reason = f"HTTP {error.status}: {str(error.body or error.reason).strip()[:300]}"
-            if error.status in _ABOUT_THE_POINTS and _ORG_IS_MISSING not in reason:
+            if _is_about_the_points(error) and _ORG_IS_MISSING not in reason:
                 raise RefusedError(reason) from None
             wait = (error.headers or {}).get("Retry-After", "")
             raise UnavailableError(reason, float(wait) if wait.isdecimal() else 0.0) from None
@@ -105,6 +109,13 @@ class InfluxWriter:
             line = influxdb_client.Point.from_dict(parts | {"fields": {"x": 1}}).to_line_protocol()
             series = self._series[key] = line.removesuffix(" x=1i")
         return f"{series} {','.join(_fields(point))} {point.time_ns}"
+
+
+def _is_about_the_points(error: ApiException) -> bool:
+    """A proxy, or some other server, may say 400 to everything. InfluxDB says it in JSON."""
+    body = error.body or b""
+    is_json = (body.decode(errors="replace") if isinstance(body, bytes) else body).startswith("{")
+    return error.status == 413 or (error.status in (400, 422) and is_json)
 
 
 def _fields(point: Point) -> Iterator[str]:

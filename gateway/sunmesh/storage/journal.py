@@ -3,6 +3,8 @@
 One `Journal` belongs to one thread. Others open their own, and WAL mode lets them work at once.
 """
 
+import math
+import shutil
 import sqlite3
 import time
 from collections.abc import Iterable, Mapping
@@ -11,11 +13,13 @@ from pathlib import Path
 import msgspec
 
 from sunmesh.control.effects import Point
+from sunmesh.site.schema import Storage
 from sunmesh.storage.database import open_database
 from sunmesh.storage.migrations import JOURNAL_STEPS
 from sunmesh.storage.pruning import Pruner
 
 FILE_NAME = "journal.sqlite"
+_MOST_SERIES_KEPT = 100_000
 
 SELECT_POINTS = """
     SELECT points.id, measurement, tags, fields, time_ns, identity
@@ -28,7 +32,7 @@ class Journal:
         self.path = folder / FILE_NAME
         self._series: dict[tuple[str, ...], int] = {}
         self._database = open_database(self.path, JOURNAL_STEPS)
-        self.pruner = Pruner(self._database, time.monotonic())
+        self._pruner = Pruner(self._database, time.monotonic())
 
     def close(self) -> None:
         self._database.close()
@@ -44,6 +48,19 @@ class Journal:
         except BaseException:
             self._series.clear()  # It may name series that were rolled back.
             raise
+
+    def prune(self, limits: Storage, is_forwarding: bool, now_s: float) -> int:
+        """A short step of it. Returns how many of the motes' points were lost by that."""
+        try:
+            free_mb = shutil.disk_usage(self.path.parent).free / 1e6
+        except OSError:
+            free_mb = math.inf
+        changes = self._database.total_changes
+        try:
+            return self._pruner.step(limits, is_forwarding, free_mb, now_s)
+        finally:
+            if self._database.total_changes != changes or len(self._series) > _MOST_SERIES_KEPT:
+                self._series.clear()  # Some may be gone with their last points.
 
     def state(self) -> dict[str, bytes]:
         return dict(self._database.execute("SELECT key, value FROM state"))

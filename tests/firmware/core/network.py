@@ -64,11 +64,13 @@ class Sink:
 
 
 class Network:
-    def __init__(self, milli_rate=2000, ppm=3500):
+    def __init__(self, milli_rate=2000, ppm=3500, **changes):
         self.wire, self.power, self.flash, self.taken = Wire(0, ppm, 0), Power(), Flash(), 0
         self.sink, self.node = Sink(self.wire.nodes[0], milli_rate), self.wire.nodes[1]
         sensors = [Sensor("x", self.read, 1)]
-        self.mote = Mote(settings(1), self.node.ticks_ms, self.flash, self.power, sensors)
+        self.mote = Mote(
+            settings(1, **changes), self.node.ticks_ms, self.flash, self.power, sensors
+        )
         self.node.steps = self.mote.run()
 
     def read(self):

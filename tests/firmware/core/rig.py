@@ -3,7 +3,6 @@
 from sunmote.link import LISTEN, SEND, TICKS_MASK
 from sunmote.settings import Settings
 
-NETWORK_KEY = "00" * 16
 SLOT_MS = 60_000
 AIRTIME_MS = bytes(26 + size * 3 // 2 for size in range(65))
 
@@ -12,7 +11,7 @@ def settings(address, **changes):
     values = {
         "address": address,
         "key": f"{address:032x}",
-        "network_key": NETWORK_KEY,
+        "network_key": f"{0:032x}",
         "slot_ms": SLOT_MS,
         "airtime_ms": AIRTIME_MS,
         "guard_ms": 8,

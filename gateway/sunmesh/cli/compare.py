@@ -1,0 +1,74 @@
+"""`sunmesh compare`."""
+
+from dataclasses import asdict
+from typing import Annotated, get_args
+
+import typer
+
+from sunmesh.cli import output, study
+from sunmesh.cli.trace import read_weather
+from sunmesh.errors import InputError, suggest
+
+
+def compare(
+    site_file: output.SiteArgument,
+    trace_files: output.TraceOption,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="P", help="Repeat it, or use commas. By default all that suit the site."
+        ),
+    ] = None,
+    slots: study.SlotsOption = None,
+    solver: study.RouterOption = "warm",
+    column: output.ColumnOption = None,
+    start: output.FromOption = None,
+    end: output.ToOption = None,
+    date_order: output.DateOrderOption = None,
+    zone: output.ZoneOption = None,
+    utc: output.UtcOption = False,
+    out: study.OutOption = None,
+    dask: study.DaskOption = None,
+    as_json: output.JsonOption = False,
+) -> None:
+    """Run several policies on one site and trace."""
+    from sunmesh.replay.runs import compare_policies
+    from sunmesh.replay.schemes.distributed import unsuited
+    from sunmesh.replay.simulation import setting_of
+    from sunmesh.replay.sweeps import open_sweep
+    from sunmesh.report import of_runs, tables, wording
+    from sunmesh.report.origin import Origin
+    from sunmesh.site.loading import about, load_site
+
+    names, site = _chosen(policy or []), load_site(site_file)
+    trace = read_weather(trace_files, column, start, end, date_order, zone, utc)
+    with about(site_file), study.writing_into(out), open_sweep(dask) as mapper:
+        setting, runs = setting_of(site, trace, slots, solver), []
+        left_out = ("dualnet", "esa") if unsuited(setting) else ()
+        names = names or [name for name in get_args(study.PolicyName) if name not in left_out]
+        with output.progress("Comparing", len(names)) as advance:
+            for run in compare_policies(setting, names, mapper):
+                runs.append(run)
+                advance(1)
+        summary = {"policies": {run.result.policy: asdict(run.result) for run in runs}}
+        if out:
+            tables.write_summary(out, summary)
+            tables.write_runs(out, setting, runs, trace.start)
+            origin = Origin(study.arguments(), site_file, trace_files, trace.start)
+            of_runs.write_runs_page(out, setting, runs, origin)
+
+    if as_json:
+        output.print_json(summary)
+        return
+    print(f"{site.name}: {wording.period(setting, trace.start)}")
+    print(f"The upper bound (Scheme-UB) is {runs[0].result.upper_bound:.6g}.")
+    output.print_table(wording.POLICY_HEADER, (wording.policy_row(setting, r.result) for r in runs))
+    study.tell_of_report(out)
+
+
+def _chosen(words: list[str]) -> list[str]:
+    names = [name.strip() for word in words for name in word.split(",")]
+    for name in names:
+        if name not in (known := get_args(study.PolicyName)):
+            raise InputError(f"--policy: there is no {name}; {suggest(name, known)}")
+    return list(dict.fromkeys(names))

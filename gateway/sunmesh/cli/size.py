@@ -1,0 +1,93 @@
+"""`sunmesh size`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from sunmesh.cli import output, study
+from sunmesh.cli.trace import read_weather
+from sunmesh.errors import InputError
+
+if TYPE_CHECKING:
+    from sunmesh.replay.schemes.base import Setting
+    from sunmesh.replay.sizing import Sizing
+
+_MOST_ROWS = 10
+
+
+def size(
+    site_file: output.SiteArgument,
+    trace_files: output.TraceOption,
+    outage: Annotated[
+        float, typer.Option(metavar="P", help="The share of slots in which a battery may run out.")
+    ] = 0.01,
+    policy: Annotated[
+        Literal["scheme-lb", "adaptive"] | None, typer.Option(help="In place of the site's policy.")
+    ] = None,
+    slots: study.SlotsOption = None,
+    column: output.ColumnOption = None,
+    start: output.FromOption = None,
+    end: output.ToOption = None,
+    date_order: output.DateOrderOption = None,
+    zone: output.ZoneOption = None,
+    utc: output.UtcOption = False,
+    out: study.OutOption = None,
+    dask: study.DaskOption = None,
+    as_json: output.JsonOption = False,
+) -> None:
+    """Find each mote's smallest battery, and where a larger panel would help most."""
+    from sunmesh.replay.runs import run_of
+    from sunmesh.replay.simulation import setting_of, with_policy
+    from sunmesh.replay.sizing import size_site, with_sizes
+    from sunmesh.replay.sweeps import open_sweep
+    from sunmesh.report import of_sizing, tables, wording
+    from sunmesh.report.origin import Origin
+    from sunmesh.site.loading import about, load_site
+
+    if not 0 < outage < 1:
+        raise InputError(f"--outage: {outage:g} is not allowed; write a share such as 0.01")
+    site = load_site(site_file)
+    trace = read_weather(trace_files, column, start, end, date_order, zone, utc)
+    with about(site_file), study.writing_into(out):
+        setting = with_policy(setting_of(site, trace, slots), name=policy or site.policy.name)
+        with open_sweep(dask) as mapper, output.progress("Sizing", 1) as advance:
+            sizing = size_site(setting, outage, mapper, advance)
+        if out:
+            sized = with_sizes(setting, sizing)
+            with output.progress("Replaying with those batteries", sized.slots) as advance:
+                run = run_of(sized, [lambda _, rates: advance(len(rates))])
+            tables.write_summary(out, asdict(sizing))
+            tables.write_sizes(out, sizing)
+            tables.write_runs(out, sized, [run], trace.start)
+            origin = Origin(study.arguments(), site_file, trace_files, trace.start)
+            of_sizing.write_sizing_page(out, sized, sizing, run, origin)
+
+    if as_json:
+        output.print_json(asdict(sizing))
+        return
+    print(f"{site.name} under {sizing.policy}: {wording.period(setting, trace.start)}\n")
+    _print_summary(setting, sizing)
+    study.tell_of_report(out)
+
+
+def _print_summary(setting: Setting, sizing: Sizing) -> None:
+    from sunmesh.report import wording
+
+    rows = list(wording.size_rows(setting, sizing))
+    which = (
+        f", for the {_MOST_ROWS} of {len(rows):,} motes that need most" if rows[_MOST_ROWS:] else ""
+    )
+    print(f"The smallest battery that is out in at most {100 * sizing.outage:g}% of slots{which}:")
+    output.print_table(wording.SIZE_HEADER, rows[:_MOST_ROWS])
+    name = rows[0][0]
+    print(f"For a steady load of today's mean harvest, with a larger panel, {name} would need:")
+    sizes = [["Battery, J", *map(wording.joules, sizing.nodes[name].trade_off_j)]]
+    output.print_table(["Panel", *(f"× {scale:g}" for scale in sizing.panel_scales)], sizes)
+    if gains := wording.gain_rows(sizing):
+        print("A panel larger by a quarter would gain the network most at:")
+        output.print_table(("Mote", "Utility", "Of the whole"), gains[:5])
+    else:
+        print("No single mote's harvest holds the network back.")

@@ -1,0 +1,50 @@
+"""What `replay`, `compare`, `size` and `paper` share."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from sunmesh.cli.output import SolverName
+from sunmesh.errors import InputError
+
+PolicyName = Literal["scheme-lb", "adaptive", "dualnet", "esa", "clairvoyant", "fixed-tree"]
+
+SlotsOption = Annotated[int | None, typer.Option(metavar="N", help="Stop after this many slots.")]
+RouterOption = Annotated[
+    SolverName, typer.Option("--solver", help="Which router solves the slots.")
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write CSV tables and report.html into this folder."),
+]
+DaskOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Sweep on this Dask cluster, not on this computer."),
+]
+
+
+@contextmanager
+def writing_into(folder: Path | None) -> Iterator[None]:
+    """The folder is tried before the work begins."""
+    try:
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / "summary.json").touch()
+        yield
+    except OSError as error:
+        if folder is None or (error.filename and not Path(error.filename).is_relative_to(folder)):
+            raise
+        raise InputError(f"--out: {folder}: {error.strerror}; name another folder") from None
+
+
+def arguments() -> list[str]:
+    return sys.argv[1:]
+
+
+def tell_of_report(folder: Path | None) -> None:
+    if folder:
+        print(f"The report is {folder / 'report.html'}, with its tables beside it.")

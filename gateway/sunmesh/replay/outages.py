@@ -1,0 +1,58 @@
+"""How often a battery runs out, and the smallest that seldom does, by replaying many sizes at once.
+
+A mote is taken to start full, and to spend its whole budget. So no routing is needed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunmesh.arrays import Floats, Indices
+from sunmesh.planning.battery import Batteries, Policy, Steady
+from sunmesh.replay.schemes.base import Setting, batteries_of, energy_policy
+from sunmesh.replay.simulation import STARVED_BELOW
+from sunmesh.replay.supply import slots_at_once, stretches
+
+_ROUNDS, _SIZES_AT_ONCE = 3, 12  # That narrows a range of a million to under 1%.
+
+
+@dataclass(frozen=True)
+class Trial:
+    setting: Setting
+    nodes: Indices
+    panel_scale: float | None = None
+    """If given, the harvest is this much larger, and the load is steady, at the mean of the old."""
+
+    def outages(self, usable_j: Floats) -> Floats:
+        """The share of slots, for each size (sizes × nodes) above the reserve."""
+        setting, columns = self.setting, np.tile(self.nodes, len(usable_j))
+        whole = batteries_of(setting.site)
+        full_j, reserve_j = whole.reserve_j[columns] + usable_j.ravel(), whole.reserve_j[columns]
+        losses = whole.charge_efficiency[columns], whole.retention[columns]
+        batteries, mean_j = Batteries(full_j, full_j, reserve_j, *losses), setting.mean_j[columns]
+        policy: Policy = energy_policy(setting.site, batteries)
+        if self.panel_scale:
+            policy = Steady((1 - setting.site.policy.epsilon) * mean_j)
+        tapers = setting.site.policy.name == "adaptive"  # It starves instead of running out.
+
+        count = np.zeros(len(columns))
+        at_once = slots_at_once(max(len(columns), len(whole.level_j)))
+        for harvested_j in stretches(setting.supply, setting.slots, at_once):
+            stretch = batteries.run(policy, harvested_j[:, columns] * (self.panel_scale or 1))
+            is_out = stretch.battery_j <= reserve_j + 1e-9 * mean_j
+            count += (is_out | (tapers & (stretch.budget_j < STARVED_BELOW * mean_j))).sum(axis=0)
+        return count.reshape(usable_j.shape) / setting.slots
+
+    def smallest_j(self, outage: float) -> Floats:
+        """Above the reserve. NaN where even twice the whole trace's harvest is too little."""
+        low_j = self.setting.mean_j[self.nodes] / 100
+        high_j, is_found = 200 * low_j * self.setting.slots, np.zeros(len(self.nodes), bool)
+        each = np.arange(len(self.nodes))
+        for _ in range(_ROUNDS):
+            sizes_j = np.geomspace(low_j, high_j, _SIZES_AT_ONCE + 1)
+            suffices = self.outages(sizes_j[1:]) <= outage
+            is_found |= suffices[-1]
+            # The first size from which on all suffice.
+            first = _SIZES_AT_ONCE - np.cumprod(suffices[::-1], axis=0).sum(axis=0).clip(min=1)
+            low_j, high_j = sizes_j[first, each], sizes_j[first + 1, each]
+        return np.where(is_found, high_j, np.nan)

@@ -1,0 +1,92 @@
+"""What every scheme is given, and what it gives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from sunmesh.arrays import Floats, Mask
+from sunmesh.errors import SunmeshError
+from sunmesh.planning.adaptive import Adaptive
+from sunmesh.planning.battery import Batteries, Policy, Stretch
+from sunmesh.planning.network import Network
+from sunmesh.planning.planner import make_routers, plan_routes
+from sunmesh.planning.program import Routing
+from sunmesh.planning.scheme_lb import SchemeLb
+from sunmesh.planning.site_network import site_network
+from sunmesh.replay.supply import Supply
+from sunmesh.site.schema import Site, Solver
+
+
+@dataclass(frozen=True)
+class Setting:
+    site: Site
+    supply: Supply
+    slots: int
+    solver: Solver = "warm"
+
+    @cached_property
+    def network(self) -> Network:
+        return site_network(self.site)
+
+    @cached_property
+    def mean_j(self) -> Floats:
+        return self.supply.mean_j(self.slots)
+
+    @property
+    def max_rates(self) -> Floats:
+        return np.array([flow.max_rate for flow in self.site.flows], float)
+
+    def optimum(self, limits: Floats) -> Routing:
+        """A fresh router solves this slot itself, which gives a tighter bound than a forecast."""
+        outcome = plan_routes(make_routers("warm"), self.network.program, limits)
+        if np.isinf(outcome.routing.bound):
+            raise SunmeshError(f"No solver found the optimum: {'; '.join(outcome.failures)}")
+        return outcome.routing
+
+    def on_links(self, routing: Routing) -> Floats:
+        links = len(self.network.program.tails)
+        return np.bincount(routing.links, routing.amounts, links).astype(float)
+
+
+class Lived(NamedTuple):
+    stretch: Stretch
+    rates: Floats
+    """Slots × flows: what is delivered."""
+    fallbacks: int = 0
+    is_starved: Mask | None = None
+    """Slots × nodes, for a scheme that has no budgets to tell by."""
+
+
+class Scheme(Protocol):
+    slots_at_once: int
+    settings: dict[str, float]
+    """Its parameters, given or tuned."""
+    batteries: Batteries
+
+    def live(self, harvested_j: Floats) -> Lived:
+        """The next stretch of slots."""
+
+    def link_amounts(self, mean_budgets_j: Floats) -> Floats:
+        """The data on each link in a typical slot, once all slots have passed."""
+
+
+def batteries_of(site: Site) -> Batteries:
+    days = site.slot_s / 86_400
+    values = [
+        (0, 0, 0, 1, 1)
+        if node.mains
+        else (
+            *(node.initial_j, node.capacity_j, node.reserve_j),
+            *(node.charge_efficiency, (1 - node.self_discharge_per_day) ** days),
+        )
+        for node in site.nodes.values()
+    ]
+    return Batteries(*np.array(values, float).T.copy())
+
+
+def energy_policy(site: Site, batteries: Batteries) -> Policy:
+    if site.policy.name == "adaptive":
+        return Adaptive(site.slot_s, batteries.capacity_j, batteries.reserve_j)
+    return SchemeLb(site.policy.epsilon)

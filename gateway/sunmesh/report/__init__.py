@@ -1,0 +1,1 @@
+"""What `--out` writes: CSV tables, and one page that needs nothing else."""
