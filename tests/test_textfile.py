@@ -38,3 +38,30 @@ def test_what_is_not_text_is_refused_with_a_mend(tmp_path, content, mend):
 def test_a_path_that_cannot_be_read_is_bad_input(tmp_path, name):
     with pytest.raises(InputError, match="cannot be read"):
         read_text(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("label", "page"),
+    [
+        ("Яблоневый сад", "cp1251"),
+        ("果园北侧", "gbk"),
+        ("りんご畑", "cp932"),
+        ("Łąka południowa", "cp1250"),
+        ("Été à Genève, 5 °C", "cp1252"),
+    ],
+)
+def test_a_code_page_is_told_by_its_spelling(tmp_path, label, page):
+    path = tmp_path / "file"
+    path.write_text(f'label = "{label}"\n', encoding=page)
+    assert read_text(path) == f'label = "{label}"\n'
+
+
+def test_a_doubtful_code_page_must_be_declared_unless_only_comments_need_it(tmp_path):
+    path = tmp_path / "file"
+    path.write_text('x = 1\nlabel = "과수"\n', encoding="cp949")
+    with pytest.raises(InputError, match=r"line 2: .* gbk or cp949.*; save it as UTF-8"):
+        read_text(path)
+    path.write_text('# coding: cp949\nlabel = "과수"\n', encoding="cp949")
+    assert "과수" in read_text(path)
+    path.write_text("x = 1 # 과수\n", encoding="cp949")
+    assert read_text(path).startswith("x = 1 #")

@@ -8,10 +8,10 @@ from sunmesh.traces.reader import read_trace
 def read(tmp_path):
     """Read a trace from text or bytes, taking the columns named after it."""
 
-    def read(content, *columns):
+    def read(content, *columns, **options):
         path = tmp_path / "weather.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_trace(path, columns)
+        return read_trace(path, columns, **options)
 
     return read
 
@@ -20,9 +20,9 @@ def read(tmp_path):
 def refusal(read, tmp_path):
     """What the reader says after the file's name when it refuses the content."""
 
-    def refusal(content, *columns):
+    def refusal(content, *columns, **options):
         with pytest.raises(InputError) as caught:
-            read(content, *columns)
+            read(content, *columns, **options)
         name, _, message = str(caught.value).partition(": ")
         assert name == str(tmp_path / "weather.csv")
         return message

@@ -112,7 +112,10 @@ def test_utc_without_the_zone_of_the_site_is_reported(read):
         ("2021-06-01 00:00", ()),
         (
             "2021-06-01 07:00",
-            ("The light peaks at about 19:00; the stamps may not be local time.",),
+            (
+                "The light peaks at about 19:00; if the stamps are in UTC, "
+                "give --utc and the site's --zone.",
+            ),
         ),
     ],
 )

@@ -68,7 +68,7 @@ def test_a_named_column_overrides_only_its_own_quantity(read, name):
     [
         (["Globel PSP"], "did you mean Global PSP?"),
         (["Global"], f"name one of {GLOBAL}, {TILTED}"),
-        (["Temperature"], "name a column in W/m^2 or m/s"),
+        (["Temperature"], "name a column in W/m^2, m/s or mW"),
         ([GLOBAL, TILTED], "are both irradiance; name one of them"),
     ],
 )

@@ -82,17 +82,13 @@ def test_real_tmy3_years_agree_with_pvlib(name):
 @pytest.mark.parametrize(
     "text",
     [
-        lines("time,ghi", "2021-06-01 10:00,1", "2021-06-01 10:01,2"),
-        lines("LOCATION,Hill,,,,,39.2,-105.5,-7,2000", "2021,6,1,1,0,?,12.5"),
-        lines("SiteID,1,Site Timezone,-5", "Year,Month,Day,Hour,Minute,wind speed at 10m (m/s)"),
-        lines("Source,Time Zone", "TMY2,-7", "Year,Month,Day,Hour,Minute,GHI", "1980,1,1,0,0,0"),
         lines("<html><body>503 Service Unavailable</body></html>"),
         "x" * 6_000_000,
     ],
-    ids=["plain CSV", "EPW", "WIND Toolkit", "SAM", "error page", "one endless line"],
+    ids=["error page", "one endless line"],
 )
 def test_other_formats_are_refused(refusal, text):
-    assert refusal(text).startswith("the format is not recognised; give a MIDC, NSRDB or TMY3")
+    assert refusal(text).startswith("the format is not recognised; give a table with titles")
 
 
 def test_an_impossible_time_zone_is_refused_with_its_line(refusal):
@@ -103,3 +99,51 @@ def test_an_impossible_time_zone_is_refused_with_its_line(refusal):
 def test_nsrdb_without_a_stamp_column_is_told_which_it_needs(refusal):
     message = refusal(nsrdb([1, 2], moments(2)).replace("Day", "Tag"))
     assert message.startswith("line 3: the titles of an NSRDB file must include Year, Month, Day")
+
+
+def epw(per_hour, *stamps):
+    rows = (f"1999,6,1,{at},?{',0' * 7},{ghi}{',0' * 7},3" for ghi, at in enumerate(stamps, 1))
+    return lines("LOCATION,Hill,,,,,39.2,-105.5,-7,2000", f"DATA PERIODS,1,{per_hour}", *rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "step_s"),
+    [(epw(1, "11,60", "12,60", "13,60"), 3600), (epw(2, "11,30", "11,60", "12,30"), 1800)],
+)
+def test_epw_rows_end_at_their_stamps(read, text, step_s):
+    trace = read(text)
+    assert (trace.start.isoformat(), trace.step_s) == ("1999-06-01T10:00:00-07:00", step_s)
+    assert (trace.irradiance_w_m2.tolist(), trace.wind_m_s[0], trace.notes) == ([1, 2, 3], 3, ())
+
+
+def test_surfrad_leaves_out_flagged_readings_and_moves_to_local_time(read):
+    cells = ("10.0 0", "900.0 1", "30.0 0")
+    rows = (f" 2020 1 1 1 19 {m} 19 60 {cell}{'  1.5 0' * 19}" for m, cell in enumerate(cells))
+    trace = read(lines(" Hill", " 39.2 105.5 2000 m version 1", *rows))
+    assert trace.start.isoformat() == "2020-01-01T12:00:00-07:00"
+    assert trace.irradiance_w_m2.tolist() == [10, 20, 30]
+
+
+def test_the_rows_of_an_srw_file_fill_a_year(read):
+    header = ("1,a,b,c,2013,39,-105,9,1,8760", "text", "Speed,Speed,Note", "m/s,m/s", "80,40")
+    trace = read(lines(*header, *["7,5"] * 17_520))
+    assert (trace.start.year, trace.step_s, trace.wind_m_s.mean()) == (2013, 1800, 5)
+    assert trace.sources[0].height_m == 40
+
+
+def test_wind_toolkit_in_utc_moves_to_the_zone_of_the_site(read):
+    titles = "Year,Month,Day,Hour,Minute,power (MW),wind speed at 100m (m/s)"
+    rows = (f"2014,1,1,{hour},30,9,4" for hour in (5, 6))
+    trace = read(lines("SiteID,1,Site Timezone,-5,Data Timezone,0", titles, *rows))
+    assert (trace.start.isoformat(), trace.wind_m_s[0]) == ("2014-01-01T00:00:00-05:00", 4)
+
+
+def test_beam_and_diffuse_of_a_sam_file_add_up_to_the_measured_global(read):
+    from pvlib.iotools import read_tmy3
+
+    year, _ = read_tmy3(Path(find_spec("pvlib").origin).parent / "data" / "723170TYA.CSV")
+    hours = zip(moments(8760, "1991-01-01", 60), year["dni"], year["dhi"], strict=True)
+    rows = (f"{at:%Y,%m,%d,%H},{beam},{diffuse}" for at, beam, diffuse in hours)
+    header = ("Latitude,Longitude,Time Zone", "36.1,-79.95,-5", "Year,Month,Day,Hour,Beam,Diffuse")
+    trace = read(lines(*header, *rows))
+    assert trace.irradiance_w_m2.mean() == pytest.approx(year["ghi"].mean(), rel=0.01)

@@ -1,3 +1,4 @@
+import gzip
 import os
 import subprocess
 import sys
@@ -6,7 +7,8 @@ import tracemalloc
 import pytest
 
 from sunmesh.errors import InputError
-from sunmesh.traces.reader import LARGEST_FILE_BYTES, read_trace
+from sunmesh.textfile import LARGEST_FILE_BYTES
+from sunmesh.traces.reader import read_trace
 from tests.traces.samples import GLOBAL, WIND, lines, midc, moments
 
 
@@ -61,3 +63,11 @@ read_trace(pathlib.Path({str(path)!r}))
 assert not {{"pandas", "pvlib", "scipy"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_gzip_that_is_cut_short_or_unpacks_to_too_much_is_refused(refusal, monkeypatch):
+    packed = gzip.compress(midc([1] * 9000).encode())
+    assert "cut short" in refusal(packed[:-500])
+    monkeypatch.setattr("sunmesh.textfile.LARGEST_FILE_BYTES", 100_000)
+    assert "over the limit" in refusal(packed)
+    assert "over the limit" in refusal(packed + gzip.compress(b"\n"))

@@ -2,7 +2,6 @@
 
 import pytest
 
-from sunmesh.errors import InputError
 from sunmesh.traces.reader import read_trace
 
 # File: rows, step in minutes, start, mean irradiance, mean wind.
@@ -66,14 +65,35 @@ def test_recorded_nsrdb_files_agree_with_pvlib(traces, name):
 
 
 @pytest.mark.parametrize(
-    "name",
+    ("name", "rows", "step_s", "series", "mean", "digits"),
     [
-        "epw/pvgis_tmy_45.000_8.000.epw",
-        "surfrad/slv16001.dat",
-        "wind/WY_Southern-Flat_Lands.srw",
-        "wind/wtk_site2226728.csv",
+        ("epw/pvgis_tmy_45.000_8.000.epw", 8760, 3600, "irradiance_w_m2", 163.9, 1),
+        ("surfrad/slv16001.dat", 1440, 60, "irradiance_w_m2", 141.462, 3),
+        ("wind/WY_Southern-Flat_Lands.srw", 8760, 3600, "wind_m_s", 9.51, 2),
+        ("wind/wtk_site2226728.csv", 8760, 3600, "wind_m_s", 6.32, 2),
     ],
 )
-def test_recorded_files_of_other_formats_are_refused(traces, name):
-    with pytest.raises(InputError, match="not recognised"):
-        read_trace(traces / name)
+def test_files_of_the_other_formats_do_too(traces, name, rows, step_s, series, mean, digits):
+    trace = read_trace(traces / name)
+    assert (trace.rows, trace.steps, trace.step_s) == (rows, rows, step_s)
+    assert round(getattr(trace, series).mean(), digits) == mean
+
+
+@pytest.mark.parametrize(
+    ("name", "reader", "options", "column", "later_s"),
+    [
+        # pvlib believes the header's zone, though PVGIS writes its rows in UTC.
+        ("epw/pvgis_tmy_45.000_8.000.epw", "read_epw", {}, "ghi", 3600),
+        ("surfrad/slv16001.dat", "read_surfrad", {}, "ghi", 0),
+        ("midc/nwtc_psp_1min_2018-10-14.txt", "read_midc", {}, None, 0),
+        ("midc/raw_api_2018-10-18.txt", "read_midc", {"raw_data": True}, None, 0),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # pvlib's SURFRAD reader, on pandas 3.1
+def test_other_recorded_files_agree_with_pvlib(traces, name, reader, options, column, later_s):
+    from pvlib import iotools
+
+    trace, result = read_trace(traces / name), getattr(iotools, reader)(traces / name, **options)
+    expected = result[0][column] if column else result[trace.sources[0].column]
+    assert (trace.start - expected.index[0]).total_seconds() == later_s
+    assert trace.irradiance_w_m2 == pytest.approx(expected.clip(lower=0).to_numpy())

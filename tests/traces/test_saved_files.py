@@ -1,5 +1,6 @@
 """Files that went through an editor or a spreadsheet, and files that came to harm."""
 
+import gzip
 import re
 
 import pytest
@@ -11,12 +12,18 @@ SAMPLES = {
     "midc": midc(["1.25,2", "1023.5,3", "-0.5,4", "7.125,5"], STAMPS, f"{GLOBAL},{WIND}"),
     "raw": lines(f"Year,DOY,MST,{GLOBAL}", "2021,152,959,1.25", "2021,152,1000,7.125"),
     "nsrdb": nsrdb([1, 1023, 0, 7.125], STAMPS),
+    "log": lines(
+        "when,ghi_w_m2", *(f"{at},{w}" for at, w in zip(STAMPS, [0, 1023, 900, 7.5], strict=True))
+    ),
     "tmy3": tmy3("01/31/1988,24:00,1023,1.5", "02/01/1979,01:00,7,2.125"),
 }
 EDITS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16 with tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
     "code page": lambda text: text.replace("^2", "²").encode("cp1252"),
+    "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+    "minus in brackets": lambda text: text.replace("-0.5", "(0.5)"),
+    "total": lambda text: text + "Total,12\n",
     "CRLF": lambda text: text.replace("\n", "\r\n"),
     "CR": lambda text: text.replace("\n", "\r"),
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),

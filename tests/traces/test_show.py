@@ -29,11 +29,18 @@ def test_json_is_one_object_with_null_for_what_the_file_lacks(show):
         "start": "2021-06-01T10:00:00-07:00",
         "mean_irradiance_w_m2": 2,
         "mean_wind_m_s": None,
+        "mean_power_w": None,
+        "harvested_j": {},
+        "gaps": [],
+        "place": None,
+        "time_zone": "UTC-07:00",
         "columns": [
             {
                 "quantity": "irradiance",
                 "column": "Global 40-South LI-200 [W/m^2]",
                 "reason": "named with --column",
+                "height_m": None,
+                "tilted": True,
             }
         ],
         "notes": [],

@@ -1,84 +1,107 @@
-"""`sunmesh trace`: what the reader makes of a weather file."""
+"""`sunmesh trace`: what the reader makes of a file, and downloading one."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sunmesh.cli.output import DateOrder, JsonOption, print_facts, print_json
-from sunmesh.errors import InputError
-from sunmesh.wording import counted, duration
+from sunmesh.cli.output import (
+    ColumnOption,
+    DateOrder,
+    DateOrderOption,
+    FromOption,
+    JsonOption,
+    ToOption,
+    UtcOption,
+    ZoneOption,
+    print_facts,
+    print_json,
+    print_table,
+)
+from sunmesh.wording import amount, counted, duration
 
 if TYPE_CHECKING:
+    from sunmesh.arrays import Floats
     from sunmesh.traces.trace import Trace
 
 app = typer.Typer(no_args_is_help=True)
+_MOST_GAPS = 5
+_MOST_MOTES = 20
 
 
 @app.callback()
 def _group() -> None:
-    """Look at recorded weather files."""
+    """Look at recorded weather, or download some."""
 
 
 @app.command()
 def show(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A recorded weather file.", show_default=False)
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="Weather files, logs or journals to join.", show_default=False
+        ),
     ],
-    column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Take this column: one for irradiance, one for wind."),
-    ] = None,
+    column: ColumnOption = None,
+    start: FromOption = None,
+    end: ToOption = None,
+    date_order: DateOrderOption = None,
+    zone: ZoneOption = None,
+    utc: UtcOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Say what a weather file holds, which columns are taken, and what was cleaned."""
+    """Say what a trace holds, which columns are taken, and what was cleaned."""
     from sunmesh.traces.reader import read_trace
 
-    trace = read_trace(file, column or ())
+    trace = read_trace(
+        files, column or (), start=start, end=end, date_order=date_order, zone=zone, utc=utc
+    )
     if as_json:
         print_json(_summary(trace))
         return
-    print(f"{file}: {trace.format.upper()}, {counted(trace.rows, 'row')}\n")
-    print_facts(_facts(trace))
+    print(f"{_named(files)}: {trace.format.upper()}, {counted(trace.rows, 'row')}\n")
+    print_facts([*_period(trace), *_series(trace), *_gaps(trace)])
+    if trace.recorded_w:
+        _print_motes(trace)
     if trace.notes:
         print("", *trace.notes, sep="\n")
 
 
-def _summary(trace: "Trace") -> dict[str, Any]:
-    irradiance, wind = trace.irradiance_w_m2, trace.wind_m_s
-    return {
-        "format": trace.format,
-        "rows": trace.rows,
-        "step_s": trace.step_s,
-        "steps": trace.steps,
-        "start": trace.start.isoformat(),
-        "mean_irradiance_w_m2": None if irradiance is None else float(irradiance.mean()),
-        "mean_wind_m_s": None if wind is None else float(wind.mean()),
-        "columns": [asdict(source) for source in trace.sources],
-        "notes": trace.notes,
-    }
+@app.command()
+def fetch(
+    station: Annotated[
+        str, typer.Argument(metavar="STATION", help="A MIDC station's id, such as BMS or NWTC.")
+    ],
+    start: Annotated[str, typer.Option("--from", metavar="DATE", help="The first day or month.")],
+    end: Annotated[str, typer.Option("--to", metavar="DATE", help="The last day or month.")],
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="In place of ~/.cache/sunmesh/midc.")
+    ] = None,
+    url: Annotated[
+        str | None, typer.Option("--url", metavar="URL", help="A mirror of MIDC's raw data API.")
+    ] = None,
+    refresh: Annotated[bool, typer.Option("--refresh", help="Download it even if cached.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Download a station's measurements from NREL's MIDC, and print the path of the file."""
+    from sunmesh.traces.fetch import default_cache, fetch_midc
+    from sunmesh.traces.period import parse_period
 
-
-def _facts(trace: "Trace") -> list[tuple[str, str]]:
-    facts = [
-        ("start", f"{trace.start:%Y-%m-%d %H:%M}"),
-        ("time zone", trace.start.tzname() or "not given; taken as the site's standard time"),
-        ("period", f"{duration(trace.steps * trace.step_s)} in steps of {duration(trace.step_s)}"),
-    ]
-    sources = {source.quantity: source for source in trace.sources}
-    for quantity, values, unit in (
-        ("irradiance", trace.irradiance_w_m2, "W/m²"),
-        ("wind", trace.wind_m_s, "m/s"),
-    ):
-        if values is None:
-            facts.append((quantity, "none"))
-        else:
-            facts.append((quantity, f"mean {values.mean():.2f} {unit}, highest {values.max():.2f}"))
-            facts.append(("", f"from {sources[quantity].column}: {sources[quantity].reason}"))
-    return facts
+    first, after = parse_period(start, end)
+    assert first is not None
+    assert after is not None
+    last = after - timedelta(seconds=1)
+    path, cached = fetch_midc(
+        station, first.date(), last.date(), cache or default_cache(), url, refresh
+    )
+    if as_json:
+        print_json({"path": str(path), "cached": cached})
+    else:
+        print(path)
 
 
 def read_weather(
@@ -93,9 +116,79 @@ def read_weather(
     """For commands that run on a trace: what was cleaned is told on standard error."""
     from sunmesh.traces.reader import read_trace
 
-    if len(files) > 1 or start or end or date_order or zone or utc:
-        raise InputError("only one whole file can be read so far; give --trace and --column alone")
-    trace = read_trace(files[0], columns or ())
+    trace = read_trace(
+        files, columns or (), start=start, end=end, date_order=date_order, zone=zone, utc=utc
+    )
     for note in trace.notes:
-        print(f"{files[0]}: {note}", file=sys.stderr)
+        print(f"{_named(files)}: {note}", file=sys.stderr)
     return trace
+
+
+def _named(files: Sequence[Path]) -> str:
+    return str(files[0]) if len(files) == 1 else counted(len(files), "file")
+
+
+def _summary(trace: "Trace") -> dict[str, Any]:
+    def mean(values: "Floats | None") -> float | None:
+        return None if values is None else float(values.mean())
+
+    return {
+        "format": trace.format,
+        "rows": trace.rows,
+        "step_s": trace.step_s,
+        "steps": trace.steps,
+        "start": trace.start.isoformat(),
+        "time_zone": trace.start.tzname(),
+        "place": trace.place and trace.place._asdict(),
+        "mean_irradiance_w_m2": mean(trace.irradiance_w_m2),
+        "mean_wind_m_s": mean(trace.wind_m_s),
+        "mean_power_w": mean(trace.power_w),
+        "harvested_j": _harvested_j(trace),
+        "columns": [asdict(source) for source in trace.sources],
+        "gaps": [asdict(gap) | {"start": gap.start.isoformat()} for gap in trace.gaps],
+        "notes": trace.notes,
+    }
+
+
+def _harvested_j(trace: "Trace") -> dict[str, float]:
+    return {mote: float(power.sum()) * trace.step_s for mote, power in trace.recorded_w.items()}
+
+
+def _period(trace: "Trace") -> Iterator[tuple[str, str]]:
+    yield "start", f"{trace.start:%Y-%m-%d %H:%M}"
+    yield "time zone", trace.start.tzname() or "not given; taken as the site's standard time"
+    yield "period", f"{duration(trace.duration_s)} in steps of {duration(trace.step_s)}"
+    if trace.place:
+        yield "place", f"latitude {trace.place.latitude:g}, longitude {trace.place.longitude:g}"
+
+
+def _series(trace: "Trace") -> Iterator[tuple[str, str]]:
+    weather = [("irradiance", trace.irradiance_w_m2, "W/m²"), ("wind", trace.wind_m_s, "m/s")]
+    logged = [] if trace.power_w is None else [("harvest", 1000 * trace.power_w, "mW")]
+    for quantity, values, unit in [] if trace.recorded_w else logged or weather:
+        if values is None:
+            yield quantity, "none"
+            continue
+        yield quantity, f"mean {values.mean():.2f} {unit}, highest {values.max():.2f}"
+        for source in trace.sources:
+            if source.quantity == quantity:
+                height = f", at {source.height_m:.3g} m" if source.height_m else ""
+                yield "", f"from {source.column}{height}: {source.reason}"
+
+
+def _gaps(trace: "Trace") -> Iterator[tuple[str, str]]:
+    yield "long gaps", f"{len(trace.gaps):,}" if trace.gaps else "none"
+    for gap in sorted(trace.gaps, key=lambda gap: -gap.duration_s)[:_MOST_GAPS]:
+        yield "", f"{duration(gap.duration_s)} from {gap.start:%Y-%m-%d %H:%M}, in the {gap.series}"
+    if len(trace.gaps) > _MOST_GAPS:
+        yield "", "… and shorter ones, which --json lists"
+
+
+def _print_motes(trace: "Trace") -> None:
+    motes = sorted(_harvested_j(trace).items(), key=lambda pair: pair[1])
+    if len(motes) > _MOST_MOTES:
+        print(f"\nThe {_MOST_MOTES} poorest of {len(motes):,} motes:", end="")
+    print_table(
+        ("Mote", "Harvested, J", "Mean, mW"),
+        ((name, amount(j), amount(1000 * j / trace.duration_s)) for name, j in motes[:_MOST_MOTES]),
+    )

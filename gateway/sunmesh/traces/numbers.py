@@ -4,12 +4,14 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from functools import partial
+from unicodedata import normalize
 
 _TYPOGRAPHY = str.maketrans({"−": "-"} | dict.fromkeys(" \t\u00a0\u202f'’"))
 _DECIMAL = re.compile(r"[-+]?\d*([.,])\d+")
 # 1,023 is a little over one in Paris, and over a thousand in Denver.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
+_ACCOUNTANTS_MINUS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _ZERO_FRACTION = re.compile(r"[.,]0{1,2}$")
 
 
@@ -27,7 +29,9 @@ def grouping_mark(cells: Iterable[str]) -> str | None:
 
 def number(cell: str, grouping: str | None = None) -> float:
     """The value of a cell; NaN if it has no digit, like `N/A`; a ValueError if it is garbled."""
-    text = cell.translate(_TYPOGRAPHY)
+    text = normalize("NFKC", cell).translate(_TYPOGRAPHY)
+    if match := _ACCOUNTANTS_MINUS.fullmatch(text):
+        text = f"-{match[1] or match[2]}"
     if text.startswith("#") or not any(map(str.isdigit, text)):
         return math.nan
     if match := _GROUPED.fullmatch(text):
@@ -35,6 +39,13 @@ def number(cell: str, grouping: str | None = None) -> float:
     if grouping and _AMBIGUOUS.fullmatch(text):
         text = text.replace(grouping, "")
     return float(text.replace(",", "."))
+
+
+def is_number(cell: str) -> bool:
+    try:
+        return not math.isnan(number(cell))
+    except ValueError:
+        return False
 
 
 def quick_number(grouping: str | None) -> Callable[[str], float]:

@@ -1,36 +1,72 @@
-"""The two things that a trace records, with their units and the values that they can take."""
+"""The things that a trace records, with their units and the values that they can take."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from unicodedata import normalize
 
-_UNIT_SPELLING = str.maketrans({"²": "2", "^": None, " ": None})
+_UNIT_NOISE = re.compile(r"\bper\b|[\W_]")
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
     """Readings from `lowest` to 0 are a sensor's offset. Those out of range are no readings.
 
-    Every marker for a missing value (−99, −7999, −9900, 9999 and so on) is out of range.
+    Attributes:
+        units: What turns each into `unit`. They are spelled without signs: `W m-2` is `wm2`.
+        markers: Those for a missing value that are not out of range in every unit.
     """
 
     name: str
+    unit: str
     lowest: float
     highest: float
     at_zero: str
     units: Mapping[str, float]
+    markers: tuple[float, ...] = ()
 
     def scale(self, unit: str) -> float | None:
         """What turns `unit` into SI, or None if it is no unit of this quantity."""
-        return self.units.get(unit.casefold().translate(_UNIT_SPELLING))
+        return self.units.get(_UNIT_NOISE.sub("", normalize("NFKC", unit).casefold()))
+
+
+def _spelled(spellings: str, scale: float) -> dict[str, float]:
+    return dict.fromkeys(spellings.split(), scale)
 
 
 # The edge of a cloud can lift irradiance well above the solar constant for a minute.
-IRRADIANCE = Quantity("irradiance", -50, 2000, "dark", {"w/m2": 1, "kw/m2": 1000})
+IRRADIANCE = Quantity(
+    "irradiance",
+    "W/m²",
+    -50,
+    2000,
+    "dark",
+    _spelled("wm2 wsqm wattm2 wattsm2 wattsmeter2 втм2", 1) | {"kwm2": 1000, "mwcm2": 10},
+)
 WIND = Quantity(
     "wind",
+    "m/s",
     -1,
     90,
     "calm",
-    {"m/s": 1, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600, "kn": 1852 / 3600},
+    _spelled("ms ms1 mps msec meterssecond metressecond мс", 1)
+    | _spelled("kmh kmh1 kmhr kph kmph", 1 / 3.6)
+    | _spelled("mph mileshour", 0.44704)
+    | _spelled("knots knot kn kt kts", 1852 / 3600),
 )
-QUANTITIES = (IRRADIANCE, WIND)
+POWER = Quantity(
+    "harvest",
+    "W",
+    -1,
+    1000,
+    "none",
+    _spelled("w watt watts", 1) | _spelled("mw milliwatts", 1e-3) | _spelled("uw μw", 1e-6),
+    markers=(-99, -99.9, -999, -999.9, -6999, -7999, -9999, -9999.9, -99999, 9999, 9999.9, 99999),
+)
+QUANTITIES = (IRRADIANCE, WIND, POWER)
+
+
+def measure(unit: str) -> tuple[Quantity, float] | None:
+    """The quantity that has this unit, and the factor to SI."""
+    scales = ((quantity, quantity.scale(unit)) for quantity in QUANTITIES)
+    return next(((quantity, scale) for quantity, scale in scales if scale), None)

@@ -1,89 +1,110 @@
-"""Reading a weather file from disk."""
+"""From the files that a user names to one trace."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
-from typing import TextIO
+from typing import get_args
 
-import numpy as np
-
-from sunmesh.arrays import Floats
 from sunmesh.errors import InputError
-from sunmesh.textfile import open_text
-from sunmesh.traces.cleaning import discard_impossible, fill_gaps, on_grid
-from sunmesh.traces.columns import Choice, choose
 from sunmesh.traces.daylight import check_noon
-from sunmesh.traces.quantities import IRRADIANCE, WIND, Quantity
-from sunmesh.traces.rows import read_rows
-from sunmesh.traces.table import HEAD_LINES, Table, recognise
-from sunmesh.traces.timeline import lay_out
-from sunmesh.traces.trace import Source, Trace
-from sunmesh.wording import counted
+from sunmesh.traces.gaps import fill_gaps
+from sunmesh.traces.joining import join
+from sunmesh.traces.period import cut, parse_period
+from sunmesh.traces.quantities import IRRADIANCE, POWER, WIND
+from sunmesh.traces.record import Channel, Record
+from sunmesh.traces.request import DateOrder, Request
+from sunmesh.traces.trace import Trace
+from sunmesh.traces.weather_file import read_weather_file
+from sunmesh.traces.zones import parse_zone
 
-LARGEST_FILE_BYTES = 2 * 10**9
-# Far beyond any row of titles, yet a file without line breaks is not read whole to be refused.
-_LONGEST_HEAD_LINE = 50_000
-
-
-def read_trace(path: Path | str, columns: Sequence[str] = ()) -> Trace:
-    """Read a weather file of any known format. `columns` override the choice of column."""
-    path = Path(path)
-    with open_text(path) as text:
-        try:
-            if path.stat().st_size > LARGEST_FILE_BYTES:
-                raise InputError("the file is over the limit of 2 GB; export a shorter period")
-            if not text.seekable():
-                raise InputError("a trace cannot be read from a pipe; save it to a file")
-            return _parse(text, columns)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+_SQLITE = b"SQLite format 3\0"
 
 
-def _parse(text: TextIO, names: Sequence[str]) -> Trace:
-    """Take the best columns. A sensor that was out of order throughout gives way to the next."""
-    table = recognise([text.readline(_LONGEST_HEAD_LINE) for _ in range(HEAD_LINES)])
-    candidates = choose(table.layout.columns, names)
-    passed_over: list[str] = []
-    while choices := [ranked[0] for ranked in candidates.values() if ranked]:
-        text.seek(0)
-        notes = [f"{title} holds no reading, and was left out." for title in passed_over]
-        result = _read(text, table, choices, notes)
-        if isinstance(result, Trace):
-            return result
-        if result.named:
-            raise InputError(f"--column: {result.column.title} holds no reading; name another")
-        passed_over.append(candidates[result.quantity].pop(0).column.title)
-    raise InputError(f"there is no reading under {' or '.join(passed_over)}; export another period")
+def read_trace(
+    path: Path | str | Sequence[Path | str],
+    columns: Sequence[str] = (),
+    *,
+    start: str | date | None = None,
+    end: str | date | None = None,
+    date_order: DateOrder | None = None,
+    zone: str | None = None,
+    utc: bool = False,
+) -> Trace:
+    """Read a weather file, a log or a journal, or join several.
+
+    The arguments are the options of `trace show`; `start` and `end` are `--from` and `--to`.
+    """
+    paths = tuple(map(Path, [path] if isinstance(path, Path | str) else path))
+    if not paths:
+        raise InputError("--trace: there is no file to read; name one")
+    if date_order not in (None, *get_args(DateOrder)):
+        raise InputError(f"--date-order: there is no {date_order}; write dmy, mdy or ymd")
+    names = (columns,) if isinstance(columns, str) else tuple(columns)
+    site_zone = None if zone is None else parse_zone(zone)
+    return fulfil(Request(paths, names, *parse_period(start, end), date_order, site_zone, utc))
 
 
-def _read(
-    text: TextIO, table: Table, choices: Sequence[Choice], notes: list[str]
-) -> Trace | Choice:
-    """The trace, or else a choice whose column turned out to be empty."""
-    stamps, readings = read_rows(text, table, [choice.column for choice in choices], notes)
-    rows, timeline = len(stamps.date_index), lay_out(stamps, table.layout, notes)
-    del stamps  # This and `pop` free each array before the next is made.
-    series: dict[Quantity, Floats] = {}
-    for choice in choices:
-        values = readings.pop(0)
-        values *= choice.scale
-        if discarded := discard_impossible(values, choice.quantity):
-            notes.append(
-                f"{choice.column.title} has {counted(discarded, 'value')} marked as missing "
-                "or out of range."
-            )
-        if np.isnan(values).all():
-            return choice
-        values = series[choice.quantity] = on_grid(values, timeline)
-        notes += fill_gaps(values, choice.quantity, timeline)
-    if IRRADIANCE in series:
-        notes += check_noon(series[IRRADIANCE], timeline)
+def fulfil(request: Request) -> Trace:
+    record = join(_records(request))
+    try:
+        record = cut(record, request.start, request.end)
+    except InputError as error:
+        raise InputError(f"{', '.join(map(str, request.paths))}: {error}") from None
+    gaps, notes = fill_gaps(record)
+    irradiance = record.series.get(Channel(IRRADIANCE))
+    if irradiance is not None:
+        notes += check_noon(irradiance, record.grid)
     return Trace(
-        format=table.layout.format,
-        rows=rows,
-        start=timeline.start,
-        step_s=float(timeline.step_s),
-        irradiance_w_m2=series.get(IRRADIANCE),
-        wind_m_s=series.get(WIND),
-        notes=tuple(notes),
-        sources=tuple(Source(c.quantity.name, c.column.title, c.reason) for c in choices),
+        format=record.format,
+        rows=record.rows,
+        start=record.grid.start,
+        step_s=float(record.grid.step_s),
+        irradiance_w_m2=irradiance,
+        wind_m_s=record.series.get(Channel(WIND)),
+        notes=(*record.notes, *notes),
+        sources=record.sources,
+        power_w=record.series.get(Channel(POWER)),
+        recorded_w={mote: values for (_, mote), values in record.series.items() if mote},
+        gaps=tuple(gaps),
+        place=record.place,
+        request=request,
+        end=record.grid.end,
     )
+
+
+def _records(request: Request) -> list[Record]:
+    records = []
+    for path in request.paths:
+        if _is_journal(path):
+            from sunmesh.traces.journal import read_journal
+
+            record = read_journal(path, request)
+        else:
+            record = read_weather_file(path, request)
+        if len(request.paths) > 1:
+            record = replace(record, notes=tuple(f"{path.name}: {note}" for note in record.notes))
+        records.append(record)
+    for name in request.columns:
+        _check_taken(name, records, request.paths)
+    return records
+
+
+def _check_taken(name: str, records: Sequence[Record], paths: Sequence[Path]) -> None:
+    """Every file that gives the quantity of a named column must give it from that column."""
+    quantity = next((record.named[name] for record in records if name in record.named), None)
+    for record, path in zip(records, paths, strict=True):
+        if name not in record.named and (not quantity or Channel(quantity) in record.series):
+            raise InputError(
+                f"{path}: --column {name}: there is no such column; name one that all files have"
+            )
+
+
+def _is_journal(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return path.is_dir()
+        with path.open("rb") as file:
+            return file.read(len(_SQLITE)) == _SQLITE
+    except OSError:
+        return False  # Opening it as text gives the message.

@@ -9,7 +9,6 @@ import re
 import sys
 from array import array
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
@@ -18,12 +17,13 @@ from numpy.typing import NDArray
 
 from sunmesh.arrays import Floats
 from sunmesh.errors import InputError
-from sunmesh.traces.layout import Column, Row, folded
 from sunmesh.traces.numbers import number, quick_number
-from sunmesh.traces.stamps import TimeOfDay, parse_date, parse_time
-from sunmesh.traces.table import Table, filled_width, split
+from sunmesh.traces.stamps import TimeOfDay, is_date, parse_time
+from sunmesh.traces.table import Table, split
+from sunmesh.traces.titles import Column, Row, filled_width, folded
 
 _NONZERO_DIGIT = re.compile("[1-9]")
+_COMMENT_OR_TOTAL = re.compile(r"#(?!#)|(?:total|sum|average|mean)\b", re.IGNORECASE)
 _NONZERO_TIME = re.compile(r"[\s0:]*[1-9]")
 
 
@@ -46,12 +46,13 @@ def read_rows(
     lines: Iterable[str], table: Table, columns: Sequence[Column], notes: list[str]
 ) -> tuple[Stamps, list[Floats]]:
     """The stamps in a file's `lines`, and the values of `columns`, with NaN where there is none."""
-    date_of, time_of, width = table.layout.date_of, table.layout.time_of, table.width
+    (date_of, time_of), width = table.layout.clock, table.width
     to_number = quick_number(table.grouping)
     spellings, oddities = _Spellings(), _Oddities(table)
     dates, times = spellings.date_codes, spellings.time_codes
     date_index, time_index = array("i"), array("i")
-    series = [(column.index, array("d")) for column in columns]
+    wanted = [index for c in columns for index in (c.index, c.flag) if index is not None]
+    series = [(index, array("d")) for index in wanted]
 
     line = header_line = table.layout.header + 1
     rows = split(islice(lines, header_line, None), table.delimiter)
@@ -84,15 +85,20 @@ def read_rows(
         np.frombuffer(date_index, np.intc),
         np.frombuffer(time_index, np.intc),
     )
-    return stamps, [np.frombuffer(values) for _, values in series]
+    by_index = {index: np.frombuffer(values) for index, values in series}
+    for column in columns:
+        if column.flag is not None:
+            by_index[column.index][by_index[column.flag] == 1] = np.inf  # out of any range
+    return stamps, [by_index[column.index] for column in columns]
 
 
 def _unusual_number(row: Row, index: int, table: Table, line: int) -> float:
     try:
         return number(row[index], table.grouping)
     except ValueError:
+        title = next(c.title for c in table.layout.columns if index in (c.index, c.flag))
         raise InputError(
-            f"line {line}: {_quoted(row[index])} under {table.titles[index].strip()} is not a "
+            f"line {line}: {_quoted(row[index])} under {title} is not a "
             "number; correct it, or leave the cell empty"
         ) from None
 
@@ -108,7 +114,7 @@ class _Spellings:
 
     def learn(self, date: str, time: str, line: int) -> tuple[int, int]:
         if date not in self.date_codes:
-            if not _is_date(date):
+            if not is_date(date):
                 raise InputError(
                     f"line {line}: {_quoted(date)} is not a date; write it like 2023-06-30"
                 )
@@ -131,7 +137,7 @@ class _Oddities:
     def __init__(self, table: Table) -> None:
         self.last_data_line = 0
         self._table = table
-        self._titled_width = filled_width(table.titles)
+        self._titled_width = 1 + max(column.index for column in table.layout.columns)
         self._first_short_line = self._first_text_line = sys.maxsize
 
     def fitted(self, row: Row, line: int) -> Row:
@@ -154,7 +160,7 @@ class _Oddities:
             return False
         if not filled_width(row) or _is_comment(row) or _words(row) == _words(self._table.titles):
             return True
-        if _NONZERO_TIME.match(self._table.layout.time_of(row)):
+        if _NONZERO_TIME.match(self._table.layout.clock.time_of(row)):
             raise _undated(line)
         if self.last_data_line:
             self._first_text_line = min(self._first_text_line, line)
@@ -172,7 +178,8 @@ class _Oddities:
         ]
 
     def _is_dated(self, row: Row) -> bool:
-        return not _is_comment(row) and bool(_NONZERO_DIGIT.search(self._table.layout.date_of(row)))
+        date = self._table.layout.clock.date_of(row)
+        return not _is_comment(row) and bool(_NONZERO_DIGIT.search(date))
 
 
 def _undated(line: int) -> InputError:
@@ -184,14 +191,7 @@ def _words(row: Row) -> list[str]:
 
 
 def _is_comment(row: Row) -> bool:
-    return bool(row) and row[0].startswith("#") and not row[0].startswith("##")
-
-
-def _is_date(text: str) -> bool:
-    for day_first in (False, True):
-        with suppress(ValueError):
-            return bool(parse_date(text, day_first=day_first))
-    return False
+    return bool(row and _COMMENT_OR_TOTAL.match(row[0]))
 
 
 def _quoted(cell: str) -> str:

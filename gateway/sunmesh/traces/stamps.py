@@ -1,21 +1,42 @@
-"""Dates, times of day and zones, in the spellings that stations and spreadsheets give them."""
+"""Dates and times of day, in the spellings that stations, loggers and spreadsheets give them."""
 
 import re
-from datetime import date, timedelta, timezone
-from typing import NamedTuple
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from typing import NamedTuple, get_args
+
+from sunmesh.traces.request import DateOrder
+from sunmesh.traces.zones import ZONE, offset_s, spelled_zone
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
+SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DATE_PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d]+)")
+# How each month begins in English, German, Dutch, French, Spanish, Italian and Portuguese.
+_MONTHS = (
+    "jan|jän|ene|gen",
+    "feb|f[eé]v",
+    "m[aä]r|mrz|mrt|maa",
+    "apr|avr|abr",
+    "ma[yig]|mei",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|ao[uû]|ago",
+    "se[pt]",
+    "o[cktu]t",
+    "nov",
+    "d[eé][cz]|dic",
+)
+_DATE_PARTS = re.compile(r"(\d+)(?:st|nd|rd|th|[年月日년월일])?|([^\W\d_]+)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _TIME = re.compile(
-    r"(?P<hour>\d{1,2})[:.](?P<minute>\d{1,2})(?:[:.](?P<second>\d{1,2}(?:[.,]\d+)?))?"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?"
-    r"\s*(?P<zone>z|utc|gmt|(?P<hours>[-+]\d\d):?(?P<minutes>\d\d)?)?"
+    r"(?P<hour>\d{1,2})[:.h](?P<minute>\d{1,2})(?:[:.](?P<second>\d{1,2}(?:[.,]\d+)?))?"
+    rf"\s*(?:(?P<half>[ap])\.? ?m\.?)?\s*(?P<zone>{ZONE})?"
 )
-_TIME_BEGINS = re.compile(r"[\sTt]\d{1,2}:")
+# Tenths of a second are enough to round by, and keep the number of spellings within bounds.
+_TIME_IN_STAMP = re.compile(r"[\sTt_](\d{1,2}:\d+(?::\d+(?:[.,]\d)?)?)\d*(.*)")
+_DOTTED_TIME_IN_STAMP = re.compile(r"(.*\d{4}.*)\s(\d{1,2}[.h]\d\d(?:\.\d\d)?)\s*")
+_COMPACT_STAMP = re.compile(r"\s*(\d{8})[\sTt:_-]?(\d\d)(\d\d)(\d\d)?(\D.*)?")
 
 
 class TimeOfDay(NamedTuple):
@@ -23,55 +44,65 @@ class TimeOfDay(NamedTuple):
     utc_offset_s: int | None
 
 
-def zone_at(hours: float) -> timezone:
-    """The zone so many hours east of UTC. A ValueError if there is none."""
-    if not -12 <= hours <= 14:
-        raise ValueError(hours)
-    return timezone(timedelta(hours=hours))
-
-
 def split_stamp(stamp: str) -> tuple[str, str]:
     """The date and the time of day of a stamp. Spreadsheets leave out the time at midnight."""
-    if match := _TIME_BEGINS.search(stamp):
-        return stamp[: match.start()], stamp[match.start() + 1 :]
+    if match := _TIME_IN_STAMP.search(stamp):
+        return stamp[: match.start()], match[1] + match[2]
+    if match := _COMPACT_STAMP.fullmatch(stamp):
+        return match[1], f"{match[2]}:{match[3]}:{match[4] or 0}{match[5] or ''}"
+    if match := _DOTTED_TIME_IN_STAMP.fullmatch(stamp):
+        return match[1], match[2]
     return stamp, "0:00"
 
 
-def parse_date(text: str, *, day_first: bool = False) -> date:
-    """The date that `text` spells, or a ValueError. `day_first` settles the likes of 1/2/23."""
+def parse_date(text: str, order: DateOrder = "mdy") -> date:
+    """The date that `text` spells, or a ValueError. `order` settles the likes of 01/02/03."""
     parts = _DATE_PARTS.findall(_WEEKDAY.sub("", split_stamp(text.strip())[0].casefold()))
     digits = [part for part, _ in parts if part]
-    words = [word for _, word in parts if word]
+    words = [word for _, word in parts if word and word != "de"]
     if any(len(part) > 8 for part in digits):
         raise ValueError(text)
     match digits, words:
         case [compact], [] if len(compact) == 8:
-            return date.fromisoformat(compact)
+            return _checked(date.fromisoformat(compact))
+        case [serial], [] if len(serial) == 5:
+            return _checked(SPREADSHEET_EPOCH.date() + timedelta(days=int(serial)))
         case [year, day], [] if len(year) == 4 and len(day) == 3:
             return _day_of_year(int(year), int(day))
-        case [year, month, day], [] if len(year) == 4:
+        case [year, month, day], [] if len(year) == 4 or order == "ymd":
             pass
         case [first, second, year], []:
-            day, month = (first, second) if day_first else (second, first)
+            day, month = (first, second) if order == "dmy" else (second, first)
         case [first, second], [name]:
-            year, day = (first, second) if len(first) == 4 else (second, first)
-            month = str(_MONTHS.index(name[:3]) + 1)
+            year, day = (first, second) if len(first) == 4 or order == "ymd" else (second, first)
+            month = str([bool(re.match(names, name)) for names in _MONTHS].index(True) + 1)
         case _:
             raise ValueError(text)
-    return date(_full_year(year), int(month), int(day))
+    return _checked(date(_full_year(year), int(month), int(day)))
+
+
+def is_date(text: str) -> bool:
+    for order in get_args(DateOrder):
+        with suppress(ValueError):
+            return bool(parse_date(text, order))
+    return False
 
 
 def _full_year(digits: str) -> int:
     year = int(digits)
     if len(digits) == 2:
         return year + (1900 if year >= 60 else 2000)  # the oldest typical years draw on 1961
-    if not 1800 <= year <= 2200:
-        raise ValueError(digits)
     return year
 
 
+def _checked(day: date) -> date:
+    if not 1800 <= day.year <= 2200:
+        raise ValueError(day)
+    return day
+
+
 def _day_of_year(year: int, day: int) -> date:
-    result = date(_full_year(str(year)), 1, 1) + timedelta(days=day - 1)
+    result = _checked(date(year, 1, 1)) + timedelta(days=day - 1)
     if result.year != year:
         raise ValueError(day)
     return result
@@ -89,12 +120,10 @@ def parse_time(text: str) -> TimeOfDay:
     seconds = hour * HOUR_S + minute * 60 + second
     if minute >= 60 or second > 60 or seconds > DAY_S:
         raise ValueError(text)
-    if not match["hours"]:
-        return TimeOfDay(seconds, 0 if match["zone"] else None)
-    sign = -1 if match["hours"].startswith("-") else 1
-    zone = zone_at(int(match["hours"]) + sign * int(match["minutes"] or 0) / 60)
-    return TimeOfDay(seconds, offset_s(zone))
+    return TimeOfDay(seconds, offset_s(spelled_zone(match["zone"])) if match["zone"] else None)
 
 
-def offset_s(zone: timezone) -> int:
-    return round(zone.utcoffset(None).total_seconds())
+def is_time(text: str) -> bool:
+    with suppress(ValueError):
+        return bool(parse_time(text))
+    return False

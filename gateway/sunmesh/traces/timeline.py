@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sunmesh.errors import InputError
-from sunmesh.traces.days import day_numbers, read_dates
+from sunmesh.traces.days import dates_in_order, number_days, read_dates
 from sunmesh.traces.layout import Layout
+from sunmesh.traces.record import Grid
+from sunmesh.traces.request import Request
 from sunmesh.traces.rows import Stamps
-from sunmesh.traces.stamps import DAY_S, TimeOfDay, offset_s
+from sunmesh.traces.stamps import DAY_S, HOUR_S, TimeOfDay, parse_date
+from sunmesh.traces.zones import nautical_zone, offset_s, standard_time
 from sunmesh.wording import counted
 
 # Half the memory of 64 bits, and enough for 68 years of seconds.
@@ -26,66 +29,115 @@ _FEW_STEPS = 10_000
 class Timeline:
     """`step_of_row` is None where row i simply is step i."""
 
-    start: datetime
-    step_s: int
-    steps: int
+    grid: Grid
     step_of_row: Int32s | None
 
 
-def lay_out(stamps: Stamps, layout: Layout, notes: list[str]) -> Timeline:
+def is_mostly_gaps(steps: int, rows: int) -> bool:
+    return steps > max(rows * _MOST_STEPS_PER_ROW, _FEW_STEPS)
+
+
+def lay_out(stamps: Stamps, layout: Layout, request: Request, notes: list[str]) -> Timeline:
     rows = len(stamps.date_index)
     if not rows:
         raise InputError("there are no rows under the titles; download or export the file again")
-    dates = read_dates(stamps.dates, stamps.date_lines, layout.month_first, notes)
-    days = np.array(day_numbers(dates, layout.may_be_typical))
+    if layout.stamped_at == "none":
+        return _one_year(parse_date(stamps.dates[0]).year, rows, layout, request, notes)
+    if request.date_order:
+        dates = dates_in_order(stamps.dates, stamps.date_lines, request.date_order)
+    else:
+        dates = read_dates(stamps.dates, stamps.date_lines, layout.month_first, notes)
+    numbers, dropped, typical = number_days(dates, layout.may_be_typical)
+    days = np.array(numbers)
     first_date = dates[days.argmin()]
     days -= days.min()
     if days.max() > _LONGEST_DAYS:
         raise _far_apart(stamps, days)
 
-    zone, times_s = _in_one_zone(stamps.times, layout)
-    seconds = _seconds(stamps, days.astype(np.int32), times_s, layout)
+    clock_times = {seconds for seconds, _ in stamps.times}
+    stamped_at = "end" if DAY_S in clock_times and 0 not in clock_times else layout.stamped_at
+    zone, seconds = _times_of_day(stamps, dates, layout.zone, request)
+    if stamped_at == "end":
+        # A spreadsheet shows 24:00 as 0:00, and leaves it on the day that it ends.
+        same_day = stamps.date_index[1:] == stamps.date_index[:-1]
+        seconds[1:][same_day & (seconds[1:] == 0) & (seconds[:-1] > DAY_S // 2)] = DAY_S
+    seconds += (days.astype(np.int32) * DAY_S)[stamps.date_index]
     first_s = int(seconds.min())
     seconds -= first_s
     step_s = _step_s(seconds, notes)
-    if step_s >= DAY_S:
-        raise InputError("the stamps are a day or more apart; export hourly rows, or finer ones")
     steps = (int(seconds.max()) + step_s // 2) // step_s + 1
-    if steps > max(rows * _MOST_STEPS_PER_ROW, _FEW_STEPS):
+    if is_mostly_gaps(steps, rows):
         raise _far_apart(stamps, days)
 
-    first_s -= {"start": 0, "sample": first_s % step_s, "end": step_s}[layout.stamped_at]
-    start = _in_site_time(first_date, first_s, zone, layout.site_zone, notes)
-    if off_grid := np.count_nonzero(seconds % step_s):
-        notes.append(
-            f"The step is {step_s} s; {counted(off_grid, 'row')} in between went to the nearest."
-        )
-    seconds += step_s // 2
-    step_of_row = np.floor_divide(seconds, step_s, out=seconds)
+    first_s -= {"start": 0, "sample": first_s % step_s, "end": step_s}[stamped_at]
+    begins = datetime.combine(first_date, time(), zone) + timedelta(seconds=first_s)
+    start = _in_site_time(begins, layout, request, notes)
+    dropped_days = tuple(datetime.combine(day, time(), zone or start.tzinfo) for day in dropped)
+    grid = Grid(start, step_s, steps, dropped_days)
+    step_of_row = _nearest_steps(seconds, step_s, notes)
     regular = steps == rows and bool(np.all(step_of_row[1:] > step_of_row[:-1]))
-    return Timeline(start, step_s, steps, None if regular else step_of_row)
+    return Timeline(
+        grid.as_typical(grid.year) if typical else grid, None if regular else step_of_row
+    )
 
 
-def _in_one_zone(times: Sequence[TimeOfDay], layout: Layout) -> tuple[timezone | None, Int32s]:
+def _one_year(year: int, rows: int, layout: Layout, request: Request, notes: list[str]) -> Timeline:
+    """Rows without stamps fill a year, so their number gives the step."""
+    per_hour = next((rows // hours for hours in (8760, 8784) if not rows % hours), 0)
+    if not per_hour or HOUR_S % per_hour:
+        per_hour = 1
+        notes.append("The rows have no stamps and fill no year; they were taken as hours.")
+    start = datetime(year, 1, 1, tzinfo=UTC if request.utc else None)
+    grid = Grid(_in_site_time(start, layout, request, notes), HOUR_S // per_hour, rows)
+    has_leap_day = rows == 8784 * per_hour
+    return Timeline(grid if has_leap_day else grid.as_typical(year), None)
+
+
+def _times_of_day(
+    stamps: Stamps, dates: Sequence[date], zone: timezone | None, request: Request
+) -> tuple[timezone | None, Int32s]:
+    """One zone for all rows, and each row's seconds since the midnight of its date in that zone."""
+    zone, times_s = _in_one_zone(stamps.times, zone or (UTC if request.utc else None))
+    seconds = times_s[stamps.time_index]
+    if zone is None and request.zone:
+        zone = standard_time(request.zone, dates[0].year)
+        _undo_daylight_saving(seconds, stamps, dates, request.zone, zone)
+    return zone, seconds
+
+
+def _in_one_zone(
+    times: Sequence[TimeOfDay], zone: timezone | None
+) -> tuple[timezone | None, Int32s]:
     """Where stamps carry offsets from UTC, the least of them is standard time."""
     offsets = {own for _, own in times if own is not None}
     if not offsets:
-        return layout.zone, np.array([seconds for seconds, _ in times], np.int32)
+        return zone, np.array([seconds for seconds, _ in times], np.int32)
     least = min(offsets)
-    usual = offset_s(layout.zone) if layout.zone else least
+    usual = offset_s(zone) if zone else least
     shifted = [seconds - (usual if own is None else own) + least for seconds, own in times]
     return timezone(timedelta(seconds=least)), np.array(shifted, np.int32)
 
 
-def _seconds(stamps: Stamps, days: Int32s, times_s: Int32s, layout: Layout) -> Int32s:
-    """Each row's stamp, counted from the midnight that begins the first day."""
-    seconds = times_s[stamps.time_index]
-    if layout.stamped_at == "end":
-        # A spreadsheet shows 24:00 as 0:00, and leaves it on the day that it ends.
-        same_day = stamps.date_index[1:] == stamps.date_index[:-1]
-        seconds[1:][same_day & (seconds[1:] == 0) & (seconds[:-1] > DAY_S // 2)] = DAY_S
-    seconds += (days * DAY_S)[stamps.date_index]
-    return seconds
+def _undo_daylight_saving(
+    seconds: Int32s, stamps: Stamps, dates: Sequence[date], clocks: tzinfo, standard: timezone
+) -> None:
+    """Autumn's repeated hour is told from the first by the order of the rows."""
+
+    def ahead_s(day: date, second: int, again: bool = False) -> int:
+        moment = datetime.combine(day, time()) + timedelta(seconds=second)
+        offset = clocks.utcoffset(moment.replace(fold=again)) or timedelta()
+        return round(offset.total_seconds()) - offset_s(standard)
+
+    at_midnight = np.array([ahead_s(day, 0) for day in dates], np.int32)
+    for index, day in enumerate(dates):
+        if ahead_s(day, DAY_S) != at_midnight[index]:
+            latest = -1
+            for row in np.flatnonzero(stamps.date_index == index):
+                second = int(seconds[row])
+                seconds[row] -= ahead_s(day, second, again=second <= latest)
+                latest = max(latest, second)
+            at_midnight[index] = 0
+    seconds -= at_midnight[stamps.date_index]
 
 
 def _step_s(seconds: Int32s, notes: list[str]) -> int:
@@ -99,18 +151,33 @@ def _step_s(seconds: Int32s, notes: list[str]) -> int:
     if repeats:
         notes.append(f"Rows with the same stamp were averaged: {counted(repeats, 'repeat')}.")
     intervals.sort()
-    return int(intervals[(repeats + len(intervals) - 1) // 2])
+    if (step_s := int(intervals[(repeats + len(intervals) - 1) // 2])) >= DAY_S:
+        raise InputError("the stamps are a day or more apart; export hourly rows, or finer ones")
+    return step_s
 
 
-def _in_site_time(
-    day: date, seconds: int, zone: timezone | None, site_zone: timezone | None, notes: list[str]
-) -> datetime:
-    moment = datetime.combine(day, time(), zone) + timedelta(seconds=seconds)
-    if site_zone:
+def _nearest_steps(seconds: Int32s, step_s: int, notes: list[str]) -> Int32s:
+    if off_grid := np.count_nonzero(seconds % step_s):
+        notes.append(
+            f"The step is {step_s} s; {counted(off_grid, 'row')} in between went to the nearest."
+        )
+    seconds += step_s // 2
+    return np.floor_divide(seconds, step_s, out=seconds)
+
+
+def _in_site_time(moment: datetime, layout: Layout, request: Request, notes: list[str]) -> datetime:
+    site_zone = standard_time(request.zone, moment.year) if request.zone else layout.site_zone
+    if not site_zone and moment.tzinfo == UTC:
+        if not layout.place:
+            notes.append("The site's time zone is not given, so times are in UTC; --zone gives it.")
+        elif (site_zone := nautical_zone(layout.place.longitude)) != UTC:
+            notes.append(
+                f"The stamps are in UTC, and were moved to {site_zone} by the longitude; "
+                "--zone gives another zone."
+            )
+    if site_zone and moment.tzinfo:
         return moment.astimezone(site_zone)
-    if zone == UTC:
-        notes.append("The file does not give the site's time zone, so times are in UTC.")
-    return moment
+    return moment.replace(tzinfo=moment.tzinfo or site_zone)
 
 
 def _far_apart(stamps: Stamps, days: NDArray[np.int64]) -> InputError:

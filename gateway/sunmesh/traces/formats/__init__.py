@@ -2,11 +2,19 @@
 
 from collections.abc import Callable, Sequence
 
-from sunmesh.traces.formats import midc, nsrdb, tmy3
-from sunmesh.traces.layout import Layout, Row
+from sunmesh.traces.formats import epw, midc, plain, sam, srw, surfrad, tmy3, wind_toolkit
+from sunmesh.traces.layout import Layout
+from sunmesh.traces.titles import Row
 
-FORMATS: dict[str, Callable[[Sequence[Row]], Layout | None]] = {
-    "MIDC": midc.recognise,
-    "NSRDB": nsrdb.recognise,
+Recogniser = Callable[[Sequence[Row]], Layout | None]
+
+FORMATS: dict[str, Recogniser] = {
+    "NSRDB or SAM": sam.recognise,
     "TMY3": tmy3.recognise,
+    "EPW": epw.recognise,
+    "SURFRAD": surfrad.recognise,
+    "WIND Toolkit": wind_toolkit.recognise,
+    "SRW": srw.recognise,
+    "MIDC": midc.recognise,
 }
+ANY_OTHER: Recogniser = plain.recognise

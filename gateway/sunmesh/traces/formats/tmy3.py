@@ -9,13 +9,11 @@ Each month is from a year of its own. A row holds the hour that ends at its stam
 """
 
 from collections.abc import Sequence
-from datetime import timezone
-from operator import itemgetter
+from dataclasses import replace
 
-from sunmesh.errors import InputError
-from sunmesh.traces.layout import Layout, Row, positions, titled_columns
-from sunmesh.traces.numbers import number
-from sunmesh.traces.stamps import zone_at
+from sunmesh.traces.clocks import date_and_time
+from sunmesh.traces.layout import Layout, place_in, zone_in
+from sunmesh.traces.titles import Row, positions, titled_columns
 
 _ZONE_FIELD = 3
 
@@ -23,31 +21,25 @@ _ZONE_FIELD = 3
 def recognise(head: Sequence[Row]) -> Layout | None:
     for header, titles in enumerate(head):
         if stamp := positions(titles, "date (mm/dd/yyyy)", "time (hh:mm)"):
-            zone = _station_zone(head[:header])
-            return Layout(
+            layout = Layout(
                 "tmy3",
                 header,
                 titled_columns(titles),
-                date_of=itemgetter(stamp[0]),
-                time_of=itemgetter(stamp[1]),
-                zone=zone,
-                site_zone=zone,
+                date_and_time(*stamp),
                 stamped_at="end",
                 month_first=True,
                 may_be_typical=True,
+                wind_height_m=10,
             )
+            return _at_station(layout, head[:header])
     return None
 
 
-def _station_zone(above_titles: Sequence[Row]) -> timezone | None:
-    """None if the station's row was cut off: the stamps are in standard time all the same."""
+def _at_station(layout: Layout, above_titles: Sequence[Row]) -> Layout:
+    """If the station's row was cut off, the stamps are in standard time all the same."""
     for index, row in reversed(list(enumerate(above_titles))):
         if sum(bool(cell.strip()) for cell in row) > _ZONE_FIELD:
-            try:
-                return zone_at(number(row[_ZONE_FIELD]))
-            except ValueError:
-                raise InputError(
-                    f"line {index + 1}: the station's time zone is {row[_ZONE_FIELD]!r}; "
-                    "give it in the fourth field, in hours from UTC, such as -7"
-                ) from None
-    return None
+            hours, latitude, longitude, *_ = [*row[_ZONE_FIELD:], "", ""]
+            zone = zone_in(hours, "the station's time zone, in the fourth field,", index)
+            return replace(layout, zone=zone, site_zone=zone, place=place_in(latitude, longitude))
+    return layout
