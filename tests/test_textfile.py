@@ -65,3 +65,9 @@ def test_a_doubtful_code_page_must_be_declared_unless_only_comments_need_it(tmp_
     assert "과수" in read_text(path)
     path.write_text("x = 1 # 과수\n", encoding="cp949")
     assert read_text(path).startswith("x = 1 #")
+
+
+def test_a_stray_byte_does_not_garble_the_utf_8_around_it(tmp_path):
+    path = tmp_path / "file"
+    path.write_bytes("Été à Genève ".encode() + b"No\xebl")
+    assert read_text(path) == "Été à Genève Noël"

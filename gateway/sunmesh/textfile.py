@@ -138,9 +138,11 @@ def _likeliest_encoding(head: bytes, path: Path) -> str:
 
 
 def _is_utf_8(content: bytes) -> bool:
-    return (
-        content.startswith(codecs.BOM_UTF8) or content == content.decode(errors="ignore").encode()
-    )
+    """Also with a stray byte, pasted from elsewhere into text that is clearly UTF-8."""
+    text = content.decode(errors="replace")
+    strays = text.count("\ufffd")
+    letters = len(text) - len(text.encode("ascii", "ignore")) - strays
+    return content.startswith(codecs.BOM_UTF8) or letters >= 3 * strays
 
 
 def _code_page(content: bytes, path: Path) -> str:

@@ -59,4 +59,3 @@ def test_a_recorded_emulation_gives_each_motes_harvest_within_one_percent(tmp_pa
     replayed_j = dict(zip(site.nodes, harvest.joules(0, harvest.slots).sum(axis=0), strict=True))
     for name, board in emulation.field.boards.items():
         assert replayed_j[name] == pytest.approx(board.harvested_j, rel=0.01)
-        print(name, replayed_j[name] / board.harvested_j)

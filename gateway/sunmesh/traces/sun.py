@@ -15,7 +15,7 @@ from sunmesh.traces.trace import Place
 from sunmesh.traces.zones import nautical_zone
 
 _GRASS_ALBEDO = 0.2
-_STEPS_AT_ONCE = 2**17
+_STEPS_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def sun_path(place: Place, start: datetime, step_s: float, steps: int) -> SunPat
     for first in range(0, steps, _STEPS_AT_ONCE):
         stop = min(first + _STEPS_AT_ONCE, steps)
         times = pd.date_range(start + (first + 0.5) * step, periods=stop - first, freq=step)
-        sun = solarposition.ephemeris(times, place.latitude, place.longitude)
+        sun = solarposition.get_solarposition(times, place.latitude, place.longitude)
         path[:, first:stop] = sun["zenith"], sun["azimuth"], times.day_of_year
     return SunPath(*path)
 
