@@ -121,3 +121,10 @@ def test_utc_without_the_zone_of_the_site_is_reported(read):
 )
 def test_sunshine_far_from_noon_is_reported(read, start, notes):
     assert read(midc([0] * 8 + [500] * 8 + [0] * 8, moments(24, start, 60))).notes == notes
+
+
+def test_nights_without_rows_are_told_from_an_outage(read):
+    stamps = [at for day in (1, 2, 3, 4, 6, 7) for at in moments(8, f"2021-06-0{day} 08:00", 60)]
+    trace = read(midc([400] * len(stamps), stamps))
+    assert trace.notes[0] == "There are daylight rows only: 4 nights taken as dark."
+    assert [(gap.start.day, gap.duration_s) for gap in trace.gaps] == [(4, 40 * 3600)]
