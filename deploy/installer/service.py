@@ -67,6 +67,7 @@ class Service:
         is_up = self.is_active or self.show("UnitFileState") == "enabled"
         if is_up and self.machine.will(f"stop and disable {self.unit}"):
             run("systemctl", "disable", "--now", self.unit)
+            attempt("systemctl", "reset-failed", self.unit)  # Or it stays listed until a reboot.
 
     def failure(self, what: str) -> InstallError:
         log = attempt("journalctl", "--unit", self.unit, "--lines=15", "--output=cat").stdout
