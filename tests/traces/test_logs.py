@@ -54,3 +54,8 @@ def test_a_named_zone_undoes_daylight_saving(read):
     trace = read(lines("time,wind_m_s", *rows), zone="Europe/Berlin")
     assert trace.start.isoformat() == "2021-10-31T00:00:00+01:00"
     assert (trace.wind_m_s.tolist(), trace.notes) == ([0, 1, 2, 3], ())
+
+
+def test_a_row_of_unknown_units_is_not_taken_for_the_titles(read):
+    trace = read(lines("time,harvest_mw", ",-", *(f"{at},5" for at in moments(2))))
+    assert trace.power_w.tolist() == [0.005] * 2

@@ -7,6 +7,7 @@ Only a number needs a title to show that it is a time. A row of units may follow
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from sunmesh.errors import InputError
 from sunmesh.traces import clocks
@@ -45,7 +46,7 @@ def _is_of_table(row: Row) -> bool:
 
 def _layout(head: Sequence[Row], above: Sequence[int], rows: Sequence[Row]) -> Layout | None:
     """That of a table whose data is `rows`, if it is one."""
-    units = next((index for index in above[1:] if _is_units(head[index])), None)
+    units = next((row for over, row in pairwise(above) if _is_units(head[row], head[over])), None)
     header = above[-1] if units is None else above[above.index(units) - 1]
     titles = head[header]
     padded = [[*row, *[""] * (len(titles) - len(row))] for row in rows]
@@ -66,8 +67,11 @@ def _has_readings(rows: Sequence[Row]) -> bool:
     return any(map(is_number, rows[0])) or not rows[0][0].strip()[:1].isalpha()
 
 
-def _is_units(row: Row) -> bool:
-    return any(map(measure, row)) and not any(map(is_number, row))
+def _is_units(row: Row, above: Row) -> bool:
+    """One of them is known, or the title of the stamps has nothing under it."""
+    no_title = len(row) == len(above) and not row[0].strip(" []()-")
+    under_stamps = no_title and bool(_TIME_TITLE.search(folded(above[0])))
+    return (under_stamps or any(map(measure, row))) and not any(map(is_number, row))
 
 
 def _clocks(titles: Row, rows: Sequence[Row]) -> Iterator[tuple[Clock, Sequence[int]]]:
