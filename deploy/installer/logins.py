@@ -28,8 +28,8 @@ class Login:
 
     @property
     def user(self) -> str:
-        """A node's id may hold a colon, and a user's name may not."""
-        return f"{self.role}-{quote(self.name, safe='')}"
+        """An id may hold a colon, and a user may not. Escapes begin with =, which URLs keep."""
+        return f"{self.role}-{quote(self.name, safe='').replace('%', '=')}"
 
 
 class Logins:
@@ -49,7 +49,7 @@ class Logins:
         logins = []
         for path in sorted(self._vault.folder.glob("logins/[!.]*")):
             role, _, name = path.name.partition("-")
-            login = Login(role, unquote(name))
+            login = Login(role, unquote(name.replace("=", "%")))
             if fault := self._fault(login) or (login.user != path.name and "is no login's file"):
                 raise UsageError(f"{path}: {fault}; move it away")
             logins.append(login)

@@ -33,7 +33,7 @@ RIGHTS = {
     "operator-laptop": ({REQUEST}, SITE),
     "viewer-wall": (set(), SITE | {DISCOVERY}),
     "mote-a": (of_nodes(KINDS[:2], ["a"]), of_nodes(["allocation"], ["a"])),
-    "mote-north%20wall%3A%20%C3%BC": (of_nodes(KINDS[:2], [ODD]), of_nodes(["allocation"], [ODD])),
+    "mote-north=20wall=3A=20=C3=BC": (of_nodes(KINDS[:2], [ODD]), of_nodes(["allocation"], [ODD])),
     "zigbee2mqtt-house": (ZIGBEE, ZIGBEE),
     "chirpstack-mast": ({UPLINK}, {DOWNLINK}),
 }

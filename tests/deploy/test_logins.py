@@ -1,4 +1,5 @@
 import re
+from urllib.parse import unquote, urlsplit
 
 import pytest
 
@@ -21,10 +22,12 @@ def test_a_name_cannot_widen_its_acl(logins, name):
     assert logins.all() == []
 
 
-@pytest.mark.parametrize("name", ["..", "a-b", "50%41", "{name}", "$(id) 'x'", "桜" * 27])
+@pytest.mark.parametrize("name", ["..", "a-b", "50%41", "a=41", "{name}", "$(id) 'x'", "桜" * 27])
 def test_any_id_of_a_node_stays_itself(logins, name):
     logins.add(Login("mote", name))
     assert logins.all() == [Login("mote", name)]
+    user = Login("mote", name).user
+    assert unquote(urlsplit(f"mqtt://{user}@host").username) == user
     assert f"topic write sunmesh/+/nodes/{name}/telemetry\n" in logins.access_files()["acl"]
 
 
