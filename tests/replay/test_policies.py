@@ -111,3 +111,24 @@ def test_on_the_papers_network_in_june_it_delivers_96_percent_of_the_bound(trace
     trace = sunmesh.read_trace(traces / "midc/bms_ghi_1min_2023-06.txt")
     result = sunmesh.replay_site(site, trace, policy=policy)
     assert 0.96 <= result.utility / result.upper_bound < 1
+
+
+def test_a_leaf_pays_its_upkeep_whatever_its_budget():
+    leaf = 'z = { via = "zigbee2mqtt", upkeep_j = 2, initial_j = 100 }'
+    supply = GivenSupply(np.ones((10, 5)) * [0, 1, 1, 1, 0.5])
+    result = Replay(Setting(site_from(diamond_text(tables=leaf)), supply, 10)).run()
+    assert (result.nodes["z"].spent_j, result.rates[-1]) == (20, 0)
+
+
+def test_a_dead_mote_does_not_silence_the_fixed_tree():
+    supply = GivenSupply(np.ones((10, 4)) * [0, 1, 1, 0])
+    result = Replay(
+        with_policy(Setting(site_from(diamond_text()), supply, 10), name="fixed-tree")
+    ).run()
+    assert (result.settings["rate"] > 1, result.settings["motes_short_of_upkeep"]) == (True, 1)
+
+
+def test_without_flows_the_queued_policies_are_refused():
+    site = site_from(diamond_text(top="flows = []"))
+    with pytest.raises(SiteError, match="needs a flow"):
+        Replay(with_policy(Setting(site, GivenSupply(np.ones((2, 4))), 2), name="dualnet"))

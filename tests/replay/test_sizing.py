@@ -52,6 +52,14 @@ def test_the_size_meets_the_target_in_a_full_replay_and_a_little_less_does_not(p
     assert size.trade_off_j == sorted(size.trade_off_j, reverse=True)
 
 
+def test_no_battery_makes_up_for_a_panel_that_cannot_pay_the_upkeep():
+    site = site_from(diamond_text(3600, tables='z = { via = "zigbee2mqtt", upkeep_j = 1.6 }'))
+    size = size_site(
+        Setting(site, GivenSupply(np.ones((48, 5)) * [0, 1, 1, 1, 1]), 48), 0.01
+    ).nodes["z"]
+    assert [bool(j) for j in (size.capacity_j, *size.trade_off_j)] == [False] * 4 + [True] * 2
+
+
 def test_the_larger_panel_goes_where_the_bottleneck_is():
     (gain,) = size_site(setting(np.ones(2)), 0.01).larger_panels
     assert gain.node == "c"

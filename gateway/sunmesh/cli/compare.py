@@ -37,7 +37,6 @@ def compare(
     from sunmesh.replay.simulation import setting_of
     from sunmesh.replay.sweeps import open_sweep
     from sunmesh.report import of_runs, tables, wording
-    from sunmesh.report.origin import Origin
     from sunmesh.site.loading import about, load_site
 
     names, site = _chosen(policy or []), load_site(site_file)
@@ -54,7 +53,7 @@ def compare(
         if out:
             tables.write_summary(out, summary)
             tables.write_runs(out, setting, runs, trace.start)
-            origin = Origin(study.arguments(), site_file, trace_files, trace.start)
+            origin = study.origin(site_file, site, trace_files, trace.start)
             of_runs.write_runs_page(out, setting, runs, origin)
 
     if as_json:

@@ -27,7 +27,6 @@ def paper(
     from sunmesh.replay.runs import compare_policies
     from sunmesh.replay.schemes.base import Setting
     from sunmesh.replay.sweeps import open_sweep
-    from sunmesh.report.origin import Origin
     from sunmesh.report.tables import write_summary
 
     sun = read_weather([solar], [solar_column] if solar_column else None)
@@ -67,7 +66,7 @@ def paper(
             },
         }
         write_summary(out, summary)
-        origin = Origin(study.arguments(), None, [solar, wind], sun.start)
+        origin = study.origin(None, site, [solar, wind], sun.start)
         figures.write_figures(out, weathers, one_node, found, origin)
 
     if as_json:

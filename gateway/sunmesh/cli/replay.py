@@ -79,13 +79,12 @@ def replay(
             setting = simulation.tuned(setting, stack.enter_context(open_sweep(dask)))
         if out:
             from sunmesh.report.of_runs import write_runs_page
-            from sunmesh.report.origin import Origin
 
             observers.append(stack.enter_context(tables.slot_table(out, site, trace.start)))
             result = (run := run_of(setting, observers)).result
             tables.write_summary(out, asdict(result))
             tables.write_runs(out, setting, [run], trace.start)
-            origin = Origin(study.arguments(), site_file, trace_files, trace.start)
+            origin = study.origin(site_file, site, trace_files, trace.start)
             write_runs_page(out, setting, [run], origin)
         else:
             result = simulation.Replay(setting).run(observers)

@@ -44,7 +44,6 @@ def size(
     from sunmesh.replay.sizing import size_site, with_sizes
     from sunmesh.replay.sweeps import open_sweep
     from sunmesh.report import of_sizing, tables, wording
-    from sunmesh.report.origin import Origin
     from sunmesh.site.loading import about, load_site
 
     if not 0 < outage < 1:
@@ -62,7 +61,7 @@ def size(
             tables.write_summary(out, asdict(sizing))
             tables.write_sizes(out, sizing)
             tables.write_runs(out, sized, [run], trace.start)
-            origin = Origin(study.arguments(), site_file, trace_files, trace.start)
+            origin = study.origin(site_file, site, trace_files, trace.start)
             of_sizing.write_sizing_page(out, sized, sizing, run, origin)
 
     if as_json:
@@ -82,6 +81,8 @@ def _print_summary(setting: Setting, sizing: Sizing) -> None:
     )
     print(f"The smallest battery that is out in at most {100 * sizing.outage:g}% of slots{which}:")
     output.print_table(wording.SIZE_HEADER, rows[:_MOST_ROWS])
+    if not all(size.capacity_j for size in sizing.nodes.values()):
+        print("Where there is none, the mote needs a larger panel, to cover its upkeep.")
     name = rows[0][0]
     print(f"For a steady load of today's mean harvest, with a larger panel, {name} would need:")
     sizes = [["Battery, J", *map(wording.joules, sizing.nodes[name].trade_off_j)]]

@@ -1,15 +1,23 @@
 """What `replay`, `compare`, `size` and `paper` share."""
 
+from __future__ import annotations
+
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from sunmesh.cli.output import SolverName
 from sunmesh.errors import InputError
+
+if TYPE_CHECKING:
+    from sunmesh.report.origin import Origin
+    from sunmesh.site.schema import Site
 
 PolicyName = Literal["scheme-lb", "adaptive", "dualnet", "esa", "clairvoyant", "fixed-tree"]
 
@@ -33,7 +41,7 @@ def writing_into(folder: Path | None) -> Iterator[None]:
     try:
         if folder:
             folder.mkdir(parents=True, exist_ok=True)
-            (folder / "summary.json").touch()
+            tempfile.TemporaryFile(dir=folder).close()
         yield
     except OSError as error:
         if folder is None or (error.filename and not Path(error.filename).is_relative_to(folder)):
@@ -41,8 +49,11 @@ def writing_into(folder: Path | None) -> Iterator[None]:
         raise InputError(f"--out: {folder}: {error.strerror}; name another folder") from None
 
 
-def arguments() -> list[str]:
-    return sys.argv[1:]
+def origin(site_file: Path | None, site: Site, trace_files: list[Path], start: datetime) -> Origin:
+    from sunmesh.report.origin import Origin
+
+    own = (node.trace for node in site.nodes.values() if node.trace)
+    return Origin(sys.argv[1:], site_file, list(dict.fromkeys([*trace_files, *own])), start)
 
 
 def tell_of_report(folder: Path | None) -> None:

@@ -7,6 +7,8 @@ from sunmesh.arrays import Floats, Mask
 from sunmesh.planning.cheapest_paths import PathFinder
 from sunmesh.planning.program import Program, Routing
 
+_ENDLESS = 1e9
+
 
 class FixedTree:
     def __init__(self, program: Program, max_rates: Floats) -> None:
@@ -27,13 +29,13 @@ class FixedTree:
         return Routing(rates, program.destinations[flows], links, rates[flows], prices, np.inf)
 
     def highest_rate(self, limits: Floats) -> float:
-        """Within these limits of the program's rows."""
-        low, high = 0.0, min(self._max_rates.max(initial=0), 1e9)
+        """Within these limits of the program's rows; 0 if nothing limits it at all."""
+        low, high = 0.0, min(self._max_rates.max(initial=0), _ENDLESS)
         for _ in range(100):
             middle = (low + high) / 2
             fits = np.all(self.routing(middle).loads(self._program) <= limits)
             low, high = (middle, high) if fits else (low, middle)
-        return low
+        return low if low < _ENDLESS / 2 else 0.0
 
     def delivered(self, rate: float, is_dark: Mask) -> Floats:
         """Slots × flows, from slots × nodes: nothing passes a node that cannot pay."""

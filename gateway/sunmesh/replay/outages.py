@@ -1,9 +1,11 @@
 """How often a battery runs out, and the smallest that seldom does, by replaying many sizes at once.
 
-A mote is taken to start full, and to spend its whole budget. So no routing is needed.
+A mote is taken to start full, and to spend its whole budget, or its upkeep if that is more. So no
+routing is needed.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -35,16 +37,21 @@ class Trial:
             policy = Steady((1 - setting.site.policy.epsilon) * mean_j)
         tapers = setting.site.policy.name == "adaptive"  # It starves instead of running out.
 
+        upkeep_j = setting.upkeep_j[columns]
+        at_least = partial(np.maximum, upkeep_j) if upkeep_j.any() else None
+
         count = np.zeros(len(columns))
         at_once = slots_at_once(max(len(columns), len(whole.level_j)))
         for harvested_j in stretches(setting.supply, setting.slots, at_once):
-            stretch = batteries.run(policy, harvested_j[:, columns] * (self.panel_scale or 1))
+            stretch = batteries.run(
+                policy, harvested_j[:, columns] * (self.panel_scale or 1), at_least
+            )
             is_out = stretch.battery_j <= reserve_j + 1e-9 * mean_j
             count += (is_out | (tapers & (stretch.budget_j < STARVED_BELOW * mean_j))).sum(axis=0)
         return count.reshape(usable_j.shape) / setting.slots
 
     def smallest_j(self, outage: float) -> Floats:
-        """Above the reserve. NaN where even twice the whole trace's harvest is too little."""
+        """Above the reserve. NaN where the harvest does not cover the upkeep, or none will do."""
         low_j = self.setting.mean_j[self.nodes] / 100
         high_j, is_found = 200 * low_j * self.setting.slots, np.zeros(len(self.nodes), bool)
         each = np.arange(len(self.nodes))
@@ -55,4 +62,5 @@ class Trial:
             # The first size from which on all suffice.
             first = _SIZES_AT_ONCE - np.cumprod(suffices[::-1], axis=0).sum(axis=0).clip(min=1)
             low_j, high_j = sizes_j[first, each], sizes_j[first + 1, each]
-        return np.where(is_found, high_j, np.nan)
+        harvest_j = self.setting.mean_j[self.nodes] * (self.panel_scale or 1)
+        return np.where(is_found & (harvest_j > self.setting.upkeep_j[self.nodes]), high_j, np.nan)

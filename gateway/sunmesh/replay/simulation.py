@@ -48,7 +48,7 @@ class ReplayResult:
     upper_bound: float
     """Scheme-UB at the mean harvest. A short run can pass it by spending its initial charge."""
     upper_bound_with_charge: float
-    """The same with the initial charge spread over the run, which no policy can pass."""
+    """The same with the initial charge spread over the run, which only upkeep lets one pass."""
     rates: list[float]
     nodes: dict[str, NodeTotals]
     fallbacks: int

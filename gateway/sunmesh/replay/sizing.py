@@ -117,7 +117,14 @@ def _days_and_twins(setting: Setting) -> tuple[Floats, Indices]:
         marks += (np.sin(slots)[:, None] * harvested_j).sum(axis=0)  # Tells apart when it comes.
     own = batteries_of(setting.site)
     keys = np.transpose(
-        [marks, setting.mean_j, own.reserve_j, own.charge_efficiency, own.retention]
+        [
+            marks,
+            setting.mean_j,
+            setting.upkeep_j,
+            own.reserve_j,
+            own.charge_efficiency,
+            own.retention,
+        ]
     )
     _, firsts, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return daily_j[: setting.slots // day], firsts[kinds]

@@ -34,6 +34,14 @@ class Setting:
     def mean_j(self) -> Floats:
         return self.supply.mean_j(self.slots)
 
+    @cached_property
+    def upkeep_j(self) -> Floats:
+        """What each mote spends in a slot with no data at all: a radio's, or a leaf's."""
+        network, nothing = self.network, np.zeros(0, np.intp)
+        rates = np.zeros(len(self.site.flows))
+        idle = Routing(rates, nothing, nothing, np.zeros(0), np.zeros(0), np.inf)
+        return network.spending_j(idle) * ~network.layout.mains
+
     @property
     def max_rates(self) -> Floats:
         return np.array([flow.max_rate for flow in self.site.flows], float)

@@ -22,6 +22,8 @@ def unsuited(setting: Setting) -> str | None:
     site = setting.site
     if site.radio or site.leaves:
         return "knows only the paper's model, and no [radio] or leaves"
+    if not site.flows:
+        return "needs a flow"
     if len(site.nodes) * max(len(site.nodes), len(site.flows)) > _MOST_CELLS:
         return "keeps a queue for each flow at each node, which takes 1,000 nodes at most"
     return None

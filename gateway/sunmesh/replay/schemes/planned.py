@@ -1,5 +1,7 @@
 """The policies that also run live: budgets for each slot, and the optimal routing within them."""
 
+from functools import partial
+
 import numpy as np
 
 from sunmesh.arrays import Floats
@@ -25,7 +27,9 @@ class Planned:
 
     def live(self, harvested_j: Floats) -> Lived:
         if self._slots_to_last is None:
-            stretch = self.batteries.run(self._policy, harvested_j)
+            upkeep_j = self._setting.upkeep_j  # A leaf pays it whatever its budget.
+            at_least = partial(np.maximum, upkeep_j) if upkeep_j.any() else None
+            stretch = self.batteries.run(self._policy, harvested_j, at_least)
             limits = self._network.limits(stretch.budget_j)
             return Lived(stretch, *plan_rates(self._routers, self._network.program, limits))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sunmesh.arrays import Floats
-from sunmesh.planning.battery import Batteries, Steady
+from sunmesh.planning.battery import Steady
 from sunmesh.planning.fixed_tree import FixedTree
 from sunmesh.replay.schemes.base import Lived, Setting, batteries_of
 from sunmesh.replay.supply import slots_at_once, stretches
@@ -19,22 +19,17 @@ class TreeScheme:
         self.slots_at_once, self.batteries = slots_at_once(len(site.nodes)), batteries_of(site)
         if site.radio:  # Upkeep may draw on the reserve, and it cannot tell that from the rest.
             self.batteries.reserve_j = np.zeros(len(site.nodes))
-        self._tree, self._on_battery = (
-            FixedTree(network.program, setting.max_rates),
-            ~network.layout.mains,
-        )
-        self._idle_j = self._spending_j(0)
+        self._tree = FixedTree(network.program, setting.max_rates)
+        self._on_battery, self._idle_j = ~network.layout.mains, setting.upkeep_j
 
-        is_empty = self._on_battery & (self.batteries.level_j <= self.batteries.reserve_j)
+        # A day's wait lets empty batteries fill, or no rate would get through the first night.
         day = min(round(86_400 / site.slot_s), setting.slots // 2)
-        self._first = day if is_empty.any() else 0
-        """With empty batteries it waits a day, or no rate would get through the first night."""
-
-        most_j = self._most_steady_j()
-        is_hopeless = most_j < self._idle_j  # It would run out at any rate, so it has no say.
-        highest = self._tree.highest_rate(network.limits(np.where(is_hopeless, np.inf, most_j)))
+        self._first, highest, hopeless = max(
+            ((first, *self._tuned(first)) for first in (0, day)),
+            key=lambda start: (setting.slots - start[0]) * start[1],
+        )
         self._rate = highest if site.policy.rate is None else site.policy.rate
-        self.settings = {"rate": self._rate, "motes_short_of_upkeep": int(is_hopeless.sum())}
+        self.settings = {"rate": self._rate, "motes_short_of_upkeep": hopeless}
 
     def wanted_j(self, harvested_j: Floats, level_j: Floats) -> Floats:
         waiting = self._first - self._slot
@@ -56,21 +51,24 @@ class TreeScheme:
             spending_j = self._setting.network.spending_j(self._tree.routing(rate))
         return np.minimum(spending_j, 1e30) * self._on_battery
 
-    def _most_steady_j(self) -> Floats:
-        """For each node, the most that it can spend in every slot from the first."""
+    def _tuned(self, first: int) -> tuple[float, int]:
+        """The highest rate from this slot on, and how many motes run out at any rate."""
+        most_j = self._most_steady_j(first)
+        is_hopeless = self._on_battery & (most_j <= self._idle_j)
+        limits = self._setting.network.limits(np.where(is_hopeless, np.inf, most_j))
+        return self._tree.highest_rate(limits), int(is_hopeless.sum())
+
+    def _most_steady_j(self, first: int) -> Floats:
+        """For each node, the most that it can spend in every slot from this one on."""
         setting, start = self._setting, replace(self.batteries)
-        for part in stretches(setting.supply, self._first, self.slots_at_once):
+        for part in stretches(setting.supply, first, self.slots_at_once):
             start.run(Steady(self._idle_j), part)
-        low_j, slots = np.zeros_like(start.level_j), setting.slots - self._first
-        high_j = (start.level_j + setting.mean_j * setting.slots) / slots
+        low_j = np.zeros_like(start.level_j)
+        high_j = (start.level_j + setting.mean_j * setting.slots) / (setting.slots - first)
         for _ in range(_HALVINGS):
-            lasts = (
-                self._lowest_j(replace(start), middle_j := (low_j + high_j) / 2) >= start.reserve_j
-            )
+            batteries, middle_j = replace(start), (low_j + high_j) / 2
+            parts = stretches(setting.supply, setting.slots, self.slots_at_once, first)
+            lowest_j = np.min([batteries.lowest_under(middle_j, part) for part in parts], axis=0)
+            lasts = lowest_j >= start.reserve_j
             low_j, high_j = np.where(lasts, middle_j, low_j), np.where(lasts, high_j, middle_j)
         return low_j
-
-    def _lowest_j(self, batteries: Batteries, load_j: Floats) -> Floats:
-        setting = self._setting
-        parts = stretches(setting.supply, setting.slots, self.slots_at_once, self._first)
-        return np.min([batteries.lowest_under(load_j, part) for part in parts], axis=0)
