@@ -1,6 +1,7 @@
 """What the policies deliver. These are shares of a bound, and the same on any machine."""
 
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,16 +12,16 @@ _MARCH = "midc/nwtc_wind80m_1min_2014-03.txt"
 _YEAR = "nsrdb/psm3_30min_2017_colorado.csv"
 
 
-def results(trace_file: Path, _scratch: Path) -> Iterator[Result]:
+def results(trace_file: Path, scratch: Path) -> Iterator[Result]:
     """`trace_file` is June, in the folder of recorded traces."""
     folder = trace_file.parent.parent
     yield from _one_node(folder)
-    yield from _orchard(folder / _YEAR)
+    yield from _orchard(folder / _YEAR, scratch)
     for site, trace, must in (
         ("paper-solar", trace_file, 96),
         ("paper-wind", folder / _MARCH, None),
     ):
-        for name, result in _compared(site, trace).items():
+        for name, result in _compared(EXAMPLES / f"{site}.toml", trace).items():
             bar = must if name in ("scheme-lb", "dualnet") else None
             work = f"{site}, {name}" + (
                 f" at V = {v:g}" if (v := result["settings"].get("v")) else ""
@@ -31,8 +32,8 @@ def results(trace_file: Path, _scratch: Path) -> Iterator[Result]:
             )
 
 
-def _compared(site: str, trace: Path, *options: str) -> dict[str, dict]:
-    run = sunmesh("compare", EXAMPLES / f"{site}.toml", "--trace", trace, *options, "--json")
+def _compared(site: Path, trace: Path, *options: str) -> dict[str, dict]:
+    run = sunmesh("compare", site, "--trace", trace, *options, "--json")
     return json.loads(run.output)["policies"]
 
 
@@ -59,20 +60,24 @@ def _one_node(folder: Path) -> Iterator[Result]:
         yield Result("  the worse of a gauge 20 points off", *remarks, share[1:].min(), None)
 
 
-def _orchard(trace: Path) -> Iterator[Result]:
+def _orchard(trace: Path, scratch: Path) -> Iterator[Result]:
+    """As it is, and with panels that pay the upkeep all winter."""
+
     def a_day(result: dict) -> float:
         return 1440 * sum(result["rates"])
 
-    adaptive, tree = _compared("orchard", trace, "--policy", "adaptive,fixed-tree").values()
-    work = (
-        f"orchard, a year's readings a day: adaptive, fixed-tree at {tree['settings']['rate']:.3g}"
-    )
-    yield Result(
-        work, f"{a_day(adaptive):,.0f}", f"{a_day(tree):,.0f}", a_day(adaptive) / a_day(tree), 2
-    )
-    for rate in (0.25, 0.5, 1, 2):
+    orchard, larger = EXAMPLES / "orchard.toml", scratch / "orchard.toml"
+    larger.write_text(orchard.read_text().replace("panel_cm2 = 2.4", "panel_cm2 = 4.8"))
+    for name, site in (("orchard with panels twice as large", larger), ("orchard", orchard)):
+        adaptive, tree = _compared(site, trace, "--policy", "adaptive,fixed-tree").values()
+        work = f"{name}, readings a day: adaptive, fixed-tree at {tree['settings']['rate']:.3g}"
+        ours, theirs = a_day(adaptive), a_day(tree)
+        yield Result(
+            work, f"{ours:,.0f}", f"{theirs:,.0f}", ours / theirs if theirs else math.inf, 2
+        )
+    for rate in (0.25, 1, 3):
         options = "--trace", trace, "--policy", "fixed-tree", "--rate", rate, "--json"
-        reckless = json.loads(sunmesh("replay", EXAMPLES / "orchard.toml", *options).output)
+        reckless = json.loads(sunmesh("replay", orchard, *options).output)
         dark = max(node["starved_share"] for node in reckless["nodes"].values())
         work = f"  at {rate:g}, with a mote dark in {dark:.0%} of slots"
-        yield Result(work, "", f"{a_day(reckless):,.0f}", a_day(adaptive) / a_day(reckless), None)
+        yield Result(work, "", f"{a_day(reckless):,.0f}", ours / a_day(reckless), None)

@@ -132,3 +132,10 @@ def test_without_flows_the_queued_policies_are_refused():
     site = site_from(diamond_text(top="flows = []"))
     with pytest.raises(SiteError, match="needs a flow"):
         Replay(with_policy(Setting(site, GivenSupply(np.ones((2, 4))), 2), name="dualnet"))
+
+
+def test_no_fixed_rate_is_safe_where_the_upkeep_alone_starves_a_mote():
+    orchard = sunmesh.load_site(EXAMPLES / "orchard.toml")
+    winter = GivenSupply(np.full((30_000, 25), 0.1) * (np.arange(25) > 0))
+    scheme = Replay(with_policy(Setting(orchard, winter, 30_000), name="fixed-tree")).scheme
+    assert scheme.settings == {"rate": 0, "motes_short_of_upkeep": 24}

@@ -82,4 +82,4 @@ def test_a_dask_cluster_gives_what_the_local_cores_do(tmp_path):
         assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1] >= 6
     assert remote == sunmesh_json("size", *arguments)
     refused = sunmesh("compare", *arguments, "--dask", f"nonsense://127.0.0.1:{free_port()}")
-    assert (refused.returncode, refused.stderr.startswith("--dask: ")) == (2, True)
+    assert (refused.returncode, refused.stderr.count("\n"), refused.stderr[:7]) == (2, 1, "--dask:")

@@ -40,10 +40,12 @@ def _cluster(address: str) -> Iterator[Mapper]:
         from distributed import Client
     except ImportError:
         raise InputError("--dask: Dask is not installed; install sunmesh[dask]") from None
+    mend = "name a running scheduler, such as tcp://HOST:8786"
+    if "://" in address and not address.startswith(("tcp://", "tls://", "ws://", "wss://")):
+        raise InputError(f"--dask: {address} is no address of Dask's; {mend}")
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
-        mend = "name a running scheduler, such as tcp://HOST:8786"
         raise InputError(f"--dask: {error}; {mend}") from None
     with client:
         if not client.nthreads():

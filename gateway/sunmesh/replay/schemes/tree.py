@@ -24,12 +24,12 @@ class TreeScheme:
 
         # A day's wait lets empty batteries fill, or no rate would get through the first night.
         day = min(round(86_400 / site.slot_s), setting.slots // 2)
-        self._first, highest, hopeless = max(
+        self._first, highest, short = max(
             ((first, *self._tuned(first)) for first in (0, day)),
             key=lambda start: (setting.slots - start[0]) * start[1],
         )
         self._rate = highest if site.policy.rate is None else site.policy.rate
-        self.settings = {"rate": self._rate, "motes_short_of_upkeep": hopeless}
+        self.settings = {"rate": self._rate, "motes_short_of_upkeep": short}
 
     def wanted_j(self, harvested_j: Floats, level_j: Floats) -> Floats:
         waiting = self._first - self._slot
@@ -54,9 +54,12 @@ class TreeScheme:
     def _tuned(self, first: int) -> tuple[float, int]:
         """The highest rate from this slot on, and how many motes run out at any rate."""
         most_j = self._most_steady_j(first)
-        is_hopeless = self._on_battery & (most_j <= self._idle_j)
-        limits = self._setting.network.limits(np.where(is_hopeless, np.inf, most_j))
-        return self._tree.highest_rate(limits), int(is_hopeless.sum())
+        is_dead = self._on_battery & (most_j == 0) & (self._setting.mean_j == 0)  # It has no say.
+        is_short = self._on_battery & (most_j <= self._idle_j)
+        if np.any(is_short & ~is_dead & (self._idle_j > 0)):
+            return 0.0, int(is_short.sum())
+        limits = self._setting.network.limits(np.where(is_dead, np.inf, most_j))
+        return self._tree.highest_rate(limits), int(is_short.sum())
 
     def _most_steady_j(self, first: int) -> Floats:
         """For each node, the most that it can spend in every slot from this one on."""
