@@ -4,6 +4,7 @@ Only paths and ports are changed. A Pi gets the same listeners, logins and accou
 """
 
 import getpass
+import os
 import queue
 import signal
 import subprocess
@@ -16,6 +17,7 @@ from deploy.installer.logins import Login, Logins
 from deploy.installer.machine import Machine
 from deploy.installer.vault import Vault
 from tests.deploy.clone import copy_clone
+from tests.samples import SUNMESH
 from tests.servers import Server, eventually, free_port, is_listening, program
 
 
@@ -26,7 +28,9 @@ class Stack:
         self.logins = Logins(Vault(Machine(), self.private))
 
     def setup(self, *words):
-        return subprocess.run([self.compose / "setup.sh", *words], capture_output=True, text=True)
+        path = {"PATH": f"{SUNMESH.parent}:{os.environ['PATH']}"}  # For this Python.
+        command = [self.compose / "setup.sh", *words]
+        return subprocess.run(command, env=os.environ | path, capture_output=True, text=True)
 
     def init(self, *logins):
         for role, name in logins:
