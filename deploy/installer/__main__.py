@@ -18,6 +18,11 @@ from deploy.installer.release import PACKAGES, release_of
 from deploy.installer.service import Service
 from deploy.installer.vault import Vault
 
+_NO_GRAFANA = (
+    "Grafana was left out, as Debian does not carry it. Run this again with --grafana-repository "
+    "and the address that Grafana's manual gives under 'Install on Debian or Ubuntu'."
+)
+
 
 def install(machine: Machine, arguments: Namespace) -> list[str]:
     vault, before = Vault(machine, ADMIN), options.remembered(CHOICES)
@@ -37,7 +42,10 @@ def install(machine: Machine, arguments: Namespace) -> list[str]:
         site = site_file.draft(release, source, anew, choices.bridge, arguments.keys)
     backup = gateway.back_up(machine, release, site.state if site else STATE)
 
-    _set_up_servers(vault, choices)
+    repository = arguments.grafana_repository
+    lacks_grafana = choices.grafana == LOCAL and not grafana.can_be_had(machine, repository)
+    for_now = replace(choices, grafana=NONE) if lacks_grafana else choices
+    _set_up_servers(vault, for_now, repository)
     service = gateway.service_of(machine, choices.bridge)
     _put_credentials(service, reaching, anew)
     if site:
@@ -49,7 +57,7 @@ def install(machine: Machine, arguments: Namespace) -> list[str]:
     machine.folder(ADMIN, 0o700)
     service.put(File(CHOICES, choices.as_json()))
     gateway.switch_to(release, service, backup, can_be_asked=choices.broker == LOCAL)
-    return _summary(service, choices)
+    return _summary(service, for_now) + [_NO_GRAFANA] * lacks_grafana
 
 
 def uninstall(machine: Machine) -> list[str]:
@@ -75,7 +83,7 @@ def _refuse_early(vault: Vault, choices: Choices, arguments: Namespace) -> None:
         grafana.refuse_if_missing(vault.machine)
 
 
-def _set_up_servers(vault: Vault, choices: Choices) -> None:
+def _set_up_servers(vault: Vault, choices: Choices, repository: str | None) -> None:
     if choices.broker == LOCAL:
         mosquitto.set_up(vault)
     else:
@@ -85,7 +93,7 @@ def _set_up_servers(vault: Vault, choices: Choices) -> None:
     else:
         influxdb.retire(vault.machine)
     if choices.grafana in (LOCAL, EXISTING):
-        grafana.set_up(vault, with_package=choices.grafana == LOCAL)
+        grafana.set_up(vault, choices.grafana == LOCAL, repository)
     else:
         grafana.retire(vault)
 

@@ -1,6 +1,5 @@
 """The local Grafana: its package, and the files that give it the dashboards."""
 
-import os
 import urllib.request
 from http.client import HTTPException
 from pathlib import Path
@@ -15,7 +14,6 @@ from deploy.installer.vault import Vault
 
 ADMIN_PASSWORD = "grafana-admin"
 
-_REPOSITORY = os.environ.get("SUNMESH_GRAFANA_REPOSITORY", "https://apt.grafana.com").rstrip("/")
 _APT = Path("/etc/apt")
 _KEY = _APT / "keyrings/sunmesh-grafana.asc"
 _SOURCE = _APT / "sources.list.d/sunmesh-grafana.list"
@@ -38,12 +36,17 @@ def refuse_if_missing(machine: Machine) -> None:
         raise UsageError(f"--grafana existing: there is no {_UNIT}; choose local or none")
 
 
-def set_up(vault: Vault, with_package: bool) -> None:
+def can_be_had(machine: Machine, repository: str | None) -> bool:
+    return bool(repository) or Server(machine, _UNIT).exists or packages.is_offered("grafana")
+
+
+def set_up(vault: Vault, with_package: bool, repository: str | None) -> None:
     machine, server = vault.machine, Server(vault.machine, _UNIT)
     if with_package:
         server.adopt()
         if not server.exists:
-            _add_repository(machine)
+            if repository:
+                _add_repository(machine, repository.rstrip("/"))
             packages.install(machine, "grafana")
     else:
         server.disown()
@@ -85,18 +88,18 @@ def environment(vault: Vault) -> str:
     )
 
 
-def _add_repository(machine: Machine) -> None:
+def _add_repository(machine: Machine, repository: str) -> None:
     """apt refuses a source that is listed twice with different keys."""
     lists = (*_APT.glob("sources.list"), *_APT.glob("sources.list.d/*"))
-    if any(_REPOSITORY in path.read_text(errors="replace") for path in lists):
+    if any(repository in path.read_text(errors="replace") for path in lists):
         return
-    if machine.will(f"fetch the signing key of {_REPOSITORY}"):
-        machine.put(File(_KEY, _signing_key()))
-    machine.put(File(_SOURCE, f"deb [signed-by={_KEY}] {_REPOSITORY} stable main\n".encode()))
+    if machine.will(f"fetch the signing key of {repository}"):
+        machine.put(File(_KEY, _signing_key(repository)))
+    machine.put(File(_SOURCE, f"deb [signed-by={_KEY}] {repository} stable main\n".encode()))
 
 
-def _signing_key() -> bytes:
-    url, mend = f"{_REPOSITORY}/gpg-full.key", "try again, or go on with --grafana none"
+def _signing_key(repository: str) -> bytes:
+    url, mend = f"{repository}/gpg-full.key", "try again, or go on with --grafana none"
     try:
         with urllib.request.urlopen(url, timeout=60) as response:
             key: bytes = response.read()

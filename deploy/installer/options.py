@@ -1,6 +1,7 @@
 """The command line, and the choices that are remembered from one run to the next."""
 
 import json
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
@@ -60,6 +61,7 @@ def parse(words: list[str] | None = None) -> Namespace:
         choices=(LOCAL, EXISTING, REMOTE, NONE),
         help="existing: provision one that is installed; remote: open InfluxDB to the network",
     )
+    add("--grafana-repository", metavar="URL", help="Grafana's apt repository, if apt lacks it")
 
     further = parser.add_argument_group("a further Pi")
     role = further.add_mutually_exclusive_group()
@@ -112,6 +114,11 @@ def _check_servers(choices: Choices, arguments: Namespace) -> None:
         for key, value in vars(arguments).items():
             if value and key.startswith(f"{name}_"):
                 raise UsageError(f"--{key.replace('_', '-')}: goes with --{name} URL")
+    if (repository := arguments.grafana_repository) is not None:
+        if choices.grafana != LOCAL:
+            raise UsageError("--grafana-repository: goes with --grafana local")
+        if not re.fullmatch(r"https?://[\w.:/~-]+", repository):
+            raise UsageError("--grafana-repository: write https://HOST, as Grafana's manual has it")
     if choices.influxdb != LOCAL and choices.grafana != NONE:
         raise UsageError(
             f"--grafana {choices.grafana}: needs --influxdb local. "

@@ -11,6 +11,10 @@ def is_installed(package: str) -> bool:
     return attempt("dpkg-query", "-W", "-f=${db:Status-Status}", package).stdout == "installed"
 
 
+def is_offered(package: str) -> bool:
+    return bool(attempt("apt-cache", "madison", package).stdout.strip())
+
+
 def install(machine: Machine, *packages: str) -> None:
     missing = [package for package in packages if not is_installed(package)]
     if missing and machine.will(f"install {', '.join(missing)}"):

@@ -57,6 +57,8 @@ def test_a_grafana_that_is_there_is_not_taken_over():
         (f"--broker-ca-file {__file__}", "--broker-ca-file: goes with --broker URL"),
         ("--influxdb none --grafana local", "needs --influxdb local"),
         ("--influxdb none --retention-days 30", "needs --influxdb local"),
+        ("--grafana none --grafana-repository https://h", "goes with --grafana local"),
+        ("--grafana-repository h]stable", "write https://HOST"),
         ("--bridge barn", "name the gateway's broker"),
         ("--bridge barn --broker mqtt://gw --influxdb local", "a bridge uses none"),
         (f"--keys {__file__}", "goes with --bridge"),
