@@ -9,6 +9,7 @@ import os
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -82,6 +83,16 @@ class Chain:
             self.processes.append(subprocess.Popen(command, stdout=log, stderr=log, **options))
         return self.processes[-1]
 
+    def start_mote(self, site, name):
+        settings = node_settings(site, load_keyring(site), name)
+        (self.folder / name / "settings.json").write_text(json.dumps(settings))
+        script = Path(__file__).with_name("pty_mote.py")
+        paths = {"MICROPYPATH": str(ROOT / "node_firmware")}
+        self.start(tool("micropython"), script, self.folder / name, env=os.environ | paths)
+
+    def runs_a_plan(self, name):
+        return self.broker.retained(f"sunmesh/{self.kind}/nodes/{name}/delivery").get("running")
+
     def stop(self):
         for process in self.processes:
             process.kill()
@@ -113,15 +124,13 @@ class Chain:
                 modems.append(make_modem(site.radio, ether, self.folder / name / "modem", number))
             for one, other in pairwise(modems):
                 ether.join(one, other)
-            for name in self.motes:
-                settings = node_settings(site, load_keyring(site), name)
-                (self.folder / name / "settings.json").write_text(json.dumps(settings))
-                script = Path(__file__).with_name("pty_mote.py")
-                paths = {"MICROPYPATH": str(ROOT / "node_firmware")}
-                self.start(tool("micropython"), script, self.folder / name, env=os.environ | paths)
             gateway = self.start(SUNMESH, "run", site_file)
             if self.is_remote:
                 self.start(SUNMESH, "bridge", site_file)
+            # In turn: a mote that finds nobody for a while searches only once in 60 slots.
+            for name in self.motes:
+                self.start_mote(site, name)
+                eventually(partial(self.runs_a_plan, name), PATIENCE_S, every_s=1)
             eventually(lambda: self.reads_at(1.5), PATIENCE_S, every_s=1)
 
             gateway.terminate()
