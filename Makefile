@@ -2,14 +2,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/pytest --dist loadgroup
 
 .PHONY: demo test test-install test-arm-wheels lint bench dashboards services
 
 demo: .venv/installed
 	@$(BIN)/sunmesh demo
 
+# The chains' radios must meet within milliseconds, so only one other worker runs beside them.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+ifdef ARGS
+	$(PYTEST) -n 3 $(ARGS)
+else
+	$(PYTEST) -n 2 tests/chain tests/emulation
+	$(PYTEST) -n 3 --ignore tests/chain --ignore tests/emulation
+endif
 
 # As root: the installer, for real, in throw-away Debians. ARGS="-k bookworm" takes just one.
 test-install: .venv/installed-dev

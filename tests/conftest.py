@@ -44,10 +44,3 @@ def daemon(tmp_path):
     if running.process:
         print(running.log)
         assert running.may_raise or "Traceback" not in running.log
-
-
-@pytest.fixture(autouse=True)
-def _give_way_to_the_chains(request):
-    """Their radios must meet within milliseconds, while the other workers fill every core."""
-    if "PYTEST_XDIST_WORKER" in os.environ and request.path.parent.name != "chain":
-        os.setpriority(os.PRIO_PROCESS, 0, 19)
