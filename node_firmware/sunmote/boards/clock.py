@@ -19,6 +19,7 @@ class BoardClock:
         self._watchdog_ms, self._piece_ms = watchdog_ms, watchdog_ms * 3 // 4
         self._watchdog: machine.WDT | None = None
         self.slept_ms = 0
+        self.held: list[machine.Pin] = []  # An ESP32-S3 lets all other pins float while it sleeps.
 
     def start_watchdog(self) -> None:
         """Nothing stops it again. Every wait feeds it, so it bites what hangs between waits."""
@@ -37,7 +38,11 @@ class BoardClock:
         while (left_ms := duration_ms - self.since_ms(began)) >= _SHORTEST_SLEEP_MS:
             self._feed()
             asleep = self.ticks_ms()
-            machine.lightsleep(min(left_ms - _WAKING_MS, self._piece_ms))
+            self._hold(True)
+            try:
+                machine.lightsleep(min(left_ms - _WAKING_MS, self._piece_ms))
+            finally:
+                self._hold(False)
             self.slept_ms += self.since_ms(asleep)
         self.pause_ms(left_ms)
 
@@ -48,6 +53,10 @@ class BoardClock:
             sleep_ms(min(duration_ms, self._piece_ms))
             duration_ms -= self._piece_ms
             self._feed()
+
+    def _hold(self, is_held: bool) -> None:
+        for pin in self.held:
+            pin.init(hold=is_held)
 
     def _feed(self) -> None:
         if self._watchdog:

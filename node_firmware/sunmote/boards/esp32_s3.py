@@ -2,8 +2,9 @@
 
 from machine import ADC, I2C, Pin
 
-from sunmote.boards import mote_board, xiao
+from sunmote.boards import mote_board
 from sunmote.boards.clock import BoardClock
+from sunmote.boards.xiao import WATCHDOG_MS, radio, swap_note
 from sunmote.const import const
 from sunmote.drivers.power import MeasuredPower
 
@@ -19,10 +20,14 @@ _SCL = const(6)
 
 
 def main() -> None:
-    mote_board.run(BoardClock(xiao.WATCHDOG_MS), xiao.swap_note, xiao.radio, _power)
+    mote_board.run(make_clock(), swap_note, radio, power)
 
 
-def _power(values: "dict[str, Any]", clock: BoardClock) -> "Power":
+def make_clock() -> BoardClock:
+    return BoardClock(WATCHDOG_MS)
+
+
+def power(values: "dict[str, Any]", clock: BoardClock) -> "Power":
     i2c = I2C(0, sda=Pin(_SDA), scl=Pin(_SCL), freq=100_000)
     adc = ADC(Pin(_HALF_BATTERY), atten=ADC.ATTN_11DB)
 

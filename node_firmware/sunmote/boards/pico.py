@@ -24,13 +24,25 @@ _SDA = const(4)
 _SCL = const(5)
 _VSYS = const(29)  # The board divides it by three.
 _WATCHDOG_MS = const(8000)  # An RP2040 counts to 8388 at most.
+_SHORTEST_TRUE_SLEEP_MS = const(2)
 
 
 def main() -> None:
-    mote_board.run(BoardClock(_WATCHDOG_MS), _swap_note, _radio, _power)
+    mote_board.run(make_clock(), swap_note, radio, power)
 
 
-def _radio(modem: "dict[str, Any]", clock: BoardClock) -> "Radio":
+def make_clock() -> BoardClock:
+    return BoardClock(_WATCHDOG_MS)
+
+
+def radio(modem: "dict[str, Any]", clock: BoardClock) -> "Radio":
+    """This comes before any other peripheral, the owner's too.
+
+    From MicroPython 1.24 the first light sleep moves the clock of UARTs and SPI from 48 to 125 MHz,
+    where it stays, and garbles whichever is open. Any earlier, it would upset a USB host that is
+    still making the board's acquaintance.
+    """
+    machine.lightsleep(_SHORTEST_TRUE_SLEEP_MS)
     name = modem["name"]
     port = UartPort(0, 115_200, _TX, _RX, _MODEM_RESET, clock)
     if name.startswith("rylr"):
@@ -46,7 +58,7 @@ def _radio(modem: "dict[str, Any]", clock: BoardClock) -> "Radio":
     raise ValueError(f"settings.json: modem.name: a Pico takes a RYLR or an XBee, not {name}")
 
 
-def _power(values: "dict[str, Any]", clock: BoardClock) -> "Power":
+def power(values: "dict[str, Any]", clock: BoardClock) -> "Power":
     i2c = machine.I2C(0, sda=machine.Pin(_SDA), scl=machine.Pin(_SCL), freq=100_000)
     adc = machine.ADC(machine.Pin(_VSYS))
 
@@ -56,7 +68,7 @@ def _power(values: "dict[str, Any]", clock: BoardClock) -> "Power":
     return MeasuredPower(values, i2c, clock, read_adc_mv)
 
 
-def _swap_note(note: int) -> int:
+def swap_note(note: int) -> int:
     """In the watchdog's first scratch register, which only a loss of power clears."""
     is_pico_2 = "RP2350" in getattr(sys.implementation, "_machine", "")
     address = 0x400D800C if is_pico_2 else 0x4005800C

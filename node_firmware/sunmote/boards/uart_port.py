@@ -1,5 +1,7 @@
 """A `Port` to a modem on a UART, with a wire to its reset pin."""
 
+from select import POLLIN, poll
+
 from machine import UART, Pin
 
 from sunmote.const import const
@@ -10,6 +12,7 @@ if TYPE_CHECKING:
 
 _BUFFER_BYTES = const(2048)  # The default, 256, is less than one long line from a RYLR.
 _RESET_MS = const(120)  # A RYLR asks for 100.
+_LONGEST_WAIT_MS = const(4000)  # Between two meals of the watchdog.
 
 
 class UartPort:
@@ -17,6 +20,8 @@ class UartPort:
         self, number: int, baud: int, tx: int, rx: int, reset: int, clock: "BoardClock"
     ) -> None:
         self._uart = UART(number, baudrate=baud, tx=Pin(tx), rx=Pin(rx), rxbuf=_BUFFER_BYTES)
+        self._poll = poll()
+        self._poll.register(self._uart, POLLIN)
         # Never driven high: an XBee pulls this line low itself when it resets.
         self._reset, self._clock = Pin(reset, Pin.OPEN_DRAIN, Pin.PULL_UP, value=1), clock
 
@@ -28,9 +33,10 @@ class UartPort:
     def read(self, timeout_ms: int) -> bytes:
         began = self._clock.ticks_ms()
         while not (waiting := self._uart.any()):
-            if self._clock.since_ms(began) >= timeout_ms:
+            if (left_ms := timeout_ms - self._clock.since_ms(began)) <= 0:
                 return b""
-            self._clock.pause_ms(1)
+            self._clock.pause_ms(0)
+            self._poll.poll(min(left_ms, _LONGEST_WAIT_MS))
         return self._uart.read(waiting) or b""
 
     def reset(self) -> None:

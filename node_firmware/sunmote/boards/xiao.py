@@ -26,8 +26,8 @@ _RESET = const(42)
 class _AntennaSwitch:
     """The chip's DIO2 opens the path for sending. This pin opens the other, and draws current."""
 
-    def __init__(self) -> None:
-        self._pin = Pin(_RECEIVE_PATH, Pin.OUT, value=0)
+    def __init__(self, pin: Pin) -> None:
+        self._pin = pin
 
     def rx(self) -> None:
         self._pin(1)
@@ -46,6 +46,8 @@ def radio(modem: "dict[str, Any]", clock: "BoardClock") -> Sx1262:
         raise ValueError(f"settings.json: modem.name: this board has an sx1262, no {modem['name']}")
     spi = SPI(1, baudrate=2_000_000, sck=Pin(_SCK), mosi=Pin(_MOSI), miso=Pin(_MISO))
     select, dio1 = Pin(_SELECT, Pin.OUT, value=1), Pin(_DIO1, Pin.IN)
+    reset, receive_path = Pin(_RESET, Pin.OUT, value=1), Pin(_RECEIVE_PATH, Pin.OUT, value=0)
+    clock.held = [select, reset, receive_path]  # Adrift, they would wake or reset the radio.
 
     def open_chip(config: "dict[str, Any]") -> SX1262:
         return SX1262(
@@ -53,11 +55,11 @@ def radio(modem: "dict[str, Any]", clock: "BoardClock") -> Sx1262:
             cs=select,
             busy=Pin(_BUSY),
             dio1=dio1,
-            reset=Pin(_RESET),
+            reset=reset,
             dio2_rf_sw=True,
             dio3_tcxo_millivolts=1800,
             dio3_tcxo_start_time_us=5000,
-            ant_sw=_AntennaSwitch(),
+            ant_sw=_AntennaSwitch(receive_path),
             lora_cfg=config,
         )
 

@@ -24,6 +24,7 @@ class Board:
         self.cause, self.rtc_memory = PWRON_RESET, b""
         self.battery_mv = 3900
         self.chips, self.modem = {}, None
+        self.held = set()
         self.levels, self.inputs, self.edges, self.events = {}, {}, [], []
 
     def ticks_ms(self):
@@ -51,6 +52,7 @@ mem32 = {0x4005800C: 0}
 def lightsleep(duration_ms):
     assert 0 < duration_ms < 71 * 60_000
     assert not (board.modem and board.modem.is_unflushed)
+    assert board.held >= {38, 41, 42} & set(board.levels)  # The XIAO's, which would float.
     duration_ms = min(duration_ms, board.longest_lightsleep_ms)
     board.slept_ms += duration_ms
     board.pass_time(duration_ms)
@@ -95,9 +97,13 @@ class Pin:
     def value(self, level=None):
         if level is None:
             return board.inputs[self.number]()
+        assert self.number not in board.held
         board.levels[self.number] = int(level)
         board.edges.append((self.number, int(level), board.now))
         return None
+
+    def init(self, hold):
+        (board.held.add if hold else board.held.discard)(self.number)
 
     def __call__(self, level=None):
         return self.value(level)

@@ -11,6 +11,17 @@ class Time:
     sleep_ms = staticmethod(fake_machine.board.pass_time)
 
 
-sys.modules.update({"machine": fake_machine, "lora": fake_lora, "time": Time})
+class Select:
+    POLLIN = 1
+
+    class poll:  # noqa: N801
+        def register(self, stream, events):
+            pass
+
+        def poll(self, timeout_ms):
+            fake_machine.board.pass_time(1)
+
+
+sys.modules.update({"machine": fake_machine, "lora": fake_lora, "time": Time, "select": Select})
 getattr(__import__(sys.argv[1]), sys.argv[2])()
 print("passed")
