@@ -19,7 +19,7 @@ from sunmesh.mqtt.messages import (
     encode,
 )
 from sunmesh.radio.dispatch import Dispatch, ends_at_s, shares_of
-from sunmesh.radio.keyring import Keyring
+from sunmesh.radio.keyring import Identity, Keyring
 from sunmesh.radio.mote_record import Boot, MoteRecord
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
@@ -52,17 +52,35 @@ class Bridge:
         self._addresses = {name: node.address for name, node in known.items()}
         self._names = {address: name for name, address in self._addresses.items()}
         motes = {name: node for name, node in known.items() if not self._site.nodes[name].sink}
-        self._keys = {
-            name: messages.MoteKey(node.address, node.key) for name, node in motes.items()
-        }
+        self._keys: dict[str, messages.MoteKey] = {}
+        self._pending: dict[str, tuple[Identity, ...]] = {}
         for name, node in motes.items():
-            if node.generation != self._generations.get(name):
-                self._generations[name], self.dispatches[name] = (
-                    node.generation,
-                    Dispatch(self._radio),
-                )
-                stored = saved.get(self._state_key(name), b"{}")
-                self._records[name] = msgspec.json.decode(stored, type=MoteRecord)
+            self._pending[name] = node.pending
+            heard = (
+                each
+                for each in reversed(node.pending)
+                if each.generation == self._generations.get(name)
+                or _state_key(each.address, each.generation) in saved
+            )
+            self._use_key(name, next(heard, node), saved)
+
+    def _use_key(self, name: str, identity: Identity, saved: Mapping[str, bytes]) -> None:
+        """A mote never goes back to an older key, so only newer ones are still looked out for."""
+        address, generation = identity.address, identity.generation
+        self._keys[name] = messages.MoteKey(address, identity.key)
+        self._pending[name] = tuple(p for p in self._pending[name] if p.generation > generation)
+        if generation != self._generations.get(name):
+            self._generations[name], self.dispatches[name] = generation, Dispatch(self._radio)
+            stored = saved.get(_state_key(address, generation), b"{}")
+            self._records[name] = msgspec.json.decode(stored, type=MoteRecord)
+
+    def _open(self, name: str, message: bytes) -> bytes | None:
+        """After a flashing that was cut off, only the mote's messages tell which key it has."""
+        for identity in self._pending[name]:
+            if messages.MoteKey(identity.address, identity.key).open(message) is not None:
+                self._use_key(name, identity, {})
+                break
+        return self._keys[name].open(message)
 
     @property
     def subscriptions(self) -> list[str]:
@@ -71,7 +89,7 @@ class Bridge:
     def changed_state(self) -> dict[str, bytes]:
         changed, self._changed = self._changed, set()
         return {
-            self._state_key(name): encode(self._records[name])
+            _state_key(self._addresses[name], self._generations[name]): encode(self._records[name])
             for name in changed & self._keys.keys()
         }
 
@@ -79,7 +97,7 @@ class Bridge:
         """What to publish for a message from the air; None if it is forged or a repeat."""
         name, kind = self._names.get(messages.mote_of(message), ""), messages.kind_of(message)
         is_upward = name in self._keys and kind != messages.ALLOCATION
-        if (payload := self._keys[name].open(message) if is_upward else None) is None:
+        if (payload := self._open(name, message) if is_upward else None) is None:
             self.dropped["not authentic"] += 1
             self.strangers.add(name or f"address {messages.mote_of(message)}")
             return None
@@ -161,10 +179,6 @@ class Bridge:
                 )
         return due
 
-    def _state_key(self, name: str) -> str:
-        """Each key has a record of its own, for its counters start anew."""
-        return f"air/{self._addresses[name]}/{self._generations[name]}"
-
     def _public_boot(self, name: str, number: int) -> int:
         """It keeps growing when a mote is flashed or replaced, so the controller needs no reset."""
         return self._generations[name] << 16 | number
@@ -244,6 +258,11 @@ class Bridge:
         total = sum(map(shares.__getitem__, hops)) or 1.0
         plan.hops = [(self._addresses[hop], round(255 * shares[hop] / total)) for hop in hops]
         return plan
+
+
+def _state_key(address: int, generation: int) -> str:
+    """Each key has a record of its own, for its counters start anew."""
+    return f"air/{address}/{generation}"
 
 
 def _whole_time(low_s: int, now_ms: int) -> datetime:

@@ -78,8 +78,14 @@ def with_node(keyring: Keyring, name: str) -> Keyring:
 
 def renewed(old: Identity) -> Identity:
     """For each flashing. The board may be new or erased, and would count from the start again."""
-    generation = max(int(time.time()), old.generation + 1)
+    generation = max(int(time.time()), *(each.generation + 1 for each in (old, *old.pending)))
     return Identity(old.address, secrets.token_bytes(_KEY_BYTES), old.flashes + 1, generation)
+
+
+def with_pending(keyring: Keyring, name: str, identity: Identity) -> Keyring:
+    """Before a board is told to change keys. Earlier ones stay, for it may have taken any."""
+    old = keyring.nodes[name]
+    return with_identity(keyring, name, replace(old, pending=(*old.pending, identity)))
 
 
 def with_identity(keyring: Keyring, name: str, identity: Identity) -> Keyring:

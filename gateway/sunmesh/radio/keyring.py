@@ -19,6 +19,8 @@ class Identity:
     """How often it has been flashed, each time with a new key."""
     generation: int = 0
     """The Unix time of the key. It grows even if the node was removed or the keyring lost."""
+    pending: tuple["Identity", ...] = ()
+    """Of flashings that were cut off, oldest first. The mote has one of their keys, or this one."""
 
 
 @dataclass(frozen=True)
