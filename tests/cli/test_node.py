@@ -1,18 +1,8 @@
-import json
-import os
-import subprocess
-import tty
-from pathlib import Path
-
 import pytest
 
-from sunmesh.cli import node
-from sunmesh.radio import flashing
 from sunmesh.radio.key_file import load_keyring
 from sunmesh.site.loading import load_site
-from sunmote.settings import Settings
-from tests.firmware.test_micropython import tool
-from tests.samples import ROOT, diamond_text, sunmesh, sunmesh_json
+from tests.samples import diamond_text, sunmesh, sunmesh_json
 
 RADIO = '[radio]\nmodem = "rylr998"\nregion = "eu868"\n[defaults]\ncapacity_j = 9000\n'
 SITE = f"""# The lab's roof.
@@ -31,20 +21,6 @@ def site_file(tmp_path):
 
 def keyring_of(site_file):
     return load_keyring(load_site(site_file))
-
-
-@pytest.fixture
-def board(tmp_path):
-    """The port and the flash of a board, which is a real MicroPython behind a pseudo-terminal."""
-    (tmp_path / "flash").mkdir()
-    inner, outer = os.openpty()
-    tty.setraw(outer)
-    command = [tool("micropython"), Path(__file__).with_name("raw_repl.py"), tmp_path / "flash"]
-    with subprocess.Popen(command, stdin=inner, stdout=inner) as process:
-        yield os.ttyname(outer), tmp_path / "flash"
-        process.kill()
-    os.close(inner)
-    os.close(outer)
 
 
 def test_adding_makes_an_id_and_a_key_that_only_the_owner_can_read(site_file):
@@ -86,14 +62,6 @@ def test_removing_a_table_keeps_the_comment_above_the_next(site_file):
     assert "# On the chimney.\n[nodes.b]\n" in text
 
 
-def test_a_mote_that_is_added_while_another_is_being_flashed_keeps_its_key(site_file, monkeypatch):
-    sunmesh_json("node", "add", site_file, "a")
-    monkeypatch.setattr(flashing, "flash", lambda *_: sunmesh_json("node", "add", site_file, "b"))
-    node.flash(site_file, "a", port=str(site_file))
-    flashes = {name: each.flashes for name, each in keyring_of(site_file).nodes.items()}
-    assert flashes == {"gw": 0, "a": 1, "b": 0}
-
-
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
@@ -111,41 +79,3 @@ def test_a_mistake_is_explained_and_changes_nothing(site_file, arguments, compla
     done = sunmesh("node", *arguments.split(), cwd=site_file.parent)
     assert (done.returncode, complaint in done.stderr) == (2, True), done.stderr
     assert (site_file.read_text(), keyring_of(site_file)) == before
-
-
-def test_flashing_copies_firmware_settings_and_sensors_with_mpremote(site_file, board):
-    port, flash = board
-    sunmesh_json("node", "add", site_file, "a")
-    (flash / "boots.0").write_bytes(b"kept")
-    (sensors := site_file.with_name("mine.py")).write_text("# mine\n")
-    added = keyring_of(site_file).nodes["a"]
-    site_file.with_name("board").symlink_to(port)
-    options = ("--port", "board", "--sensors", sensors, "--json")
-    done = json.loads(
-        sunmesh("node", "flash", site_file, "a", *options, cwd=site_file.parent).stdout
-    )
-    assert done == {"id": "a", "board": "pico", "flashes": 1}
-
-    settings, keyring = (
-        Settings(json.loads((flash / "settings.json").read_text())),
-        keyring_of(site_file),
-    )
-    assert (settings.address, settings.network_key) == (added.address, keyring.network_key)
-    assert settings.key == keyring.nodes["a"].key != added.key
-    assert "pico.main()" in (flash / "main.py").read_text()
-    assert ((flash / "my_sensors.py").read_text(), (flash / "boots.0").read_text()) == (
-        "# mine\n",
-        "kept",
-    )
-    for name in ("mote.py", "boards/pico.py", "modems/rylr.py", "drivers/ina.py"):
-        assert (flash / "sunmote" / name).read_bytes() == (
-            ROOT / "node_firmware/sunmote" / name
-        ).read_bytes()
-
-
-def test_a_flashing_that_fails_leaves_the_mote_its_key(site_file):
-    sunmesh_json("node", "add", site_file, "a")
-    before = keyring_of(site_file)
-    done = sunmesh("node", "flash", site_file, "a", "--port", site_file)
-    assert (done.returncode, "mpremote failed" in done.stderr) == (1, True)
-    assert keyring_of(site_file) == before

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from dataclasses import asdict
 from functools import partial, reduce
 from itertools import count
 from pathlib import Path
@@ -69,12 +70,13 @@ def flash(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Copy the firmware and this node's settings to a board, with a new key."""
-    from sunmesh.radio import flashing
-    from sunmesh.radio.key_file import change_keyring, renewed, with_identity, with_node
+    """Put the firmware, this node's settings and a new key on a board, and check its wiring."""
+    from sunmesh.radio import key_file
+    from sunmesh.radio.flashing import installation
+    from sunmesh.radio.flashing.console import check_port
+    from sunmesh.radio.flashing.image import build_image, entry_point
     from sunmesh.radio.keyring import node_settings
     from sunmesh.site.loading import about
-    from sunmesh.textfile import read_text
 
     site = _radio_site(site_file, name)
     node = site.nodes[name]
@@ -82,26 +84,40 @@ def flash(
         raise InputError(f"{site_file}: {name} is behind {node.via}, and has firmware of its own")
     if not node.sink and not node.mains and node.capacity_j == float("inf"):
         raise InputError(f"{site_file}: nodes.{name}.capacity_j: missing; give the battery's size")
-    if sensors:
-        try:
-            compile(read_text(sensors), sensors, "exec")
-        except SyntaxError as error:
-            raise InputError(f"{sensors}: line {error.lineno}: {error.msg}") from None
+    sensor_code = _sensor_code(sensors) if sensors else None
     with about(site_file):
-        module = flashing.entry_point(site, name)
-    if not Path(port).exists():
-        raise InputError(f"--port: there is no {port}; look under /dev/serial/by-id")
+        module = entry_point(site, name)
+    check_port(Path(port))
 
-    keyring = change_keyring(site, partial(with_node, name=name))
-    with_new_key = partial(with_identity, name=name, identity=renewed(keyring.nodes[name]))
-    print(f"Flashing {name} on {port}…", file=sys.stderr)
-    settings = node_settings(site, with_new_key(keyring), name)
-    flashing.flash(Path(port).absolute(), module, settings, sensors)
-    keyring = change_keyring(site, with_new_key)  # Only now: a failure leaves a mote its old key.
+    if name not in (keyring := key_file.load_keyring(site)).nodes:
+        keyring = key_file.change_keyring(site, partial(key_file.with_node, name=name))
+    identity = key_file.renewed(keyring.nodes[name])
+    settings = node_settings(site, key_file.with_identity(keyring, name, identity), name)
+    say = partial(print, file=sys.stderr)
+    say(f"Flashing {name} on {port}…")
+    image = build_image(module, settings["modem"], sensor_code)
+    changing_key = key_file.changing_key(site, name, identity)
+    flashed = installation.flash(Path(port), image, settings, changing_key, say)
     if as_json:
-        print_json({"id": name, "board": module, "flashes": keyring.nodes[name].flashes})
-    else:
-        print(f"{name} is flashed, and has restarted.")
+        result = {"id": name, "board": module, "flashes": identity.flashes}
+        checks = [asdict(finding) for finding in flashed.findings]
+        print_json(result | {"compiled": flashed.is_compiled, "checks": checks})
+        return
+    width = max(len(finding.check) for finding in flashed.findings)
+    for finding in flashed.findings:
+        print(f"{'ok  ' if finding.ok else 'WARN'}  {finding.check:<{width}}  {finding.text}")
+    print(f"{name} is flashed, and has restarted.")
+
+
+def _sensor_code(path: Path) -> str:
+    from sunmesh.textfile import read_text
+
+    code = read_text(path)
+    try:
+        compile(code, path, "exec")
+    except SyntaxError as error:
+        raise InputError(f"{path}: line {error.lineno}: {error.msg}") from None
+    return code
 
 
 @app.command("list")

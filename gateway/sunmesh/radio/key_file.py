@@ -3,7 +3,8 @@
 import fcntl
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -57,6 +58,14 @@ def change_keyring(site: Site, change: Callable[[Keyring], Keyring]) -> Keyring:
     return keyring
 
 
+@contextmanager
+def changing_key(site: Site, name: str, identity: Identity) -> Iterator[None]:
+    """Around the moment in which a board takes a new key. If that fails, the key stays pending."""
+    change_keyring(site, lambda keyring: with_pending(keyring, name, identity))
+    yield
+    change_keyring(site, lambda keyring: with_identity(keyring, name, identity))
+
+
 def save_keyring(path: Path, keyring: Keyring) -> None:
     """Whole or not at all, and at no moment readable by others."""
     draft = path.with_suffix(".new")
@@ -84,7 +93,8 @@ def renewed(old: Identity) -> Identity:
 
 def with_pending(keyring: Keyring, name: str, identity: Identity) -> Keyring:
     """Before a board is told to change keys. Earlier ones stay, for it may have taken any."""
-    old = keyring.nodes[name]
+    if (old := keyring.nodes.get(name)) is None:
+        raise SunmeshError(f"{name} was removed while it was being flashed; add it again")
     return with_identity(keyring, name, replace(old, pending=(*old.pending, identity)))
 
 

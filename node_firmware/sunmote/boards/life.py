@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 GRACE_MS = 4000
 """Every start waits this long for mpremote, before the watchdog shuts it out."""
-_CRASHED = const(0x0DEAD5E7)
+FLASHED = -1
+"""A reset cause that is never reported: the mote takes it for a power-on."""
+_CRASH_NOTE = const(0x0DEAD5E7)
+_FLASHING_NOTE = const(0x0F1A54ED)
 
 
 def live(
@@ -31,27 +34,34 @@ def live(
     `swap_note` keeps a number where a reset spares it, and returns the one that was there. Flash
     would not do: a crash loop would wear it out, and might write it on a flat battery.
     """
-    cause = _reset_cause(swap_note(0) == _CRASHED)
+    cause = _reset_cause(swap_note(0))
     clock.start_watchdog()
     try:
         with open("settings.json") as file:  # noqa: PTH123
             values = json.load(file)
         work(values, cause)
     except Exception as error:
-        swap_note(_CRASHED)  # First, because printing can fail for want of memory.
+        swap_note(_CRASH_NOTE)  # First, because printing can fail for want of memory.
         show(error)
     rest()
     machine.reset()
+
+
+def note_flashing(swap_note: "Callable[[int], int]") -> None:
+    """Before the reset that ends a flashing, which a Pico could not tell from its watchdog."""
+    swap_note(_FLASHING_NOTE)
 
 
 def show(error: Exception) -> None:
     sys.print_exception(error)  # type: ignore[attr-defined]
 
 
-def _reset_cause(has_crashed: bool) -> int:
+def _reset_cause(note: int) -> int:
+    if note == _FLASHING_NOTE:
+        return FLASHED
     cause = machine.reset_cause()
     if cause == machine.PWRON_RESET:
         return payloads.POWER_ON
-    if has_crashed:
+    if note == _CRASH_NOTE:
         return payloads.CRASH
     return payloads.WATCHDOG if cause == machine.WDT_RESET else payloads.RESET

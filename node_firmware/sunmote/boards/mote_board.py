@@ -24,12 +24,19 @@ def run(
     radios: list[Radio] = []
 
     def work(values: "dict[str, Any]", reset_cause: int) -> None:
-        # Imported here, so that a half-copied firmware or a full heap is a crash like any other.
-        from sunmote import sensors, start
+        # Imported here, so that a damaged file or a full heap is a crash like any other.
+        from sunmote import payloads, sensors, start
+        from sunmote.boots import Boots
 
+        if reset_cause == life.FLASHED:
+            reset_cause = payloads.POWER_ON
+            Boots(Files()).settle()  # The old firmware's short lives are no reason to wait.
         radios.append(make_radio(values["modem"], clock))
         power = make_power(values, clock)
-        _import_own_sensors()
+        try:
+            import_own_sensors()
+        except Exception as error:  # A mistake there must not take a relay out of the network.
+            life.show(error)
         start.run_mote(values, radios[0], clock, Files(), power, sensors.registered, reset_cause)
 
     def rest() -> None:
@@ -44,10 +51,10 @@ def run(
     life.live(work, clock, swap_note, rest)
 
 
-def _import_own_sensors() -> None:
-    """A mistake in the owner's file must not take a relay out of the network."""
+def import_own_sensors() -> None:
+    """A mote that only relays has none."""
     try:
         __import__("my_sensors")
-    except Exception as error:
-        if not (isinstance(error, ImportError) and "'my_sensors'" in str(error)):
-            life.show(error)
+    except ImportError as error:
+        if "'my_sensors'" not in str(error):
+            raise

@@ -1,0 +1,1 @@
+"""The board's side of a change of firmware: `staging` it, a `trial` run, and the `switch`."""
