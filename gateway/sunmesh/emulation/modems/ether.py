@@ -40,8 +40,8 @@ class _Transmission:
 class Ether:
     """A context manager. `join` is for any thread; the other methods are for the modems."""
 
-    def __init__(self) -> None:
-        self.loop = Loop()
+    def __init__(self, loop: Loop | None = None) -> None:
+        self.loop = loop or Loop()
         self._neighbours: dict[Station, list[Station]] = {}
         self._on_air: list[_Transmission] = []
 

@@ -6,20 +6,27 @@ from typing import Any
 
 from sunmesh.emulation.modems.ether import Ether, Tuning
 from sunmesh.emulation.modems.loop import Action
-from sunmesh.emulation.modems.port import Port
+from sunmesh.emulation.modems.port import Host, Port
+from sunmesh.emulation.modems.terminal import Terminal
 
 
 class Modem(ABC):
     """The faults may be called from any thread, and have taken effect when they return.
 
     A new modem has been on for a while: its start-up message is not waiting in the port.
+    Given a path as its host, it appears there as a pseudo-terminal. `delay_ms` makes all serial
+    traffic that much later, each way.
     """
 
-    def __init__(self, ether: Ether, path: Path, baud: int | None) -> None:
-        self.path = path
+    _start_up_s = 0.0
+
+    def __init__(self, ether: Ether, host: Path | Host, baud: int | None, delay_ms: float) -> None:
+        if isinstance(host, Path):
+            host = Terminal(ether.loop, host)
+        self.path = host.path
         self.chunk_bytes: int | None = None  # Splits output into pieces a millisecond apart.
         self._ether, self._loop = ether, ether.loop
-        self._port = Port(ether.loop, path, baud, self._from_port)
+        self._port = Port(ether.loop, host, baud, delay_ms / 1000, self._from_port)
         self._running = False
         self._life = 0
         self._loop.call(self._install)
@@ -44,6 +51,17 @@ class Modem(ABC):
                 self._announce()
 
         self._loop.call(cycle)
+
+    def set_reset_pin(self, high: bool) -> None:
+        """Low stops it, and it starts afresh when the pin rises."""
+
+        def drive() -> None:
+            self._halt()
+            self._port.discard()
+            if high and self._port.is_open:
+                self._restart()
+
+        self._loop.call(drive)
 
     def unplug(self) -> None:
         """Removes the link, and makes the host's reads and writes fail."""
@@ -92,15 +110,15 @@ class Modem(ABC):
         life = self._life
         self._loop.at(self._loop.now_s + delay_s, lambda: life == self._life and action())
 
-    def _restart(self, delay_s: float) -> None:
-        """A reset by command, which lets its reply leave."""
+    def _restart(self) -> None:
+        """Bytes on their way are spared, so that the reply to a reset by command leaves."""
 
         def come_up() -> None:
             self._start()
             self._announce()
 
         self._halt()
-        self._after(delay_s, come_up)
+        self._after(self._start_up_s, come_up)
 
     def _install(self) -> None:
         self._port.open()

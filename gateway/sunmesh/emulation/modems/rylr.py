@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sunmesh.emulation.modems.ether import Ether, Tuning
 from sunmesh.emulation.modems.modem import Modem
+from sunmesh.emulation.modems.port import Host
 from sunmesh.emulation.modems.rylr_settings import (
     MODELS,
     Error,
@@ -16,7 +17,6 @@ from sunmesh.emulation.modems.rylr_settings import (
     require,
 )
 
-_RESET_S = 0.005
 _SEND_DELAY_S = 0.005  # Measured by the vendor. Assumption: it all comes before the air time.
 _LINE_TIMEOUT_S = 0.1  # Assumption: the silence after which a line counts as having no end.
 _STRAY_BYTE = b"\xfe"  # The RYLR896 prints one as it resets. Assumption: its value.
@@ -33,8 +33,15 @@ class _Packet:
 class Rylr(Modem):
     """Whether a real module answers SEND before or after the air time is not documented."""
 
+    _start_up_s = 0.005
+
     def __init__(
-        self, ether: Ether, path: Path, model: str = "rylr998", ok_after_airtime: bool = True
+        self,
+        ether: Ether,
+        host: Path | Host,
+        model: str = "rylr998",
+        ok_after_airtime: bool = True,
+        delay_ms: float = 0,
     ) -> None:
         if model not in MODELS:
             raise ValueError(f"model: {model!r} is unknown; choose from {', '.join(MODELS)}")
@@ -44,7 +51,7 @@ class Rylr(Modem):
         self._flash = self._model.factory
         self._settings: Settings = self._flash
         self._failures: list[int] = []
-        super().__init__(ether, path, self._flash.baud)
+        super().__init__(ether, host, self._flash.baud, delay_ms)
 
     def error(self, code: int) -> None:
         """Prints an error that no command asked for, as a damaged packet causes."""
@@ -144,7 +151,7 @@ class Rylr(Modem):
             self._print(f"+{name[:-1]}={self._query(name[:-1])}")
         elif name == "RESET":
             self._print("+RESET")
-            self._restart(_RESET_S)
+            self._restart()
         elif name == "FACTORY":
             self._print("+FACTORY")
             self._flash = self._model.factory

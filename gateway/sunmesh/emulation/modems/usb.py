@@ -10,10 +10,12 @@ from sunmote.modems import slip
 
 
 class UsbModem(Modem):
-    def __init__(self, ether: Ether, path: Path, airtime_s: Callable[[int], float]) -> None:
+    def __init__(
+        self, ether: Ether, path: Path, airtime_s: Callable[[int], float], delay_ms: float = 0
+    ) -> None:
         self.margin_db = 20  # Reported with every frame received.
         self._airtime_s = airtime_s
-        super().__init__(ether, path, baud=None)
+        super().__init__(ether, path, baud=None, delay_ms=delay_ms)
 
     def tuning(self) -> Tuning:
         return Tuning("usb")

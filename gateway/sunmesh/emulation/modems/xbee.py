@@ -13,6 +13,7 @@ from pathlib import Path
 from sunmesh.emulation.modems import xbee_frames
 from sunmesh.emulation.modems.ether import Ether, Tuning
 from sunmesh.emulation.modems.modem import Modem
+from sunmesh.emulation.modems.port import Host
 from sunmesh.emulation.modems.xbee_mac import DELIVERED, NO_MAC_ACK, Job, Mac
 from sunmesh.emulation.modems.xbee_parameters import FIRMWARES, OK, Parameters
 from sunmesh.site.airtime import ieee802154_airtime_s
@@ -33,7 +34,7 @@ _ZIGBEE_PACKET_BYTES = 84
 _BROADCAST_TABLE_ENTRIES, _BROADCAST_HELD_S = 8, 8.0
 _WAKE_S = 0.002
 # Assumptions. A real Zigbee scan takes seconds, which would only make tests slow.
-_RESET_S, _SCAN_S, _LONGEST_BACKLOG = 0.1, 0.05, 16
+_SCAN_S, _LONGEST_BACKLOG = 0.05, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +49,16 @@ class _Packet:
 class XBee(Modem):
     """`serial` is the whole 64-bit address, and `api_mode` is already in flash."""
 
+    _start_up_s = 0.1  # Assumption.
+
     def __init__(
-        self, ether: Ether, path: Path, serial: int, firmware: str = "802.15.4", api_mode: int = 1
+        self,
+        ether: Ether,
+        host: Path | Host,
+        serial: int,
+        firmware: str = "802.15.4",
+        api_mode: int = 1,
+        delay_ms: float = 0,
     ) -> None:
         if firmware not in FIRMWARES:
             raise ValueError(
@@ -64,7 +73,7 @@ class XBee(Modem):
         self._parameters = Parameters(firmware, serial, api_mode)
         self._sleep_pin_high = False
         self._reset_cause = _RESET
-        super().__init__(ether, path, baud=115200)
+        super().__init__(ether, host, 115200, delay_ms)
 
     def set_sleep_pin(self, high: bool) -> None:
         """With SM=1, high puts it to sleep once it has sent what it holds."""
@@ -162,7 +171,7 @@ class XBee(Modem):
         self._reply(_AT_REPLY, frame_id, command + bytes((status,)) + answer)
         if name == "FR":
             self._reset_cause = _WATCHDOG_RESET  # Assumption: how a reset by command is reported.
-            self._restart(_RESET_S)
+            self._restart()
         elif apply or name == "AC":
             self._apply()
 
