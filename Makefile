@@ -4,7 +4,8 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/pytest --dist loadgroup
 
-.PHONY: demo test test-install test-arm-wheels lint bench dashboards services
+.PHONY: demo test test-board test-board-long test-install test-arm-wheels lint bench dashboards \
+	services board-tools
 
 demo: .venv/installed
 	@$(BIN)/sunmesh demo
@@ -17,6 +18,25 @@ else
 	$(PYTEST) -n 2 tests/chain tests/emulation
 	$(PYTEST) -n 3 --ignore tests/chain --ignore tests/emulation
 endif
+
+# The firmware on an emulated Pico: docs/rig.md. MICROPYTHON=version or UF2=file chooses its build.
+BOARD_TESTS := $(BIN)/pytest -n 2 tests/board
+
+test-board: .venv/installed-dev board-tools
+	$(if $(UF2),,@scripts/build-micropython.sh $(or $(MICROPYTHON),1.25.0) >/dev/null)
+	$(BOARD_TESTS) -m "$(if $(LONG),,not long)" $(if $(LONG),--timeout 3600) $(ARGS)
+
+test-board-long:
+ifneq ($(UF2)$(MICROPYTHON),)
+	$(MAKE) test-board LONG=1
+else
+	$(MAKE) test-board LONG=1
+	version=$$(scripts/build-micropython.sh unstable) && \
+		$(MAKE) test-board LONG=1 MICROPYTHON=$${version##*-}
+endif
+
+board-tools:
+	@sh scripts/install-services.sh $(PYTHON) git:git $(if $(UF2),,cmake:cmake g++:g++ xz:xz-utils bzip2:bzip2)
 
 # As root: the installer, for real, in throw-away Debians. ARGS="-k bookworm" takes just one.
 test-install: .venv/installed-dev
