@@ -5,6 +5,7 @@ The bench's `run.py` starts it, as `raw_repl serve` or `raw_repl boot`, and opti
 
 # ruff: noqa: PTH123
 
+import errno
 import io
 import json
 import os
@@ -66,7 +67,17 @@ class Flash:
 
 class I2C(fake_machine.I2C):
     def writeto(self, address, _data):
-        self._chip(address)
+        if OPTIONS.get("held_low") == "SCL":
+            raise OSError(errno.ETIMEDOUT)
+        if OPTIONS.get("held_low") != "SDA":
+            self._chip(address)
+
+
+class Sys:
+    platform = OPTIONS.get("platform", sys.platform)
+
+    def __getattr__(self, name):
+        return getattr(sys, name)
 
 
 def wire():
@@ -78,7 +89,7 @@ def wire():
     for address, (kind, *values) in OPTIONS.get("chips", {}).items():
         board.chips[int(address, 16)] = getattr(fake_chips, kind)(*values)
     board.battery_mv, board.longest_watchdog_ms = OPTIONS.get("battery_mv", 3900), 2**31
-    fake_machine.I2C = I2C
+    fake_machine.I2C, sys.modules["sys"] = I2C, Sys()
     os.umount("/")
     os.mount(Flash(), "/")
     os.chdir("/")

@@ -272,6 +272,7 @@ def test_the_key_is_known_after_two_flashings_that_are_cut_at_the_commit(desk):
     ("options", "complaint"),
     [
         ({"free_blocks": 20}, r"needs \d+ KB beside the old, and the board has 80 KB free"),
+        ({"platform": "esp32"}, "this is an ESP32, but radio.board and radio.modem are for a Pico"),
         ({"garbles": "mote.mpy"}, "/sunmote/mote.mpy did not read back"),
         ({"sensors": "import sys\nsys.exit()"}, "would never start.* at line 2 with SystemExit"),
     ],
@@ -359,6 +360,11 @@ def test_power_chips_are_read_or_their_wire_is_named(desk, gauge, chips, check, 
     desk.describe(mote=f'gauge = "{gauge}"')
     found_ok, text = desk.checks(chips=chips)[check]
     assert (found_ok, words in text) == (is_ok, True), text
+
+
+@pytest.mark.parametrize("wire", ["SDA", "SCL"])
+def test_a_bus_that_is_held_low_is_told_from_an_empty_one(desk, wire):
+    assert "the I2C bus is held low" in desk.checks(held_low=wire)["harvest"][1]
 
 
 def test_a_xiao_s_own_pins_are_named(desk):
