@@ -1,3 +1,5 @@
+import time
+
 import pytest
 import serial
 
@@ -168,3 +170,25 @@ def test_noise_and_errors_arrive_in_order_however_the_output_is_split(modem, por
     modem.fail_next(14)
     assert [line(port), line(port)] == ["\xff\0\n", "+ERR=12"]
     assert [ask(port, "AT+ADDRESS=5"), ask(port, "AT+ADDRESS?")] == ["+ERR=14", "+ADDRESS=0"]
+
+
+def test_a_frame_is_late_by_the_delays_of_both_modems(ether, tmp_path, connect):
+    modems = [Rylr(ether, tmp_path / str(ms), delay_ms=ms) for ms in (200, 300)]
+    ether.join(*modems)
+    sender, receiver = map(connect, modems)
+    began_s = time.monotonic()
+    assert ask(sender, "AT") == "+OK"
+    assert time.monotonic() - began_s >= 2 * 0.2
+
+    began_s = time.monotonic()
+    sender.write(b"AT+SEND=0,1,x\r\n")
+    assert line(receiver).startswith("+RCV=0,1,x")
+    assert time.monotonic() - began_s >= 0.2 + 0.3
+
+
+def test_it_is_dead_while_its_reset_pin_is_low(modem, port):
+    modem.set_reset_pin(False)
+    port.write(b"AT\r\n")
+    assert is_silent(port)
+    modem.set_reset_pin(True)
+    assert line(port) == "+READY"
