@@ -20,23 +20,21 @@ else
 endif
 
 # The firmware on an emulated Pico: docs/rig.md. MICROPYTHON=version or UF2=file chooses its build.
-BOARD_TESTS := $(BIN)/pytest -n 2 tests/board
-
 test-board: .venv/installed-dev board-tools
-	$(if $(UF2),,@scripts/build-micropython.sh $(or $(MICROPYTHON),1.25.0) >/dev/null)
-	$(BOARD_TESTS) -m "$(if $(LONG),,not long)" $(if $(LONG),--timeout 3600) $(ARGS)
+	@$(BIN)/python -m tests.board.rig.micropython
+	$(PYTEST) -n 2 tests/board $(if $(LONG),--timeout 3600,-m "not long") $(ARGS)
 
+# Unless a build is chosen, also on the version in Debian's unstable.
 test-board-long:
-ifneq ($(UF2)$(MICROPYTHON),)
 	$(MAKE) test-board LONG=1
-else
-	$(MAKE) test-board LONG=1
-	version=$$(scripts/build-micropython.sh unstable) && \
-		$(MAKE) test-board LONG=1 MICROPYTHON=$${version##*-}
+ifeq ($(UF2)$(MICROPYTHON),)
+	build=$$(scripts/build-micropython.sh unstable) && \
+		$(MAKE) test-board LONG=1 MICROPYTHON=$${build##*-}
 endif
 
 board-tools:
-	@sh scripts/install-services.sh $(PYTHON) git:git $(if $(UF2),,cmake:cmake g++:g++ xz:xz-utils bzip2:bzip2)
+	@sh scripts/install-services.sh $(PYTHON) git:git \
+		$(if $(UF2),,cmake:cmake g++:g++ xz:xz-utils bzip2:bzip2)
 
 # As root: the installer, for real, in throw-away Debians. ARGS="-k bookworm" takes just one.
 test-install: .venv/installed-dev

@@ -1,19 +1,14 @@
-import os
-from pathlib import Path
-
 import pytest
 
 from tests.board.rig.bench import Rig
-from tests.board.rig.micropython import DEFAULT_VERSION, built, from_uf2
+from tests.board.rig.micropython import chosen
 
 _LAST_LINES = 40
 
 
 @pytest.fixture(scope="session")
 def micropython():
-    if uf2 := os.environ.get("UF2"):
-        return from_uf2(Path(uf2))
-    return built(os.environ.get("MICROPYTHON") or DEFAULT_VERSION)
+    return chosen()
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from tests.board.rig.chip.usb import UsbHost
 from tests.board.rig.world import World
 
 _MODEM_BAUD = 115_200
+_VBUS_SENSE_PIN = 24
 
 
 class Adapter(Terminal):
@@ -108,12 +109,15 @@ class UsbCable:
     def unplug(self) -> None:
         self.is_plugged = False
         self._detach()
+        if self._mcu:
+            self.find_chip(self._mcu)
 
     def type(self, data: bytes) -> None:
         self._host.type(data)
 
     def find_chip(self, mcu) -> None:
         self._mcu = mcu
+        mcu.gpio[_VBUS_SENSE_PIN].set_input_value(self.is_plugged)
         if self.is_plugged:
             attached = partial(self._outside, partial(self._terminal.open, self.type))
             self._host = UsbHost(

@@ -1,14 +1,15 @@
 """The build of MicroPython that goes on a Pico: one of Debian's source, or somebody's UF2 file."""
 
+import os
 import struct
 import subprocess
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from tests.samples import ROOT
 
-DEFAULT_VERSION = "1.25.0"
-
+_DEFAULT_VERSION = "1.25.0"
 _UF2_BLOCK = struct.Struct("<8s6I476s4x")
 _UF2_MAGIC, _NOT_FOR_FLASH, _RP2040_FAMILY = b"UF2\nWQ]\x9e", 1, 0xE48BFF56
 _FLASH, _FLASH_BYTES = 0x10000000, 2 * 2**20
@@ -18,6 +19,13 @@ _FLASH, _FLASH_BYTES = 0x10000000, 2 * 2**20
 class MicroPython:
     firmware: bytes = field(repr=False)
     symbols: dict[str, int] = field(repr=False, default_factory=dict)
+
+
+def chosen() -> MicroPython:
+    """By the variables UF2 and MICROPYTHON."""
+    if uf2 := os.environ.get("UF2"):
+        return from_uf2(Path(uf2))
+    return built(os.environ.get("MICROPYTHON") or _DEFAULT_VERSION)
 
 
 def built(version: str) -> MicroPython:
@@ -40,3 +48,12 @@ def from_uf2(path: Path) -> MicroPython:
         firmware = firmware.ljust(offset, b"\xff")
         firmware[offset : offset + size] = data[:size]
     return MicroPython(bytes(firmware))
+
+
+if __name__ == "__main__":  # Before the tests, so that a build is on no test's clock.
+    try:
+        chosen()
+    except subprocess.CalledProcessError as error:
+        sys.exit(error.returncode)  # The script has said why.
+    except (OSError, ValueError) as error:
+        sys.exit(f"UF2: {error}")

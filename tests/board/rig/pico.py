@@ -15,11 +15,10 @@ from tests.board.rig.micropython import MicroPython
 from tests.board.rig.probes import Nap, Probes, Start
 from tests.board.rig.world import World
 
-_TX, _RX, _MODEM_RESET, _MODEM_SLEEP, _VBUS = 0, 1, 2, 3, 24
+_TX, _RX, _MODEM_RESET, _MODEM_SLEEP = range(4)
 _UART_FUNCTION = 2
 _VSYS_CHANNEL, _THERMOMETER_CHANNEL = 3, 4
 _VSYS_ON_USB_V = 4.7  # 5 V, less the board's diode.
-_ROUNDING_NS = 0.01  # Less than this is no time to run for; it may not even move the clock.
 
 
 class Pico:
@@ -95,7 +94,7 @@ class Pico:
 
     def run_to(self, end_s: float) -> None:
         if chip := self._chip:
-            chip.processor.until_ns = self._own_ns(end_s) - _ROUNDING_NS
+            chip.processor.until_ns = self._own_ns(end_s)
             chip.processor.run()
 
     def _own_ns(self, at_s: float) -> float:
@@ -123,7 +122,6 @@ class Pico:
             self.probes.look_inside(chip, self._symbols)
         chip.processor.on_wait = self._waiting
         mcu.adc.on_adc_read = partial(self._sample, mcu.adc, mcu.adc.on_adc_read)
-        mcu.gpio[_VBUS].set_input_value(self.usb.is_plugged)
         mcu.gpio[_MODEM_RESET].add_listener(self._reset_pin_changed)
         mcu.gpio[_MODEM_SLEEP].add_listener(self._sleep_pin_changed)
 

@@ -118,7 +118,6 @@ static bool read_register(Board *board, u32 address, u32 cycles, u32 *value) {
         board->spinlocks |= lock;
         break;
     }
-    case CPUID: *value = 0; break;
     case UDIVIDEND: case SDIVIDEND: *value = board->dividend; break;
     case UDIVISOR: case SDIVISOR: *value = board->divisor; break;
     case QUOTIENT: *value = board->quotient; board->divider_is_dirty = false; break;
@@ -131,6 +130,10 @@ static bool read_register(Board *board, u32 address, u32 cycles, u32 *value) {
 
 INLINE enum stop reach_register(Cpu *cpu, enum access access, u32 address, u32 *reg) {
     Board *board = cpu->board;
+    if (address == SIO + CPUID && is_load(access)) { /* The compiler may read just a byte of it. */
+        *reg = 0;
+        return GO_ON;
+    }
     if (!(access == LDR ? read_register(board, address, cpu->cycles, reg)
                         : access == STR && write_register(board, address, *reg))) {
         board->refused_address = address;

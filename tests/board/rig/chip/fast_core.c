@@ -1,8 +1,8 @@
-/* The Cortex-M0+'s everyday instructions, some fifty times faster than rp2040py runs them.
+/* The Cortex-M0+'s everyday instructions, many times faster than rp2040py runs them.
  *
  * It works on rp2040py's own registers and memory, and stops before any instruction that needs
  * more: a peripheral, a return from an exception, a wait. rp2040py then executes that one. Cycles
- * are counted as there, plus the stalls of the flash cache. Encodings: ARMv6-M manual, section A5.
+ * include the stalls of the flash cache. Encodings: the ARMv6-M manual, section A5.
  */
 #include "fast_bus.h"
 
@@ -116,7 +116,7 @@ INLINE enum stop use_high_registers(Cpu *cpu, u32 op) {
     case 1: subtract(cpu, r[d], value); return GO_ON;                  /* CMP */
     case 2: break;                                                     /* MOV */
     case 3:                                                            /* BX, BLX */
-        if (ends_exception(value)) return REFUSED;
+        if (bits(op, 0, 3) || ends_exception(value)) return REFUSED;
         if (bits(op, 7, 1)) r[LR] = cpu->pc | 1;
         return call_or_return(cpu, value);
     }

@@ -18,8 +18,14 @@ _FLASH, _CLOCKS, _RESETS, _PLL_SYS, _PLL_USB = (
     0x40028000,
     0x4002C000,
 )
-_TIMER, _WATCHDOG, _ROSC = 0x40054000, 0x40058000, 0x40060000
-_POLLED = {_PLL_SYS, _PLL_USB, uart.BASE + uart.FLAGS, *(i2c.BASE + each for each in i2c.POLLED)}
+_ADC, _TIMER, _WATCHDOG, _ROSC = 0x4004C000, 0x40054000, 0x40058000, 0x40060000
+_POLLED = {
+    _ADC,
+    _PLL_SYS,
+    _PLL_USB,
+    uart.BASE + uart.FLAGS,
+    *(i2c.BASE + each for each in i2c.POLLED),
+}
 
 
 class ChipFaultError(Exception):
