@@ -72,7 +72,9 @@ class Downlinks:
 
     def push(self, link: "Link", at_ms: int, to: int, downlink: Downlink) -> "Steps[None]":
         body = bytes((downlink.hops_left - 1,)) + downlink.message
-        sent, reply = yield from exchange.offer(link, at_ms, frames.DOWN, to, False, [body])
+        sent, reply = yield from exchange.offer(
+            link, at_ms, frames.DOWN, to, downlink.tries, [body]
+        )
         downlink.tries += sent
         if reply and exchange.was_taken(reply, 0, 1) and downlink in self.waiting:
             self.waiting.remove(downlink)

@@ -4,6 +4,7 @@ from struct import pack
 
 from sunmote import frames
 from sunmote.const import const
+from sunmote.latency import JITTER_MS, MOST_MS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -15,19 +16,31 @@ if TYPE_CHECKING:
 
 
 def offer(
-    link: "Link", at_ms: int, kind: int, to: int, again: bool, bodies: list[bytes]
+    link: "Link", at_ms: int, kind: int, to: int, misses: int, bodies: list[bytes]
 ) -> "Steps[tuple[int, Frame | None]]":
-    """Return how many frames went out, and the reply."""
-    table, sent = link.timetable, {}
+    """Return how many frames went out, and the reply. `misses` counts the unanswered tries before.
+
+    Listening ends with the reply, so to wait long for it costs nothing unless it is lost.
+    """
+    table, latencies, sent = link.timetable, link.latencies, {}
+    latency_ms, again = latencies.of(to, misses), misses > 0 and kind != frames.DOWN
+    at_ms -= latency_ms
     for index, body in enumerate(bodies):
         number = len(bodies) - 1 - index
         if tag := (yield from link.send(at_ms, kind, to, number, again, body)):
-            sent[number] = tag
+            sent[number], at_ms = tag, link.last_send_at_ms
         at_ms += table.cell_ms
     if not sent:
         return 0, None
-    reply = yield from link.hear(at_ms - table.guard_ms, at_ms + table.guard_ms, sent)
-    return len(sent), reply if reply and reply.sender == to else None
+    least_ms = most_ms = latency_ms
+    if misses or not latencies.knows(to):
+        least_ms, most_ms = 0, MOST_MS
+    span = at_ms + 2 * least_ms - table.guard_ms, at_ms + 2 * most_ms + table.guard_ms + JITTER_MS
+    reply = yield from link.hear(span[0], span[1], sent)
+    if not reply or reply.sender != to:
+        return len(sent), None
+    latencies.learn(to, link.clock.network_ms(reply.began_ms) - at_ms)
+    return len(sent), reply
 
 
 def was_taken(reply: "Frame", index: int, count: int) -> bool:
@@ -39,21 +52,31 @@ def answer(
     link: "Link", first: "Frame", take: "Callable[[Frame], bool]", is_busy: "Callable[[], bool]"
 ) -> "Steps[None]":
     """Hear out the burst of `first`, and reply. After a refusal the rest is slept through."""
-    table, at_ms = link.timetable, link.clock.network_ms(first.began_ms)
-    willing = take(first)
-    taken = willing << first.number
-    for number in range(first.number - 1, -1, -1):
-        at_ms += table.cell_ms
-        if willing:
-            frame = yield from link.hear(at_ms - table.guard_ms, at_ms + table.guard_ms)
-            is_of_burst = frame and (frame.sender, frame.kind) == (first.sender, first.kind)
-            if frame and is_of_burst and frame.number <= number:  # A wide guard may catch the next.
-                willing = take(frame)
-                taken |= willing << frame.number
+    last, taken = first, 0
+    while take(last):
+        taken |= 1 << last.number
+        if not (last.number and (frame := (yield from _hear_next(link, last)))):
+            break
+        last = frame
+    at_ms = link.clock.network_ms(last.began_ms) + (last.number + 1) * link.timetable.cell_ms
     body = pack(">HB", taken, link.age())
     yield from link.send(
-        at_ms + table.cell_ms, frames.REPLY, first.sender, first.number, is_busy(), body, first.tag
+        at_ms, frames.REPLY, first.sender, first.number, is_busy(), body, first.tag
     )
+
+
+def _hear_next(link: "Link", last: "Frame") -> "Steps[Frame | None]":
+    """Each frame is timed from the one before, so a sender that falls behind is followed."""
+    table, began_ms = link.timetable, link.clock.network_ms(last.began_ms)
+    late_ms = max(table.guard_ms, table.gap_ms * 2 // 3)  # The rest of the gap is for replying.
+    span = (
+        began_ms + table.cell_ms - table.guard_ms,
+        began_ms + last.number * table.cell_ms + late_ms,
+    )
+    while frame := (yield from link.hear(*span)):
+        if (frame.sender, frame.kind) == (last.sender, last.kind) and frame.number < last.number:
+            break
+    return frame
 
 
 def beacon(link: "Link", slot: int, rank: int, busy: bool, at_all_doors: bool) -> "Steps[None]":

@@ -16,7 +16,7 @@ class Radio(Protocol):
     """A call that fails or times out raises `OSError`. `reset` follows, as it comes first."""
 
     wake_ms: int
-    """How long `wake` takes at most."""
+    """How long `wake` is expected to take, until that has been measured."""
 
     def reset(self) -> None:
         """Bring the radio from any state to being set up and awake."""
@@ -50,6 +50,11 @@ class Clock(Protocol):
 
     def sleep_ms(self, duration_ms: int) -> None:
         """It may return early."""
+
+
+class MoteClock(Clock, Protocol):
+    slept_ms: int
+    """How much of all its time the board has spent asleep."""
 
 
 class Storage(Protocol):

@@ -48,7 +48,7 @@ class Leaf(Node):
                     pause = pause_left = min(2 * pause + 1, _LONGEST_PAUSE_SLOTS)
             yield from self._sampler.run_until(link.clock.network_ms(began_ms + slot_ms))
             yield from link.sleep(began_ms + slot_ms - link.now_ms)
-            energy.measure(link.now_ms, link.spent_uj, True)
+            self._measure(True)
 
     def _send_all(self) -> "Steps[bool]":
         """Whether all that was sent was answered."""
@@ -74,7 +74,7 @@ class Leaf(Node):
         head = frames.header(frames.LEAF, False, link.address, frames.EVERYONE, 0, 1, 0)
         frame = frames.sign(self._key, 0, head + body)
         yield SEND, 0, frame
-        link.spent_uj += self._table.airtime_ms[len(frame)] * settings.send_uw // 1000
+        link.count_sending(self._table.airtime_ms[len(frame)])
         until_ms = link.read_clock() + _ANSWER_MS
         while (began_ms := link.now_ms) < until_ms:
             heard = yield LISTEN, 0, until_ms - began_ms

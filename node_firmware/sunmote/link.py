@@ -14,6 +14,7 @@ from sunmote import frames
 from sunmote.allowance import duty_cycle
 from sunmote.const import const
 from sunmote.crypto import Hmac
+from sunmote.latency import MOST_MS, Latencies
 from sunmote.network_clock import NetworkClock
 from sunmote.settings import Settings
 
@@ -31,16 +32,20 @@ TICKS_MASK = 2**30 - 1
 class Link:
     """`now_ms` is the local clock without its wrap. Times named `at_ms` are network time."""
 
-    def __init__(self, settings: Settings, ticks_ms: "Callable[[], int]") -> None:
+    def __init__(
+        self, settings: Settings, ticks_ms: "Callable[[], int]", most_links: int = 24
+    ) -> None:
         self.address, self.timetable = settings.address, settings.timetable
         self.now_ms, self.detect_ms = 0, settings.detect_ms
         self.clock = NetworkClock(self.timetable.slot_ms, 0, 0)
         self.duty = duty_cycle(
             settings.duty_ppm, self.timetable.airtime_ms[-1], self.timetable.slot_ms
         )
+        self.latencies = Latencies(self.timetable.guard_ms, most_links)
         self.rank = frames.DETACHED
         self.sink_heard_ms = frames.NEVER
-        self.spent_uj = 0
+        self.spent_uj = self.sent_ms = 0
+        self.last_send_at_ms = 0
         self._key = Hmac(settings.network_key)
         self._listen_uw, self._send_uw = settings.listen_uw, settings.send_uw
         self._ticks_ms, self._last_ticks = ticks_ms, ticks_ms()
@@ -62,7 +67,8 @@ class Link:
 
     def follow(self, frame: "Frame") -> None:
         """Take the time from a beacon or reply of a next hop."""
-        self.clock.adjust(frame.began_ms, frame.time_ms)
+        if self.latencies.knows(frame.sender):  # A guess that is wrong would pass for drift.
+            self.clock.adjust(frame.began_ms, frame.time_ms + self.latencies.of(frame.sender))
         self.sink_heard_ms = max(self.sink_heard_ms, frame.sink_heard_ms)
 
     def needs_the_time(self) -> bool:
@@ -85,25 +91,30 @@ class Link:
         body: bytes,
         answers: bytes = b"",
     ) -> "Steps[bytes | None]":
-        """Return the frame's tag; None if its moment has passed or the duty cycle forbids it."""
-        table = self.timetable
-        wait_ms = self.clock.local_ms(at_ms) - self.read_clock()
+        """Return the frame's tag; None if its moment is long past or the duty cycle forbids it."""
+        table, local_ms = self.timetable, self.clock.local_ms(at_ms)
+        late_ms, latest_ms = max(self.read_clock() - local_ms, 0), table.wide_guard_ms
+        if kind == frames.REPLY:
+            latest_ms = MOST_MS
+            self.latencies.answered(min(late_ms, latest_ms))
         airtime_ms = table.airtime_ms[frames.OVERHEAD_BYTES + len(body)]
-        if wait_ms < -table.guard_ms or self.duty.left_ms(self.now_ms) < airtime_ms:
+        if late_ms > latest_ms or self.duty.left_ms(self.now_ms) < airtime_ms:
             return None
-        slot, offset_ms = divmod(at_ms - min(wait_ms, 0), table.slot_ms)
+        slot, offset_ms = divmod(at_ms + late_ms, table.slot_ms)
         phase = (offset_ms << 16) // table.slot_ms
         head = frames.header(kind, flag, self.address, to, phase, self.rank, number)
         frame = frames.sign(self._key, slot, head + body, answers)
-        yield (
-            SEND,
-            max(self.clock.local_ms(at_ms) - self.read_clock(), 0),
-            frame,
-        )  # Signing took time.
+        wait_ms = local_ms - self.read_clock()  # Signing took time.
+        self.last_send_at_ms = at_ms - min(wait_ms, 0)
+        yield SEND, max(wait_ms, 0), frame
         self.duty.left_ms(self.read_clock())
         self.duty.spend(airtime_ms)
-        self.spent_uj += airtime_ms * self._send_uw // 1000
+        self.count_sending(airtime_ms)
         return frame[-4:]
+
+    def count_sending(self, airtime_ms: int) -> None:
+        self.sent_ms += airtime_ms
+        self.spent_uj += airtime_ms * self._send_uw // 1000
 
     def hear(
         self,
@@ -112,18 +123,21 @@ class Link:
         sent: dict[int, bytes] | None = None,
         any_time: bool = False,
         size: int = frames.MAX_BYTES,
+        latency_ms: int = 0,
     ) -> "Steps[Frame | None]":
         """The first authentic frame for this node that begins between two network times.
 
         A reply must answer one of the frames `sent`, which maps their numbers to their tags. With
         `any_time`, only beacons count, and whatever time they tell. A modem that reports only
-        whole frames is given the time for one of `size` bytes.
+        whole frames is given the time for one of `size` bytes. A beacon is for everyone, so it
+        cannot leave early as other frames do, and is expected `latency_ms` after its time.
         """
-        start_ms = self.clock.local_ms(from_ms)
+        start_ms = self.clock.local_ms(from_ms) + latency_ms
         size = frames.REPLY_BYTES if sent else size
         end_ms = (
             start_ms + until_ms - from_ms + min(self.detect_ms, self.timetable.airtime_ms[size])
         )
+        start_ms -= self.latencies.early_ms
         now_ms = self.read_clock()
         while now_ms < end_ms:
             start_ms = max(start_ms, now_ms)

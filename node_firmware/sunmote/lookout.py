@@ -51,7 +51,8 @@ class Lookout:
         is_detached = link.rank == frames.DETACHED
         is_survey = slot // BEACON_CYCLE % _SURVEY_EVERY_CYCLES == 0
         is_survey = is_survey or is_detached or slot < self._curious_until
-        places = set(range(slot % BEACON_CYCLE, table.places, BEACON_CYCLE)) if is_survey else set()
+        due = range(slot % BEACON_CYCLE, table.places, BEACON_CYCLE) if is_survey else ()
+        places = dict.fromkeys(due, frames.EVERYONE)  # And who is expected there.
         expected: list[tuple[int, Neighbor]] = []
         is_unsure = link.needs_the_time()
         for neighbor in self._neighbors.by_address.values():
@@ -60,14 +61,14 @@ class Lookout:
                 place = table.place(neighbor.address, slot)
                 if beacon_is_due(place, slot):
                     expected.append((place, neighbor))
-                    places.add(place)
+                    places[place] = neighbor.address
                 elif (slot < self._eager_until and (is_detached or is_source)) or (
                     is_source and is_unsure
                 ):
-                    places.add(place)  # It may be eager too.
+                    places[place] = neighbor.address  # It may be eager too.
         sends = slot < self._eager_until or beacon_is_due(own, slot)
         if sends:
-            places.add(own)
+            places[own] = link.address
 
         for place in sorted(places):
             if sends and place == own:
@@ -79,7 +80,10 @@ class Lookout:
                 guard_ms += min(link.clock.doubt_ms(link.now_ms), _WIDEST_GUARDS * guard_ms)
             heard = None
             span = at_ms - guard_ms, at_ms + guard_ms
-            while frame := (yield from link.hear(*span, size=frames.BEACON_BYTES)):
+            latency_ms = link.latencies.of(places[place])
+            while frame := (
+                yield from link.hear(*span, size=frames.BEACON_BYTES, latency_ms=latency_ms)
+            ):
                 if frame.kind == frames.BEACON:
                     self._take(frame, slot, sources)
                     if table.place(frame.sender, slot) == place:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _MOST_NEIGHBORS = const(24)
 _MOST_DOWNLINKS = const(8)
 _MOST_MOTES_BEHIND = const(96)
+_PREPARING_MS = const(160)  # To measure, report and wake the radio before the first beacon.
 _SYNC_DOUBT_PPM = const(25)  # How fast two clocks part, once each has learned its drift.
 
 
@@ -58,7 +59,7 @@ class Mote(Node):
                 continue
             else:
                 yield from link.sleep(slot_ms)
-            self.energy.measure(link.now_ms, link.spent_uj)
+            self._measure()
 
     def _search(self, listen_ms: int) -> "Steps[None]":
         link, before_uj = self.link, self.link.spent_uj
@@ -80,16 +81,16 @@ class Mote(Node):
                 self._lookout.open(slot)
 
     def _has_charge(self) -> bool:
-        self.energy.measure(self.link.now_ms, self.link.spent_uj)
+        self._measure()
         return self.energy.battery_mv >= self._settings.stop_mv
 
     def _live_a_slot(self, parent: Neighbor) -> "Steps[None]":
         link, table, hops = self.link, self._table, self.hops
         self._slot = slot = max(link.network_ms() // table.slot_ms, self._slot) + 1
-        start_ms = slot * table.slot_ms
+        start_ms = slot * table.slot_ms - _PREPARING_MS
         yield from self._sampler.run_until(start_ms)
-        yield from link.sleep(link.clock.local_ms(start_ms - table.cell_ms) - link.now_ms)
-        self.energy.measure(link.now_ms, link.spent_uj, self._lookout.is_calm(slot))
+        yield from link.sleep(link.clock.local_ms(start_ms) - link.now_ms)
+        self._measure(self._lookout.is_calm(slot))
         if self.energy.battery_mv < self._settings.stop_mv:
             return
         self._budget(1 + self.downlinks.motes_heard_within(2 * self._settings.report_slots, slot))
@@ -152,8 +153,9 @@ class Mote(Node):
                 guard_ms = min(
                     table.guard_ms + quiet_ms * _SYNC_DOUBT_PPM // 1_000_000, table.wide_guard_ms
                 )
-                # The second cell is tried too, or one lost frame would waste a whole burst.
-                if not (yield from self._relay.listen(at_ms, guard_ms, slot)):
+                # The second cell is tried too, or one lost frame would waste a long burst.
+                has_called = yield from self._relay.listen(at_ms, guard_ms, slot)
+                if not has_called and child.long_bursts_until > slot:
                     yield from self._relay.listen(at_ms + table.cell_ms, guard_ms, slot)
             elif (hop := uplink.target(slot)) and uplink.expects_us(hop, slot):
                 yield from self._send_up(at_ms, frames.UP, hop, slot)

@@ -39,6 +39,7 @@ class Neighbor:
     # As a child.
     window = NO_WINDOW
     child_until = 0
+    long_bursts_until = 0  # It has lately sent more than one frame at a time.
     is_child = False  # Whether it leads through this node, so that it must not be sent to.
     taken = b""  # The counters of what it may send again because a reply was lost.
 
@@ -93,6 +94,7 @@ class Neighbors:
             neighbor.rank, neighbor.last_frame_ms, neighbor.misses = DETACHED, 0, 0
             neighbor.is_gone, neighbor.unanswered = False, 0
             neighbor.knows_window_until = neighbor.busy_until = neighbor.child_until = 0
+            neighbor.long_bursts_until = 0
 
     def release_children(self, slot: int) -> None:
         """They lose their way with this node's; their ranks are void until heard anew."""

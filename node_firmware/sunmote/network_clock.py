@@ -36,6 +36,11 @@ class NetworkClock:
         wander_ppm = self._full_span_ms // _WANDER_MS_PER_PPM
         return elapsed * wander_ppm // 1_000_000 + elapsed * _JITTER_MS // self._least_span_ms
 
+    def shift(self, by_ms: int) -> None:
+        """Put it forward, as if every time that it was told had been so much later."""
+        self._network_ms += by_ms
+        self._anchor = self._anchor[0], self._anchor[1] + by_ms
+
     def adjust(self, local_ms: int, network_ms: int) -> None:
         self.set_at_ms, self._network_ms = local_ms, network_ms
         span = local_ms - self._anchor[0]

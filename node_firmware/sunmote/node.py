@@ -12,9 +12,7 @@ from sunmote.sampler import Sampler
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunmote.interfaces import Power, Steps, Storage
+    from sunmote.interfaces import MoteClock, Power, Steps, Storage
     from sunmote.sensors import Sensor
     from sunmote.settings import Settings
 
@@ -26,7 +24,7 @@ class Node:
     def __init__(
         self,
         settings: "Settings",
-        ticks_ms: "Callable[[], int]",
+        clock: "MoteClock",
         storage: "Storage",
         power: "Power",
         sensors: "list[Sensor]",
@@ -34,7 +32,8 @@ class Node:
     ) -> None:
         self._settings, self._table = settings, settings.timetable
         key = messages.MoteKey(settings.address, settings.key)
-        self.link = link = Link(settings, ticks_ms)
+        self.link = link = Link(settings, clock.ticks_ms)
+        self._clock, self._slept_before_ms = clock, clock.slept_ms
         self.energy, self.queues, self.lease = (
             Energy(settings, power),
             Queues(),
@@ -54,7 +53,7 @@ class Node:
         yield from link.sleep(
             min(2 ** min(short, 8) - 1, _LONGEST_HOLD_SLOTS) * self._table.slot_ms
         )
-        self.energy.measure(link.now_ms, link.spent_uj)
+        self._measure()
         while True:
             yield from self._live()
             yield from self._wait_for_charge()
@@ -66,10 +65,18 @@ class Node:
     def _wait_for_charge(self) -> "Steps[None]":
         """Touch neither radio nor flash until the battery has reached the start threshold."""
         link, energy = self.link, self.energy
-        energy.measure(link.read_clock(), link.spent_uj)
+        self._measure()
         while energy.battery_mv < self._settings.start_mv:
             yield from link.sleep(self._table.slot_ms)
-            energy.measure(link.now_ms, link.spent_uj)
+            self._measure()
+
+    def _measure(self, is_routine: bool = False) -> None:
+        """All time awake counts as listening, for the radio is on while a mote wakes or thinks."""
+        link, settings = self.link, self._settings
+        awake_ms = link.read_clock() - (self._clock.slept_ms - self._slept_before_ms)
+        listened_ms = awake_ms - link.sent_ms - self._sampler.sensed_ms
+        used_uj = (listened_ms * settings.listen_uw + link.sent_ms * settings.send_uw) // 1000
+        self.energy.measure(link.now_ms, used_uj, is_routine)
 
     def _budget(self, motes: int) -> None:
         """Once a slot. `motes` is how many it serves, itself included, if it has to go on alone."""

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sunmote.queues import Queues
 
 _REMEMBERED_BYTES = const(6 * 24)
+_LONG_BURSTS_SLOTS = const(4)
 
 
 def upward_messages(frame: "Frame") -> list[bytes] | None:
@@ -75,6 +76,8 @@ class Relay:
         child.is_child = self._link.rank < frames.DETACHED
         if frame.kind == frames.KNOCK:
             child.window = int.from_bytes(frame.body[:2], "big")
+        if frame.number:
+            child.long_bursts_until = self._slot + _LONG_BURSTS_SLOTS
         if self._frames == 1 and not frame.flag:
             child.taken = b""
 

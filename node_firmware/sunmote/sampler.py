@@ -32,6 +32,7 @@ class Sampler:
         self._slot_ms = settings.timetable.slot_ms
         self.due_ms: int | None = None  # On the local clock.
         self.per_message = 1  # As many as the last one held.
+        self.sensed_ms = 0  # The time awake that `sense_uj` has paid for.
         self._interval_ms = 0
         self._payload = b""
         self._count = self._began_ms = self._last_s = 0
@@ -65,8 +66,9 @@ class Sampler:
             can_pay = energy.available_uj() >= settings.sense_uj + queued * energy.send_uj
             if can_pay and queued < MOST_READINGS - 1:
                 energy.spend_on_sensing()
-                self._take(link.now_ms, link.network_ms() // 1000)
-                link.read_clock()
+                began_ms = link.now_ms
+                self._take(began_ms, link.network_ms() // 1000)
+                self.sensed_ms += link.read_clock() - began_ms
 
     def _take(self, now_ms: int, time_s: int) -> None:
         values = b"".join([sensor.encoded() for sensor in self._sensors])

@@ -68,6 +68,7 @@ def _try_out(
 ) -> "Steps[tuple[Frame, bytes] | None]":
     table, beacons, message = link.timetable, {first.sender: first}, b""
     knocks = waited = 0
+    link.latencies.forget()  # It may be for one of them that the network was lost.
     first_slot = first.time_ms // table.slot_ms
     for slot in range(first_slot, first_slot + _TRIAL_SLOTS):
         yield from _hear_beacons(link, slot, beacons)
@@ -92,16 +93,21 @@ def _try_out(
                 continue
             link.rank = parent.rank + 1
             at_ms = table.door_ms(link.address if is_anywhere else parent.sender, slot, round_)
-            body = NO_WINDOW.to_bytes(2, "big") + message
-            _, reply = yield from exchange.offer(
-                link, at_ms, frames.KNOCK, parent.sender, True, [body]
-            )
-            knocks += 1
-            if reply:
+            if reply := (yield from _knock(link, at_ms, parent.sender, knocks, message)):
                 return reply, message
+            knocks += 1
         if knocks >= _MOST_KNOCKS:
             break
     return None
+
+
+def _knock(link: "Link", at_ms: int, to: int, misses: int, message: bytes) -> "Steps[Frame | None]":
+    """The beacons have left the clock behind by their latency, which only a reply can tell."""
+    guess_ms, body = link.latencies.of(to, misses), NO_WINDOW.to_bytes(2, "big") + message
+    link.clock.shift(guess_ms)
+    _, reply = yield from exchange.offer(link, at_ms, frames.KNOCK, to, misses, [body])
+    link.clock.shift((link.latencies.of(to) if reply else 0) - guess_ms)
+    return reply
 
 
 def _hear_beacons(link: "Link", slot: int, beacons: "dict[int, Frame]") -> "Steps[None]":

@@ -1,5 +1,7 @@
 """Where a board hands over to the core."""
 
+import gc
+
 from sunmote.const import const
 from sunmote.runner import Runner
 from sunmote.settings import Settings
@@ -8,7 +10,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from sunmote.interfaces import Clock, Power, Radio, Storage
+    from sunmote.interfaces import MoteClock, Power, Radio, Storage
     from sunmote.node import Node
     from sunmote.sensors import Sensor
 
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 def run_mote(
     values: "dict[str, Any]",
     radio: "Radio",
-    clock: "Clock",
+    clock: "MoteClock",
     storage: "Storage",
     power: "Power",
     sensors: "list[Sensor]",
@@ -28,5 +30,5 @@ def run_mote(
         from sunmote.leaf import Leaf as kind  # noqa: N813
     else:
         from sunmote.mote import Mote as kind  # noqa: N813
-    node = kind(Settings(values), clock.ticks_ms, storage, power, sensors, reset_cause)
-    Runner(radio, clock).run(node.run())
+    node = kind(Settings(values), clock, storage, power, sensors, reset_cause)
+    Runner(radio, clock, gc.collect).run(node.run())

@@ -13,11 +13,14 @@ FOLDER = sys.argv[1]
 
 
 class Clock:
+    slept_ms = 0
+
     def ticks_ms(self):
         return time.ticks_ms() & (2**30 - 1)
 
     def sleep_ms(self, duration_ms):
         time.sleep_ms(duration_ms)
+        self.slept_ms += duration_ms
 
 
 class Port:

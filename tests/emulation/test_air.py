@@ -4,8 +4,9 @@ import random
 
 import pytest
 
-from sunmesh.emulation.air import Air, Reach, Station
+from sunmesh.emulation.air import Air
 from sunmesh.emulation.meters import AirMeter, ReadingsMeter
+from sunmesh.emulation.station import Reach, Station
 from sunmote import frames
 from sunmote.link import LISTEN, SEND, SLEEP
 

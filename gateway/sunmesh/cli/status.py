@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 30
 _MOST_NAMES = 8
+_NO_REPLY = "no reply"
 _STATES: tuple[NodeState, ...] = ("offline", "maintenance", "waiting", "online")
 
 
@@ -50,8 +51,13 @@ def status(
     print_table(header, map(_row, motes), text_columns=3)
 
 
+def _state(node: NodeStatus) -> str:
+    return _NO_REPLY if node.unanswered and node.state != "maintenance" else node.state
+
+
 def _concern(node: NodeStatus) -> tuple[int, float]:
-    return _STATES.index(node.state), math.inf if node.endurance_s is None else node.endurance_s
+    place = 0 if _state(node) == _NO_REPLY else _STATES.index(node.state)
+    return place, math.inf if node.endurance_s is None else node.endurance_s
 
 
 def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str]]:
@@ -64,6 +70,10 @@ def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str
         f"{n.id} ({n.state})" for n in site.nodes if n.role == "sink" and n.state != "online"
     ]:
         yield "Sinks not in use", _some(sinks)
+    if never := [node.id for node in motes if node.state == "waiting"]:
+        yield "Never heard", _some(never)
+    if deaf := [node.id for node in motes if _state(node) == _NO_REPLY]:
+        yield "Heard, but get no reply", _some(deaf)
     low = [n.id for n in motes if n.state == "online" and _concern(n)[1] < LOW_ENDURANCE_S]
     yield f"Under {duration(LOW_ENDURANCE_S)} of charge", _some(low) or "none"
     near = f", {site.utility / site.upper_bound:.1%} of the upper bound" if site.upper_bound else ""
@@ -88,7 +98,7 @@ def _row(node: NodeStatus) -> tuple[str, ...]:
     is_known = node.state == "online" and node.endurance_s is not None
     return (
         node.id,
-        node.state,
+        _state(node),
         limit,
         battery,
         f"{(node.endurance_s or 0) / 3600:,.1f} h" if is_known else "",

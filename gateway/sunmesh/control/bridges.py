@@ -14,6 +14,13 @@ class Bridges:
     def is_away(self, sink: str) -> bool:
         return sink in self._states and self._states[sink].state == "offline"
 
+    def take_delivery(self, mote: str, delivery: PlanDelivery) -> list[Event]:
+        before, self.deliveries[mote] = self.deliveries.get(mote), delivery
+        if delivery.unanswered and not (before and before.unanswered):
+            text = f"{mote} is heard, but does not hear the replies"
+            return [Event("unanswered", text, mote, warning=True)]
+        return []
+
     def take_state(self, sink: str, payload: bytes) -> list[Event]:
         """The first word of a bridge may be left over from its last run, so that is no news."""
         before, state = self._states.get(sink), decode(payload, BridgeState)

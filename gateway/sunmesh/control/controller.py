@@ -158,9 +158,9 @@ class Controller:
             ):
                 return Effects()  # Retained from an earlier site file, or being cleared.
             case ["nodes", node, topics.DELIVERY]:
-                self._bridges.deliveries[node] = delivery = decode(message.payload, PlanDelivery)
+                delivery = decode(message.payload, PlanDelivery)
                 self._keep_ahead_of(delivery.plan)
-                return Effects()
+                return Effects(events=self._bridges.take_delivery(node, delivery))
             case ["bridges", sink, "state"]:
                 return Effects(events=self._bridges.take_state(sink, message.payload))
             case _:
@@ -249,6 +249,7 @@ class Controller:
             delivery = self._bridges.deliveries.get(name)
             observed["plan"] = allocation.plan
             observed["plan_sent"] = delivery.sent if delivery else allocation.plan
+            observed["unanswered"] = bool(delivery and delivery.unanswered)
         return observed
 
     def _new_model(self) -> Model:

@@ -8,6 +8,10 @@ from sunmesh.wording import amount, duration
 
 _TRICKLE = 1e-3  # Of a load: less is not worth a word.
 _SHORT = 0.99  # Of what the policy wants: a budget below this is held down by the battery.
+_NO_REPLY = (
+    "Its link is weak in that direction, or a modem is too slow for it. Check its antenna, run "
+    "`sunmesh doctor`, and flash it again if its firmware is older than the gateway."
+)
 
 
 def limit_name(limit: Limit, own: str | None = None) -> str:
@@ -35,6 +39,8 @@ def explain(status: SiteStatus, node_id: str) -> list[str]:
     """Raises KeyError for a node that the site does not have."""
     nodes = {node.id: node for node in status.nodes}
     node = nodes[node_id]
+    if node.unanswered and node.state != "maintenance":
+        return [f"{node.id} hears beacons and is heard, but no reply reaches it.", _NO_REPLY]
     if node.state != "online":
         return [_absence(node)]
     return [

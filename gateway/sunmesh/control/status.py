@@ -30,6 +30,8 @@ class NodeStatus(Struct, frozen=True, kw_only=True):
     state: NodeState
     silent_s: float | None = None
     """Since its last new message."""
+    unanswered: bool = False
+    """It has heard beacons and is heard, but the replies and plans do not reach it."""
 
     battery_j: float | None = None
     battery_mv: float | None = None

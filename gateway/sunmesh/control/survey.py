@@ -29,6 +29,7 @@ class Observed(TypedDict, total=False):
 
     state: NodeState
     silent_s: float | None
+    unanswered: bool
     battery_j: float | None
     battery_mv: float | None
     harvest_j: float | None

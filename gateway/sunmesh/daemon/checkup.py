@@ -18,7 +18,9 @@ from sunmesh.mqtt.embedded_broker import embedded_broker
 from sunmesh.mqtt.topics import Topics
 from sunmesh.radio.key_file import key_path, load_keyring
 from sunmesh.radio.keyring import modem_settings
+from sunmesh.radio.modem_delay import MOST_DELAY_MS, measure_delay_ms
 from sunmesh.radio.serial_port import SerialPort, SystemClock, sink_modem
+from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
 from sunmesh.storage.influx import InfluxWriter, UnavailableError
 
@@ -101,17 +103,31 @@ def _modem(site: Site, name: str) -> str:
     node, settings = site.nodes[name], modem_settings(site, is_sink=True)
     if node.port is None:
         raise _FaultError(f'it has no port; add port = "/dev/serial/by-id/…" to nodes.{name}')
+    answers = f"the {settings['name']} on {node.port} answers, and is set up"
     with closing(SerialPort(node)) as port:
         port.read(0)  # If it cannot be opened, this says why.
         try:
-            sink_modem(settings, port, SystemClock()).reset()
+            if settings.get("firmware") == "zigbee":  # Its leaves keep no timetable.
+                sink_modem(settings, port, SystemClock()).reset()
+                return answers
+            delay_ms = measure_delay_ms(settings, port, SystemClock())
         except OSError as error:
             needs = "115,200 baud"
             if "api_mode" in settings:
                 needs += f" and AP={settings['api_mode']}"
             mend = f"check its wiring and power, and that it is a {settings['name']} set to {needs}"
             raise _FaultError(f"{error}; {mend}") from None
-    return f"the {settings['name']} on {node.port} answers, and is set up"
+    return f"{answers}; {_judge_delay(delay_ms, site)}"
+
+
+def _judge_delay(delay_ms: int, site: Site) -> str:
+    delay = f"its delay is {delay_ms} ms more than the timetable assumes"
+    if delay_ms > MOST_DELAY_MS:
+        mend = "try another USB adapter, without a hub, and see that this computer is not busy"
+        raise _FaultError(f"{delay}, and motes allow for {MOST_DELAY_MS} at most; {mend}")
+    if delay_ms <= radio_profile(site).timetable.guard_ms // 2:
+        return f"{delay}, which does not matter"
+    return f"{delay}, which motes learn and allow for"
 
 
 def _own_broker(listen: str) -> str:

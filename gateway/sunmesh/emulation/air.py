@@ -8,78 +8,9 @@ import heapq
 import random
 from collections.abc import Callable, Iterable
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
-from sunmote.interfaces import Heard, Steps
-from sunmote.link import LISTEN, SEND, TICKS_MASK
-
-_JITTER_MS = 2.0  # The most by which a frame starts late.
-
-
-class Reach(NamedTuple):
-    station: "Station"
-    loss: float
-    margin_db: int
-
-
-class Station:
-    """A radio and its clock. Times are the air's milliseconds unless they are ticks."""
-
-    def __init__(self, air: "Air", name: str) -> None:
-        self.air, self.name = air, name
-        self.reaches: list[Reach] = []
-        self.jams: set[Station] = set()
-        self.listened_ms = self.sent_ms = 0.0
-        self.steps: Steps[None] | None = None
-        self.turn = 0
-        """Counts its commands. An event that was set for an earlier one is void."""
-        self.listening: tuple[float, float] | None = None
-        self._pace, self._ticks_at_zero = 1.0, 0.0
-
-    def ticks_ms(self) -> int:
-        return int(self._ticks_at_zero + self.air.now_ms * self._pace) & TICKS_MASK
-
-    def set_clock(self, pace: float, ticks: float | None = None) -> None:
-        now_ms = self.air.now_ms
-        ticks = self._ticks_at_zero + now_ms * self._pace if ticks is None else ticks
-        self._pace, self._ticks_at_zero = pace, ticks - now_ms * pace
-
-    def start(self, steps: Steps[None]) -> None:
-        self.stop()
-        self.steps = steps
-        self.resume(None)
-
-    def stop(self) -> None:
-        self.meter_listening()
-        self.steps, self.listening = None, None
-        self.turn += 1
-
-    def meter_listening(self) -> None:
-        """Count the listening that is under way, up to now."""
-        if self.listening and (now_ms := self.air.now_ms) > self.listening[0]:
-            self.listened_ms += now_ms - self.listening[0]
-            self.listening = now_ms, self.listening[1]
-
-    def can_send(self) -> bool:
-        return True
-
-    def resume(self, heard: Heard) -> None:
-        assert self.steps is not None
-        air = self.air
-        if self.listening:
-            self.listened_ms += air.now_ms - self.listening[0]
-            self.listening = None
-        operation, wait_ms, argument = self.steps.send(heard)
-        self.turn += 1
-        at_ms = air.now_ms + wait_ms / self._pace
-        if operation == SEND:
-            air.schedule(at_ms + _JITTER_MS * air.random(), air.transmit, self, argument)
-            return
-        if operation == LISTEN:
-            self.listening = at_ms, at_ms + argument / self._pace
-            at_ms = self.listening[1]
-        # A hair later, so that rounding cannot leave the clock a tick short of the deadline.
-        air.schedule(at_ms + 1e-3, Station.resume, self, None)
+from sunmesh.emulation.station import Reach, Station
 
 
 class Transmission:
@@ -163,6 +94,11 @@ class Air:
             if is_jammed:
                 for observer in self.collisions:
                     observer(ended, station)
-            station.resume(None if is_jammed or self.random() < loss else (ended.frame, margin_db))
+            if is_jammed or self.random() < loss:
+                station.resume(None)
+            else:
+                timing = station.timing
+                held_ms = timing.hold_ms and timing.hold_ms * self.random()
+                station.resume((ended.frame, margin_db), timing.delay_ms + held_ms)
         if ended.sender.steps and ended.sender.turn == senders_turn:
             ended.sender.resume(None)

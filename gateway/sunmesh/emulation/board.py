@@ -7,10 +7,13 @@ import math
 import random
 from collections.abc import Callable
 
-from sunmesh.emulation.air import Air, Station
+from sunmesh.emulation.air import Air
+from sunmesh.emulation.station import Station
+from sunmesh.emulation.timing import Timing
 from sunmesh.site.radio_profile import RadioProfile
 from sunmesh.site.schema import Node
 from sunmote import payloads
+from sunmote.drivers.ina import CONVERSION_MS
 from sunmote.link import TICKS_MASK
 from sunmote.mote import Mote
 from sunmote.sensors import Sensor
@@ -50,12 +53,13 @@ class Board(Station):
         name: str,
         node: Node,
         radio: RadioProfile,
+        timing: Timing,
         settings: Settings,
         sensors: int,
         rng: random.Random,
         on_reading: Callable[[str, int], None],
     ) -> None:
-        super().__init__(air, name)
+        super().__init__(air, name, timing)
         self.node, self._radio, self._settings, self._on_reading = node, radio, settings, on_reading
         self.flash = Flash()
         self.mote: Mote | None = None
@@ -65,7 +69,8 @@ class Board(Station):
         self.battery_j, self.harvest_w = node.initial_j, 0.0
         self.harvested_j = self.spent_j = 0.0
         self.readings = 0
-        self._metered = 0.0, 0.0, 0.0, 0  # The time, listening, sending and readings so far.
+        self._metered_ms = self._used_j = 0.0
+        self._sealed = 0
 
         self._rng = rng
         self.drift, self._swing_phase = (
@@ -86,14 +91,19 @@ class Board(Station):
         return int(low + (high - low) * (tenths - below))
 
     def measure(self) -> tuple[int, int, int]:
-        self._meter()
+        self.meter()
+        if self.mote:
+            self._charge_for_messages(self.mote)
+            neighbors = len(self.mote.neighbors.by_address)
+            self.work(self.timing.slot_ms + neighbors * self.timing.neighbor_ms)
+            self.nap(CONVERSION_MS)
         shown_j = (
             1e6 if self.node.mains else self.battery_j + self.gauge_error * self.node.capacity_j
         )
         return self.battery_mv, max(int(shown_j * 1000), 0), int(self.harvest_w * 1e6)
 
     def begin_slot(self, harvest_w: float) -> None:
-        self._meter()
+        self.meter()
         self.harvest_w = harvest_w
         swing = _DAILY_SWING * math.sin(self._swing_phase + math.tau * self.air.now_ms / _DAY_MS)
         self.set_clock(1 + self.drift + swing)
@@ -110,11 +120,11 @@ class Board(Station):
         self.battery_j = max(self.battery_j - _BOOT_J, 0)
         self.spent_j += _BOOT_J
         self.set_clock(1 + self.drift, ticks=self._rng.randrange(TICKS_MASK))
-        self.mote = Mote(self._settings, self.ticks_ms, self.flash, self, self._sensors, cause)
+        self.mote = Mote(self._settings, self, self.flash, self, self._sensors, cause)
         self.start(self.mote.run())
 
     def power_off(self) -> None:
-        self._meter()
+        self.meter()
         self.stop()
         self.mote = None
 
@@ -125,18 +135,24 @@ class Board(Station):
 
     def _count_reading(self) -> float:
         self.readings += 1
+        self.work(self.timing.reading_ms)
         self._on_reading(self.name, self.readings % SERIALS)
         return self.readings % SERIALS
 
-    def _meter(self) -> None:
+    def _charge_for_messages(self, mote: Mote) -> None:
+        """Once a slot, for those that it has sealed since."""
+        self.work(max(mote.author.seq - self._sealed, 0) * self.timing.message_ms)
+        self._sealed = mote.author.seq
+
+    def meter(self) -> None:
+        """Bring the battery up to date."""
         self.meter_listening()
-        radio, now = self._radio, (self.air.now_ms, self.listened_ms, self.sent_ms, self.readings)
-        was, self._metered = self._metered, now
-        elapsed_s = (now[0] - was[0]) / 1000
-        spent_j = ((now[1] - was[1]) * radio.listen_w + (now[2] - was[2]) * radio.send_w) / 1000
-        spent_j += (now[3] - was[3]) * radio.sense_j + (
-            radio.sleep_w * elapsed_s if self.mote else 0
-        )
+        radio, elapsed_s = self._radio, (self.air.now_ms - self._metered_ms) / 1000
+        used_mj = self.listened_ms * radio.listen_w + self.sent_ms * radio.send_w
+        used_mj += self.busy_ms * radio.awake_w + self.standby_ms * (radio.listen_w - radio.awake_w)
+        used_j = used_mj / 1000 + self.readings * radio.sense_j
+        spent_j = used_j - self._used_j + (radio.sleep_w * elapsed_s if self.mote else 0)
+        self._metered_ms, self._used_j = self.air.now_ms, used_j
         self.spent_j += spent_j
         self.harvested_j += (harvested_j := self.harvest_w * elapsed_s)
         node, gain_j = self.node, harvested_j - spent_j

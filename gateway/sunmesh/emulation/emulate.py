@@ -96,7 +96,7 @@ class Emulation:
         field, air = self.field, self.field.air_meter
         slots = field.slot
         for board in field.boards.values():
-            board.measure()
+            board.meter()
         energy = {name: (b.harvested_j, b.spent_j, b.battery_j) for name, b in field.boards.items()}
         field.readings.is_counting = air.is_counting = False
         while field.readings.in_flight and field.slot < slots + DAY_S / field.site.slot_s:

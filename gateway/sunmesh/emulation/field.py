@@ -7,9 +7,11 @@ from functools import partial
 from typing import Protocol
 
 from sunmesh.control.effects import Now
-from sunmesh.emulation.air import Air, Reach, Station
+from sunmesh.emulation.air import Air
 from sunmesh.emulation.board import SERIAL, Board
 from sunmesh.emulation.meters import AirMeter, ReadingsMeter
+from sunmesh.emulation.station import Reach, Station
+from sunmesh.emulation.timing import mote_timing, sink_timing
 from sunmesh.errors import SiteError
 from sunmesh.mqtt import topics
 from sunmesh.mqtt.messages import Message, Readings, decode
@@ -54,14 +56,17 @@ class Field:
         self.air, self.air_meter = Air(self.radio.airtime_s, rng, self.radio.detect_s), AirMeter()
         self.air.observers.append(self.air_meter.observe)
         sensors = min(max((site.radio.reading_bytes - 1) // 2, 1), MOST_SENSORS)
+        timing, settings = mote_timing(site.radio), self._settings
         self.boards = {
             name: Board(
-                self.air, name, node, self.radio, self._settings[name], sensors, rng, self._took
+                self.air, name, node, self.radio, timing, settings[name], sensors, rng, self._took
             )
             for name, node in site.nodes.items()
             if not node.sink
         }
-        self.sink_radios = {name: Station(self.air, name) for name in site.sinks}
+        self.sink_radios = {
+            name: Station(self.air, name, sink_timing(site.radio)) for name in site.sinks
+        }
         self._lay_paths({**self.boards, **self.sink_radios}, loss)
 
         self.readings = ReadingsMeter(self.boards)

@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sunmesh.emulation.air import Station
+from sunmesh.emulation.station import Station
 from sunmote import frames, messages
 from sunmote.relay import upward_messages
 

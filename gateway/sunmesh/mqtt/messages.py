@@ -75,13 +75,15 @@ class Allocation(Struct, frozen=True, omit_defaults=True):
     spend_j: Amount | None = None
 
 
-class PlanDelivery(Struct, frozen=True):
+class PlanDelivery(Struct, frozen=True, omit_defaults=True):
     """Plan numbers: the newest that the bridge had, the last on air, and the mote's own word."""
 
     bridge: str
     plan: int
     sent: int | None
     running: int | None
+    unanswered: bool = False
+    """The mote is heard, but does not hear what is said to it."""
 
 
 class SensorNames(Struct, frozen=True):

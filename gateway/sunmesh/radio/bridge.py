@@ -40,7 +40,7 @@ class Bridge:
         self.newest: dict[str, Allocation] = {}
         self._ours_for_ms = 3 * self._radio.report_slots * self._radio.timetable.slot_ms
         self._heard_ms: dict[str, int] = {}
-        self._told: dict[str, tuple[int | None, int]] = {}
+        self._told: dict[str, tuple[int | None, int | None, bool]] = {}
         self._changed: set[str] = set()
         self.dropped: Counter[str] = Counter()
         self.strangers: set[str] = set()
@@ -104,11 +104,14 @@ class Bridge:
         number, seq = divmod(messages.counter_of(message), 2**16)
         if not ((boot := self._boot(name, number)) and boot.admit(seq)):
             self.dropped["repeated"] += 1
+            if kind == messages.REPORT and number == self._records[name].boot:
+                self.dispatches[name].take_repeated_report()
             return None
         self._changed.add(name)
         self._heard_ms[name] = now_ms
         try:
             if kind == messages.READINGS:
+                self.dispatches[name].take_readings()
                 return list(self._readings(name, boot, number, seq, payload, now_ms))
             if kind == messages.REPORT:
                 return [
@@ -144,10 +147,11 @@ class Bridge:
         """For each mote of which it has changed: which plan was sent, and which is running."""
         for name in self._heard_ms.keys() & self.newest.keys():
             dispatch = self.dispatches[name]
-            now = (dispatch.sent.plan if dispatch.sent else None, dispatch.running_plan)
+            sent = dispatch.sent.plan if dispatch.sent else None
+            now = sent, dispatch.running_plan or None, dispatch.is_unanswered
             if now != self._told.get(name):
                 self._told[name] = now
-                payload = encode(PlanDelivery(sink, self.newest[name].plan, now[0], now[1] or None))
+                payload = encode(PlanDelivery(sink, self.newest[name].plan, *now))
                 yield Message(self._topics.node(name, topics.DELIVERY), payload, retained=True)
 
     def retained_again(self) -> Iterator[Message]:

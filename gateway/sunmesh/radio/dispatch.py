@@ -13,6 +13,7 @@ _PRICE_FRAMES = 4.0
 _DETOUR_WEIGHT = 0.25  # A reading that takes the old route mostly still arrives.
 _SLOTS_TO_ARRIVE = 5
 _RENEW_WITH_SHARE_LEFT = 0.2
+_DEAF_AFTER_SIGNS = 4  # A report that comes again is one, and an allocation that is lost is two.
 
 
 def ends_at_s(allocation: Allocation) -> float:
@@ -31,9 +32,23 @@ class Dispatch:
         self.sent: Allocation | None = None
         self.running_plan = 0
         self._sent_s, self._was_introduced, self._regret = 0.0, False, 0.0
+        self._signs_of_deafness = 0
+
+    @property
+    def is_unanswered(self) -> bool:
+        """Whether the mote is heard, but does not hear what is said to it."""
+        return self._signs_of_deafness >= _DEAF_AFTER_SIGNS
+
+    def take_repeated_report(self) -> None:
+        self._signs_of_deafness += 1
+
+    def take_readings(self) -> None:
+        self._signs_of_deafness = 0
 
     def take_report(self, running_plan: int, made_s: float) -> None:
         """What was sent is taken for lost if a report made well after it shows an older plan."""
+        if running_plan > self.running_plan:
+            self._signs_of_deafness = 0
         sent, self.running_plan = self.sent, max(running_plan, self.running_plan)
         if (
             sent
@@ -41,6 +56,7 @@ class Dispatch:
             and made_s > self._sent_s + _SLOTS_TO_ARRIVE * sent.slot_s
         ):
             self.sent = None
+            self._signs_of_deafness += 2
 
     def is_due(self, newest: Allocation, is_introduced: bool, now_s: float) -> bool:
         """Call this once a slot. An allocation that is due counts as sent."""

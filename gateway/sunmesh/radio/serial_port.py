@@ -5,6 +5,7 @@ import os
 import select
 import termios
 import time
+from contextlib import suppress
 from typing import Any
 
 import serial
@@ -75,6 +76,9 @@ class SerialPort:
                 reason = os.strerror(number) if number else "it is no serial port"
                 mend = _MENDS.get(number or 0, "check the path")
                 raise OSError(f"{self._sink.port} cannot be opened ({reason}); {mend}") from None
+            # Or an FTDI adapter keeps what it receives for 16 ms. Most others know no such mode.
+            with suppress(ValueError, NotImplementedError):
+                port.set_low_latency_mode(True)
             self._serial = port
         return self._serial
 

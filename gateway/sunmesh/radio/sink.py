@@ -28,7 +28,7 @@ class Sink:
         take_message: Callable[[bytes, int], bool],
     ) -> None:
         """`take_message` is given each message and the time, and tells whether it was new."""
-        self.link = Link(settings, ticks_ms)
+        self.link = Link(settings, ticks_ms, _MOST_MOTES)
         self.link.rank, self.link.clock = 0, NetworkClock(settings.timetable.slot_ms, 0, unix_ms)
         self.downlinks = Downlinks(_MOST_MOTES, _MOST_MOTES)
         self._neighbors, self._dice = Neighbors(_MOST_MOTES), Dice(settings.address)
@@ -46,7 +46,7 @@ class Sink:
             for round_ in range(DOOR_ROUNDS):
                 due = self.downlinks.due(link, slot, round_, self._dice)
                 for at_ms, to, downlink in sorted(due, key=lambda visit: visit[0]):
-                    yield from self._serve_until(at_ms)
+                    yield from self._serve_until(at_ms - link.latencies.of(to, downlink.tries))
                     yield from self.downlinks.push(link, at_ms, to, downlink)
 
     def _serve_until(self, at_ms: int) -> Steps[None]:

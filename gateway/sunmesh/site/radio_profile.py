@@ -23,6 +23,8 @@ class RadioProfile:
     listen_w: float
     """On top of `sleep_w`, as is `send_w`."""
     send_w: float
+    awake_w: float
+    """The part of `listen_w` that the board takes."""
     sense_j: float
     readings_per_frame: int
     report_slots: int
@@ -109,6 +111,7 @@ def radio_profile(site: Site) -> RadioProfile:
     def above_sleep_w(given_ma: float | None, modem_ma: float) -> float:
         return max((given_ma or modem_ma + board.awake_ma) - sleep_ma, 0) * watts_per_ma
 
+    listen_w = above_sleep_w(radio.listen_ma, modem.listen_ma)
     # A message spends 4 bytes on its first reading's time, and that reading needs no delay.
     readings = (messages.MAX_PAYLOAD_BYTES - 3) // radio.reading_bytes
     return RadioProfile(
@@ -122,8 +125,9 @@ def radio_profile(site: Site) -> RadioProfile:
         ),
         duty_cycle=radio.duty_cycle or legal_duty_cycle(radio) or 0.0,
         sleep_w=sleep_ma * watts_per_ma,
-        listen_w=above_sleep_w(radio.listen_ma, modem.listen_ma),
+        listen_w=listen_w,
         send_w=above_sleep_w(radio.send_ma, modem_send_ma),
+        awake_w=min(above_sleep_w(None, 0), listen_w),
         sense_j=radio.sense_j,
         readings_per_frame=min(readings, payloads.MAX_READINGS),
         report_slots=radio.report_slots,

@@ -36,6 +36,7 @@ class Sx1262:
         self._clock, self._modem = clock, modem
         self._chip: SX1262 | None = None
         self._checked_ms: int | None = None  # Set while receiving without end.
+        self._fetch_ms: int | None = None  # The least that it has taken to fetch a frame.
 
     def reset(self) -> None:
         modem = self._modem
@@ -79,13 +80,17 @@ class Sx1262:
     def listen(self, duration_ms: int) -> "Heard":
         self._stop()
         began = self._clock.ticks_ms()
+        duration_ms -= self._fetch_ms or 0  # To the caller, every frame seems so much later.
         while (left_ms := duration_ms - self._clock.since_ms(began)) > 0:
             left_ms = min(left_ms, _LONGEST_RECEIVE_MS)
             self._call("start_recv", left_ms)
             # The chip stops its timer at a header, and so itself waits for a frame that has begun.
             self._wait_for_dio1(left_ms + self._airtime_ms(255))
+            ended = self._clock.ticks_ms()
             packet = self._call("poll_recv")
             if not isinstance(packet, bool):
+                took_ms = self._clock.since_ms(ended)
+                self._fetch_ms = took_ms if self._fetch_ms is None else min(took_ms, self._fetch_ms)
                 return self._heard(packet)
             self._call("standby")  # Out of time, or a bad checksum.
         return None

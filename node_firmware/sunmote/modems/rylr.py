@@ -33,7 +33,7 @@ ERRORS = {
 _ABOUT_RECEPTION = (b"+ERR=11", b"+ERR=12", b"+ERR=19")  # These answer no command.
 _BANDWIDTH_CODES = {125: 7, 250: 8, 500: 9}
 _ANSWER_MS = const(500)
-_WAKE_MS = const(8)
+_STILL_SENDING_MS = const(30)
 
 
 class Rylr(SerialModem):
@@ -42,8 +42,10 @@ class Rylr(SerialModem):
     def __init__(self, port: "Port", clock: "Clock", modem: "dict[str, Any]") -> None:
         super().__init__(port, clock)
         self._modem, self._framer = modem, Framer()
+        self._may_be_asleep = True  # It does not restart with the board.
 
     def reset(self) -> None:
+        self._resets += 1
         try:
             self.wake()
         except OSError:
@@ -69,14 +71,21 @@ class Rylr(SerialModem):
                 self._command(f"AT+{name}={value}")
 
     def sleep(self) -> None:
-        self._command("AT+MODE=1")
+        if self._may_be_asleep:
+            self.wake()
+        self._may_be_asleep = True
+        # A slow modem that has said +OK before its frame may not be done with it yet.
+        if self._ask(b"AT+MODE=1\r\n", _ANSWER_MS) != b"+OK":
+            self._settle(_STILL_SENDING_MS)
+            self._command("AT+MODE=1")
 
     def wake(self) -> None:
         """The bytes that wake it may be lost, answered or refused, so a spare AT goes first."""
         self._port.write(b"AT\r\n")
-        self._settle(_WAKE_MS)
+        self._let_it_wake()
         self._framer = Framer()
         self._command("AT+MODE=0")
+        self._may_be_asleep = False
 
     def send(self, frame: bytes) -> None:
         began, airtime_ms = self._clock.ticks_ms(), self._modem["airtime_ms"][len(frame)]

@@ -16,6 +16,9 @@ class Framer:
 
     def feed(self, data: bytes) -> list[bytes | tuple[bytes, int]]:
         """Each line that these bytes complete: (frame, SNR in dB), or else its text from the +."""
+        if b"\n" not in data:  # A UART brings a line in many pieces.
+            self._pending = (self._pending + data)[-_LONGEST_LINE:]
+            return []
         lines = (self._pending + data).split(b"\n")
         self._pending = lines.pop()[-_LONGEST_LINE:]
         found: list[bytes | tuple[bytes, int]] = []

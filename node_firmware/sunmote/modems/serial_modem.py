@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from sunmote.interfaces import Clock, Heard, Port
 
 _MOST_UNHEARD = const(8)
+_WAKING_MS = const(8)
+_SLOWEST_WAKING_MS = const(40)
 
 
 class SerialModem:
@@ -20,11 +22,16 @@ class SerialModem:
         self._port, self._clock = port, clock
         self._heard: list[tuple[bytes, int]] = []
         self._answers: list[Any] = []
+        self._resets = 0
 
     def listen(self, duration_ms: int) -> "Heard":
         self._read_until(lambda: self._heard, duration_ms)
         self._answers.clear()
         return self._heard.pop(0) if self._heard else None
+
+    def _let_it_wake(self) -> None:
+        """Whenever it has had to be reset, too little of this may have been the cause."""
+        self._settle(min(_WAKING_MS * max(self._resets, 1), _SLOWEST_WAKING_MS))
 
     def _take(self, data: bytes) -> None:
         raise NotImplementedError

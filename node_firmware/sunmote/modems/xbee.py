@@ -50,6 +50,7 @@ class XBee(SerialModem):
         self._frame_id = 0
 
     def reset(self) -> None:
+        self._resets += 1
         self.wake()
         try:
             version = self._at(b"VR")
@@ -84,7 +85,9 @@ class XBee(SerialModem):
     def wake(self) -> None:
         if self._set_sleep_pin:
             self._set_sleep_pin(False)
-        self._settle(8 if self._set_sleep_pin else 0)
+            self._let_it_wake()
+        else:
+            self._settle(0)
 
     def send(self, frame: bytes) -> None:
         """A frame that the XBee could not deliver is a lost frame, and no fault of the modem."""

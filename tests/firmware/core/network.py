@@ -68,9 +68,7 @@ class Network:
         self.wire, self.power, self.flash, self.taken = Wire(0, ppm, 0), Power(), Flash(), 0
         self.sink, self.node = Sink(self.wire.nodes[0], milli_rate), self.wire.nodes[1]
         sensors = [Sensor("x", self.read, 1)]
-        self.mote = Mote(
-            settings(1, **changes), self.node.ticks_ms, self.flash, self.power, sensors
-        )
+        self.mote = Mote(settings(1, **changes), self.node, self.flash, self.power, sensors)
         self.node.steps = self.mote.run()
 
     def read(self):

@@ -59,7 +59,7 @@ class Node:
         self.wire, self.ppm = wire, ppm
         self.hears = []
         self.steps = self.heard = self.frame = self.listens_from = None
-        self.wakes = self.sent_ms = 0
+        self.wakes = self.sent_ms = self.slept_ms = 0
 
     def ticks_ms(self):
         return (self.wire.now + self.wire.now * self.ppm // 1_000_000 - 10 * SLOT_MS) & TICKS_MASK
@@ -79,7 +79,7 @@ class Node:
             return
         heard, self.heard, self.listens_from = self.heard, None, None
         operation, wait_ms, argument = self.steps.send(heard)
-        self.wakes = now + self.true_ms(wait_ms)
+        self.wakes, self.slept_ms = now + self.true_ms(wait_ms), self.slept_ms + wait_ms
         if operation == SEND:
             self.frame = argument
         elif operation == LISTEN:

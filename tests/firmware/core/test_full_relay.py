@@ -18,7 +18,7 @@ def children(network):
             message = messages.MoteKey(link.address, b"").seal(0, slot, bytes(39))
             at_ms = link.timetable.door_ms(1, slot, round_)
             _, reply = yield from exchange.offer(
-                link, at_ms, frames.KNOCK, 1, False, [b"\xff\xff" + message]
+                link, at_ms, frames.KNOCK, 1, 0, [b"\xff\xff" + message]
             )
             network.handed_over += bool(reply and exchange.was_taken(reply, 0, 1))
 

@@ -2,9 +2,10 @@
 
 import { UNKNOWN, duration } from "./format.js";
 
-/** From the worst to the best. A node's condition is its state, or "low" if it may go dark. */
+/** From the worst to the best. A node's condition is its state, unless more is known. */
 export const CONDITIONS = {
   offline: { name: "Offline", tone: "bad" },
+  unanswered: { name: "No reply", tone: "bad" },
   low: { name: "May go dark", tone: "warn" },
   waiting: { name: "Waiting", tone: "quiet" },
   maintenance: { name: "Maintenance", tone: "quiet" },
@@ -23,7 +24,7 @@ const LEAST_SHARE = 1e-4; // Of a sender's data. A hop with less is the solver's
 
 export const compareText = new Intl.Collator("en", { numeric: true }).compare;
 
-export const isInTrouble = (node) => node.condition === "offline" || node.condition === "low";
+export const isInTrouble = (node) => ["offline", "unanswered", "low"].includes(node.condition);
 
 export function describeSite({ status, low_endurance_s }) {
   // Batteries without a capacity have no charge, but they can still be compared with each other.
@@ -36,7 +37,9 @@ export function describeSite({ status, low_endurance_s }) {
     // With nothing planned for it, an absent node would seem to last for ever.
     const endurance_s = node.state === "online" ? node.endurance_s : null;
     const isLow = endurance_s !== null && endurance_s < low_endurance_s;
-    return { ...node, endurance_s, condition: isLow ? "low" : node.state, level: level(node) };
+    const isDeaf = node.unanswered && node.state !== "maintenance";
+    const condition = isDeaf ? "unanswered" : isLow ? "low" : node.state;
+    return { ...node, endurance_s, condition, level: level(node) };
   });
   const byId = new Map(nodes.map((node) => [node.id, node]));
   const isReal = (hop) => hop.amount >= LEAST_SHARE * byId.get(hop.sender).load;

@@ -30,19 +30,20 @@ function tile({ title, figure, unit, tone = "", bar, lines }) {
 
 /** Is everything alive? */
 function alive({ nodes, motes }) {
-  const inState = (state, among) => among.filter((node) => node.state === state);
+  const stateOf = (node) => (node.condition === "low" ? node.state : node.condition);
+  const inState = (state, among) => among.filter((node) => stateOf(node) === state);
   const share = (state) => inState(state, motes).length / motes.length;
-  const absences = ["offline", "waiting", "maintenance"]
+  const absences = ["offline", "unanswered", "waiting", "maintenance"]
     .filter((state) => inState(state, nodes).length)
     .map((state) => [`${CONDITIONS[state].name}: `, named(inState(state, nodes))]);
   return {
     title: "Alive",
     figure: amount(inState("online", motes).length),
     unit: `of ${counted(motes.length, "mote")}`,
-    tone: inState("offline", nodes).length ? "bad" : "",
+    tone: inState("offline", nodes).length || inState("unanswered", nodes).length ? "bad" : "",
     bar: [
       ["good", share("online")],
-      ["bad", share("offline")],
+      ["bad", share("offline") + share("unanswered")],
     ],
     lines: absences.length
       ? absences

@@ -5,7 +5,11 @@ import { CONDITIONS } from "./site.js";
 
 export const LEVELS = 5;
 
-const MARKS = { offline: "M-4-4 4 4M4-4-4 4", maintenance: "M-2.6-4v8M2.6-4v8" };
+const MARKS = {
+  offline: "M-4-4 4 4M4-4-4 4",
+  unanswered: "M0-5v5.5M0 4v1",
+  maintenance: "M-2.6-4v8M2.6-4v8",
+};
 
 export function levelClass({ level, mains }) {
   if (level == null) return mains ? "mains" : "level-unknown";
