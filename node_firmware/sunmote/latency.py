@@ -12,6 +12,7 @@ MOST_MS = 70  # One way: two modems that are each 25 ms slow, their hosts, and a
 JITTER_MS = 32  # How much later than usual a reply may be, after a collection or in an adapter.
 
 _PARTS = const(16)  # Of a millisecond.
+_TRUSTED_MISSES = const(4)
 _RUNGS = (0, 0, 1, 0, 2, 0, 0, 1)  # Most misses are losses or collisions.
 
 
@@ -28,11 +29,15 @@ class Latencies:
         return address in self._measured
 
     def of(self, address: int, misses: int = 0) -> int:
-        """A guess that keeps missing the door is raised, by as much as a door is open."""
+        """After misses it tries other figures now and then, each a door's guard from the last."""
+        latency_ms = self.usual_ms
         if address in self._measured:
-            return (self._measured[address] + _PARTS // 2) // _PARTS
+            latency_ms = (self._measured[address] + _PARTS // 2) // _PARTS
+            misses -= _TRUSTED_MISSES
+        if misses <= 0:
+            return latency_ms
         step_ms = 3 * self._guard_ms
-        guess_ms = self.usual_ms + _RUNGS[misses % len(_RUNGS)] * step_ms
+        guess_ms = latency_ms + _RUNGS[misses % len(_RUNGS)] * step_ms
         return guess_ms if guess_ms <= MOST_MS else max(guess_ms - 3 * step_ms, 0)
 
     def learn(self, address: int, round_trip_ms: int) -> None:
@@ -52,9 +57,6 @@ class Latencies:
         """Those who get a late reply take that for latency too, and will call earlier."""
         self._slow_ms = max(late_ms, self._slow_ms - 1)
         self._set_early()
-
-    def forget(self) -> None:
-        self._measured = {}
 
     def _set_early(self) -> None:
         self.early_ms = max(self._least_ms - self._guard_ms // 2, 0) + self._slow_ms

@@ -31,7 +31,7 @@ class Leaf(Node):
         has_time, report_in, pause, pause_left = False, 0, 0, 0
         while energy.battery_mv >= self._settings.stop_mv:
             began_ms = link.now_ms
-            self._budget(1)
+            self._budget()
             report_in, pause_left = report_in - 1, pause_left - 1
             if has_time and (report_in <= 0 or self.author.has_rolled_over):
                 self.author.report([], [])

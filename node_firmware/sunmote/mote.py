@@ -93,7 +93,7 @@ class Mote(Node):
         self._measure(self._lookout.is_calm(slot))
         if self.energy.battery_mv < self._settings.stop_mv:
             return
-        self._budget(1 + self.downlinks.motes_heard_within(2 * self._settings.report_slots, slot))
+        self._budget()
         if link.rank < frames.DETACHED:
             self._keep_in_touch()
             has_reported = self._reporter.report_if_due(slot, self.lease.is_awaited)
@@ -104,6 +104,9 @@ class Mote(Node):
         self._review(slot)
         yield from self._doors(slot)
         yield from self._windows(slot)
+
+    def _motes_served(self) -> int:
+        return 1 + self.downlinks.motes_heard_within(2 * self._settings.report_slots, self._slot)
 
     def _review(self, slot: int) -> None:
         link = self.link

@@ -78,14 +78,18 @@ class Node:
         used_uj = (listened_ms * settings.listen_uw + link.sent_ms * settings.send_uw) // 1000
         self.energy.measure(link.now_ms, used_uj, is_routine)
 
-    def _budget(self, motes: int) -> None:
-        """Once a slot. `motes` is how many it serves, itself included, if it has to go on alone."""
+    def _motes_served(self) -> int:
+        """Itself included. It matters if it has to go on alone."""
+        return 1
+
+    def _budget(self) -> None:
+        """Once a slot."""
         now_ms, allocation = self.link.now_ms, self.lease.allocation
         if allocation is None:
             return
         budget_uj, milli_rate = allocation.budget_uj, allocation.milli_rate
         if not self.lease.is_running(now_ms):
-            per_message = self._sampler.per_message
+            per_message, motes = self._sampler.per_message, self._motes_served()
             budget_uj, milli_rate = self.lease.alone(self.energy, now_ms, per_message, motes)
         self.energy.grant(budget_uj)
         self._sampler.set_rate(0 if allocation.introduce else milli_rate, now_ms)

@@ -68,7 +68,6 @@ def _try_out(
 ) -> "Steps[tuple[Frame, bytes] | None]":
     table, beacons, message = link.timetable, {first.sender: first}, b""
     knocks = waited = 0
-    link.latencies.forget()  # It may be for one of them that the network was lost.
     first_slot = first.time_ms // table.slot_ms
     for slot in range(first_slot, first_slot + _TRIAL_SLOTS):
         yield from _hear_beacons(link, slot, beacons)

@@ -3,8 +3,8 @@
 from sunmote.const import const
 
 _START = b"\x7e"
-_ESCAPE = const(0x7D)
-_ESCAPED = b"\x7e\x7d\x11\x13"
+_ESCAPE = b"\x7d"
+_ESCAPED = b"\x7d\x7e\x11\x13"  # The escape itself first.
 _LONGEST = const(300)
 
 
@@ -12,8 +12,8 @@ def encode(content: bytes, api_mode: int) -> bytes:
     """`content` is the frame's type and its fields."""
     rest = len(content).to_bytes(2, "big") + content + bytes((0xFF - (sum(content) & 0xFF),))
     if api_mode == 2:
-        pieces = [rest[at : at + 1] for at in range(len(rest))]
-        rest = b"".join([bytes((_ESCAPE, p[0] ^ 0x20)) if p in _ESCAPED else p for p in pieces])
+        for byte in _ESCAPED:
+            rest = rest.replace(bytes((byte,)), _ESCAPE + bytes((byte ^ 0x20,)))
     return _START + rest
 
 
@@ -42,18 +42,20 @@ class Framer:
 
     def _frame_at(self, data: bytes, start: int) -> tuple[bytes, int]:
         """(content, its end) if it is good; (nothing, 0) if bad; (nothing, −1) if unfinished."""
-        plain, at, wanted = bytearray(), start + 1, 2
-        while len(plain) < wanted:
-            is_escape = self._is_escaped and at < len(data) and data[at] == _ESCAPE
-            at += is_escape
-            if at >= len(data):
-                return b"", -1
-            if self._is_escaped and data[at] == _START[0]:
-                return b"", 0
-            plain.append(data[at] ^ 0x20 if is_escape else data[at])
-            at += 1
-            if len(plain) == 2:
-                wanted = 3 + (plain[0] << 8 | plain[1])
-                if not 4 < wanted <= _LONGEST:
-                    return b"", 0
-        return (bytes(plain[2:-1]), at) if sum(plain[2:]) & 0xFF == 0xFF else (b"", 0)
+        # No loop over the bytes: on a Pico that takes longer than the pause between two frames.
+        end = data.find(_START, start + 1) if self._is_escaped else -1
+        plain = data[start + 1 : end if end >= 0 else len(data)]
+        if self._is_escaped:
+            plain = _unescaped(plain)
+        size = 3 + int.from_bytes(plain[:2], "big")
+        if len(plain) >= 2 and not 4 < size <= _LONGEST:
+            return b"", 0
+        if len(plain) < size:
+            return b"", 0 if end >= 0 else -1
+        is_sound = sum(plain[2:size]) & 0xFF == 0xFF
+        return (plain[2 : size - 1], start + 1 + size) if is_sound else (b"", 0)
+
+
+def _unescaped(data: bytes) -> bytes:
+    pieces = data.split(_ESCAPE)
+    return pieces[0] + b"".join([bytes((p[0] ^ 0x20,)) + p[1:] for p in pieces[1:] if p])

@@ -1,0 +1,52 @@
+"""A sensor file for the rig. It fills every table of the mote that loads it, and prints how full.
+
+Queues that were really full would stop the traffic, so full ones are held beside those in use.
+"""
+
+from sunmote import messages
+from sunmote.downlinks import Downlinks
+from sunmote.mote import Mote
+from sunmote.neighbors import Neighbor
+from sunmote.queues import Queues
+from sunmote.sensors import sensor
+
+STRANGERS = range(1000, 1200)
+LATE_MS = 2**41  # Such times take heap.
+
+
+def message(kind, mote):
+    return messages.MoteKey(mote, b"").seal(kind, 0, bytes(messages.MAX_PAYLOAD_BYTES))
+
+
+def fill(mote):
+    for address in STRANGERS:
+        neighbor = mote.neighbors.get(address, 0, margin_db=0)
+        for name, default in Neighbor.__dict__.items():
+            if isinstance(default, int):
+                setattr(neighbor, name, default)
+        neighbor.last_frame_ms, neighbor.taken = LATE_MS + address, bytes(150)
+        mote.downlinks.note_way(address, address, 0)
+        mote.link.latencies.learn(address, 10)
+
+    queues, downlinks = mote.ballast = Queues(), Downlinks(mote.downlinks._most_waiting, 8)
+    for address in STRANGERS[:50]:
+        for kind in messages.READINGS, messages.REPORT:
+            if queues.has_room([new := message(kind, address)]):
+                queues.add(new)
+        downlinks.note_way(address, address, 0)
+        downlinks.add(message(messages.ALLOCATION, address), 5)
+    tables = mote.neighbors.by_address, mote.downlinks._ways_back, queues.readings, queues.control
+    print("tables:", *map(len, tables), len(downlinks.waiting))
+
+
+def run(mote, unchanged=Mote.run):
+    fill(mote)
+    return unchanged(mote)
+
+
+Mote.run = run
+
+
+@sensor(decimals=1)
+def air_c():
+    return 21.5
