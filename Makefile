@@ -48,6 +48,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	shellcheck .ci/run scripts/*.sh deploy/install.sh deploy/bin/* deploy/compose/*.sh
 
 # One BLAS thread, as the sunmesh command has, for both sides of each comparison.

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from sunmesh.arrays import Floats
-from sunmesh.planning.program import Program
+from sunmesh.planning.routing.program import Program
 
 
 class Baseline:

@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks.baseline import Baseline
 from benchmarks.fields import write_field
 from benchmarks.measure import Result, python
+from sunmesh.planning.networks.site_network import site_network
 from sunmesh.planning.planner import make_routers, plan_routes
-from sunmesh.planning.site_network import site_network
 from sunmesh.site.loading import load_site
 from sunmesh.site.schema import MOST_NODES
 

@@ -9,10 +9,10 @@ import numpy as np
 from pvlib.iotools import read_epw
 
 from sunmesh.arrays import Floats
-from sunmesh.planning.adaptive import Adaptive
-from sunmesh.planning.battery import Batteries, Policy
-from sunmesh.planning.scheme_lb import SchemeLb
-from sunmesh.planning.taut_string import best_spending
+from sunmesh.planning.baselines.taut_string import best_spending
+from sunmesh.planning.policies.adaptive import Adaptive
+from sunmesh.planning.policies.battery import Batteries, Policy
+from sunmesh.planning.policies.scheme_lb import SchemeLb
 from sunmesh.replay.simulation import STARVED_BELOW
 from sunmesh.traces.reader import read_trace
 

@@ -13,11 +13,11 @@ from benchmarks.baseline import Baseline
 from benchmarks.fields import write_field
 from benchmarks.measure import EXAMPLES, Process, Result, sunmesh
 from sunmesh.arrays import Floats
-from sunmesh.planning.battery import Stretch
-from sunmesh.planning.network import Network
+from sunmesh.planning.networks.network import Network
+from sunmesh.planning.networks.site_network import site_network
 from sunmesh.planning.planner import make_routers, plan_routes
-from sunmesh.planning.scheme_lb import SchemeLb
-from sunmesh.planning.site_network import site_network
+from sunmesh.planning.policies.battery import Stretch
+from sunmesh.planning.policies.scheme_lb import SchemeLb
 from sunmesh.replay.harvest import Harvest
 from sunmesh.replay.schemes.base import batteries_of
 from sunmesh.site.loading import load_site
@@ -79,7 +79,7 @@ def _live_slots(site_file: Path, trace: Trace) -> Result:
     for budgets_j in stretch.spent_j:
         started = time.perf_counter()
         outcome = plan_routes(routers, network.program, network.limits(budgets_j))
-        network.layout.routes(outcome.routing)
+        network.numbering.routes(outcome.routing)
         times_s.append(time.perf_counter() - started)
         assert not outcome.failures, outcome.failures
     ours_s, baseline_s = fmean(times_s[1:]), _baseline_s(network, stretch.spent_j, 20)
@@ -91,13 +91,13 @@ def _live_slots(site_file: Path, trace: Trace) -> Result:
 def _first_plan(site_file: Path, trace: Trace) -> Iterator[Result]:
     network, stretch = _live(site_file, trace, _NOON_OF_DAY_TWO)
     budgets_j, budgets_file = stretch.spent_j[-1], site_file.with_suffix(".json")
-    budgets_file.write_text(json.dumps(dict(zip(network.layout.ids, budgets_j, strict=True))))
+    budgets_file.write_text(json.dumps(dict(zip(network.numbering.ids, budgets_j, strict=True))))
     limits = network.limits(budgets_j)
     baseline_s = Baseline(network.program, limits).solve_s(limits)
 
     started = time.perf_counter()
     outcome = plan_routes(make_routers("warm"), network.program, limits)
-    network.layout.routes(outcome.routing)
+    network.numbering.routes(outcome.routing)
     ours_s = time.perf_counter() - started
     assert not outcome.failures, outcome.failures
     work, times = "5,000 motes, first plan with routes", (f"{ours_s:.2f} s", f"{baseline_s:.2f} s")

@@ -6,7 +6,7 @@ from hypothesis import settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command does; workers share the cores.
 pytest.register_assert_rewrite(
-    "tests.emulation.fields", "tests.planning.networks", "tests.samples", "tests.servers"
+    "tests.emulation.fields", "tests.planning.programs", "tests.samples", "tests.servers"
 )
 
 from tests.daemons import Daemon  # noqa: E402

@@ -13,7 +13,7 @@ from grafana_foundation_sdk.models.dashboard import Dashboard, Panel
 
 from dashboards.generator.influxql import DATA_SOURCE, GATEWAY, NODES, Query
 from dashboards.generator.quantities import ENDURANCE, LARGE_BACKLOG
-from sunmesh.control.status import LOW_ENDURANCE_S
+from sunmesh.control.status.site_status import LOW_ENDURANCE_S
 
 _EXPRESSIONS = DataSourceRef("__expr__", "__expr__")
 _HOUR_S = 3600

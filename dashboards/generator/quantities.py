@@ -1,7 +1,7 @@
 """The columns that several panels share, so that each has one name, unit and set of colours."""
 
 from dashboards.generator.columns import Column, Scale
-from sunmesh.control.status import LOW_ENDURANCE_S
+from sunmesh.control.status.site_status import LOW_ENDURANCE_S
 
 LARGE_BACKLOG = 10_000
 """Points. About two slots of a site of 1,000 motes, so no healthy gateway stays above it."""

@@ -2,6 +2,9 @@
 
 The names in `__all__` are the public Python interface; see docs/python.md. Each is imported when it
 is first used, which keeps the command line quick to start.
+
+Begin at `control.controller`. Imports point inward, from `cli` through the packages that do I/O to
+`control`, `planning` and `site`; pyproject.toml has the layers. All use the modules beside this.
 """
 
 from importlib import import_module

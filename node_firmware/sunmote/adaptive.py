@@ -1,7 +1,7 @@
 """The adaptive policy in integers, for a mote that has lost its gateway.
 
-`sunmesh.planning.adaptive` states the rule. Hours are counted from the boot: only the day's shape
-matters, not what time it is.
+`sunmesh.planning.policies.adaptive` states the rule. Hours are counted from the boot: only the
+day's shape matters, not what time it is.
 """
 
 from sunmote.const import const

@@ -46,7 +46,7 @@ class Bench:
         outcome = plan_routes(self.routers, slot.network.program, slot.limits)
         effects.add(self.controller.close_slot(slot, outcome, self.now))
         bound = UpperBound().of(slot.network.program, slot.upper_bound_limits, outcome.routing)
-        effects.add(self.controller.review_slot(slot, outcome, bound, self.now))
+        effects.add(self.controller.publish_status(slot, outcome, bound, self.now))
         self.all.add(effects)
         self.wait(self.site.slot_s)
         return effects

@@ -97,7 +97,7 @@ def test_a_bad_request_is_refused_with_its_cause(operation, keys, complaint):
     response = bench.request(operation, transaction="t1", **keys)
     assert (response["status"], response["transaction"]) == ("error", "t1")
     assert complaint in response["error"]
-    assert not bench.controller.is_steered
+    assert not bench.controller.requests.is_steered
 
 
 def test_before_the_first_slot_there_is_no_status():
@@ -109,5 +109,5 @@ def test_a_retained_request_is_ignored_and_logged(operation):
     bench = running()
     keys = {"node": "a", "out": True, "source": "a", "weight": 3}
     effects = bench.send(f"request/{operation}", keys, retained=True)
-    assert (effects.state, effects.messages, bench.controller.reloads) == ({}, [], [])
+    assert (effects.state, effects.messages, bench.controller.requests.reloads) == ({}, [], [])
     assert "retained" in bench.events("rejected")[0]

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from sunmesh.control import babbling
 from sunmesh.control.effects import Now
+from sunmesh.control.intake import babbling
 from sunmesh.mqtt.messages import MessageError, Readings, Telemetry
 from tests.control.bench import Bench
 from tests.samples import diamond_text, telemetry

@@ -10,8 +10,8 @@ import pytest
 from sunmesh.control.effects import Now
 from sunmesh.daemon.gateway import open_gateway
 from sunmesh.errors import SunmeshError
-from sunmesh.planning.cvxpy_router import CvxpyRouter
-from sunmesh.planning.warm_router import WarmRouter
+from sunmesh.planning.routing.cvxpy_router import CvxpyRouter
+from sunmesh.planning.routing.warm.router import WarmRouter
 from tests.samples import diamond_text, site_from, telemetry
 from tests.servers import eventually
 

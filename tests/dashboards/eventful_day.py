@@ -17,7 +17,7 @@ import numpy as np
 from sunmesh.emulation.emulate import Emulation
 from sunmesh.emulation.over_mqtt import over_mqtt
 from sunmesh.mqtt.messages import Message
-from sunmesh.planning.warm_router import WarmRouter
+from sunmesh.planning.routing.warm.router import WarmRouter
 from sunmesh.storage.influx import InfluxWriter, UnavailableError
 from sunmesh.traces.trace import Trace
 from tests.samples import site_from

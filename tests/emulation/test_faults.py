@@ -39,7 +39,7 @@ def test_every_modem_delivers_over_three_hops_within_its_duty_cycle(radio, slot_
 
 
 def test_a_radio_keeps_its_duty_cycle_even_when_the_plan_does_not(monkeypatch):
-    monkeypatch.setattr("sunmesh.planning.radio_costs._DUTY_FOR_READINGS", 5.0)
+    monkeypatch.setattr("sunmesh.planning.networks.radio_costs._DUTY_FOR_READINGS", 5.0)
     text = small_site(LINE, 'modem = "sx1262"\nfrequency_mhz = 868.1')
     running = emulation(text.replace("panel_cm2 = 3", "panel_cm2 = 60"))
     running.run(300)

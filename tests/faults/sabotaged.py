@@ -35,6 +35,6 @@ time.time_ns = lambda: true_ns() + int(fault("clock") or 0) * 10**9
 time.time = lambda: time.time_ns() / 1e9
 for router in (planner.CvxpyRouter, planner.WarmRouter):
     router.route = breakable(router.route, router.name)
-planner.fair_tree = breakable(planner.fair_tree, "fair-tree")
+planner.last_resort_routing = breakable(planner.last_resort_routing, "fair-tree")
 BrokerClient._on_message = breakable(BrokerClient._on_message, "mqtt")
 main()

@@ -2,7 +2,7 @@ import json
 import subprocess
 from collections import Counter
 
-from sunmesh.control.babbling import BURST
+from sunmesh.control.intake.babbling import BURST
 from tests.samples import sunmesh_json, telemetry
 from tests.servers import eventually
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sunmesh.paper.experiments import SOLAR, paper_site, poisson_setting
-from sunmesh.planning.outage_bound import decay_rate
+from sunmesh.planning.policies.outage_bound import decay_rate
 from sunmesh.replay.outages import Trial
 from sunmesh.replay.schemes.base import Setting
 from sunmesh.replay.simulation import Replay, with_policy

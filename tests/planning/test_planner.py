@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sunmesh.planning.cvxpy_router import CvxpyRouter
-from sunmesh.planning.log_rate import log_rate_network
+from sunmesh.planning.networks.log_rate import log_rate_network
 from sunmesh.planning.planner import plan_routes
-from tests.planning.networks import assert_deployable
+from sunmesh.planning.routing.cvxpy_router import CvxpyRouter
+from tests.planning.programs import assert_deployable
 from tests.samples import diamond_text, site_from
 
 SITE = site_from(diamond_text())

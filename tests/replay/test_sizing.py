@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from distributed import LocalCluster
 
-from sunmesh.planning.outage_bound import decay_rate
+from sunmesh.planning.policies.outage_bound import decay_rate
 from sunmesh.replay.schemes.base import Setting
 from sunmesh.replay.simulation import Replay, with_policy
 from sunmesh.replay.sizing import size_site, with_sizes

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from sunmesh.backup.archive import FORMAT, write_backup
-from sunmesh.control.metrics import event_point
+from sunmesh.control.status.metrics import event_point
 from sunmesh.mqtt.messages import Message
 from sunmesh.radio.spool import Spool
 from sunmesh.site.loading import load_site

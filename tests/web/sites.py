@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from msgspec.structs import replace
 
 from sunmesh.control.effects import Point, nanoseconds
-from sunmesh.control.status import FlowStatus, Limit, LinkStatus, NodeStatus, SiteStatus
+from sunmesh.control.status.site_status import FlowStatus, Limit, LinkStatus, NodeStatus, SiteStatus
 from sunmesh.mqtt.embedded_broker import free_loopback_address
 from sunmesh.storage.journal import Journal
 from sunmesh.web.server import status_page

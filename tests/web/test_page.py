@@ -9,8 +9,8 @@ import pytest
 from msgspec.structs import replace
 from playwright.sync_api import expect
 
-from sunmesh.control.explanation import explain
-from sunmesh.control.status import LinkStatus
+from sunmesh.control.status.explanation import explain
+from sunmesh.control.status.site_status import LinkStatus
 from tests.web.sites import (
     changed,
     event_point,

@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 import pytest
 from starlette.responses import Response
 
-from sunmesh.control.explanation import explain
+from sunmesh.control.status.explanation import explain
 from sunmesh.web.chart_library import plotly_js
 from sunmesh.web.guard import guarded
 from tests.web.sites import (

@@ -11,8 +11,8 @@ from pathlib import Path
 import msgspec
 
 from sunmesh.backup.archive import SPOOLS, Manifest, unpack
-from sunmesh.control.mote import Mote
-from sunmesh.control.plan_numbers import plan_state, saved_plan
+from sunmesh.control.intake.mote import Mote
+from sunmesh.control.slots.plan_numbers import plan_state, saved_plan
 from sunmesh.errors import InputError, SunmeshError
 from sunmesh.radio.key_file import FILE_NAME as KEYS
 from sunmesh.radio.key_file import read_keyring, save_keyring

@@ -36,7 +36,7 @@ def compare(
     from sunmesh.replay.schemes.distributed import unsuited
     from sunmesh.replay.simulation import setting_of
     from sunmesh.replay.sweeps import open_sweep
-    from sunmesh.report import of_runs, tables, wording
+    from sunmesh.report import of_runs, phrases, tables
     from sunmesh.site.loading import about, load_site
 
     names, site = _chosen(policy or []), load_site(site_file)
@@ -59,9 +59,9 @@ def compare(
     if as_json:
         output.print_json(summary)
         return
-    print(f"{site.name}: {wording.period(setting, trace.start)}")
+    print(f"{site.name}: {phrases.period(setting, trace.start)}")
     print(f"The upper bound (Scheme-UB) is {runs[0].result.upper_bound:.6g}.")
-    output.print_table(wording.POLICY_HEADER, (wording.policy_row(setting, r.result) for r in runs))
+    output.print_table(phrases.POLICY_HEADER, (phrases.policy_row(setting, r.result) for r in runs))
     study.tell_of_report(out)
 
 

@@ -24,9 +24,9 @@ def plan(
     """Show one slot's routing, for given energy budgets."""
     import numpy as np
 
+    from sunmesh.planning.networks.site_network import site_network
     from sunmesh.planning.planner import make_routers, plan_routes
-    from sunmesh.planning.site_network import site_network
-    from sunmesh.site.budgets import load_budgets
+    from sunmesh.site.budgets_file import load_budgets
     from sunmesh.site.loading import about, load_site
 
     site = load_site(site_file)
@@ -38,7 +38,7 @@ def plan(
     for failure in outcome.failures:
         print(f"Fell back to {outcome.router}, after {failure}", file=sys.stderr)
 
-    routing, layout = outcome.routing, network.layout
+    routing, numbering = outcome.routing, network.numbering
     utility, rates = network.program.utility(routing.rates), routing.rates.tolist()
     if as_json:
         keys = ("from", "to", "destination", "amount")
@@ -48,7 +48,7 @@ def plan(
                 "bound": routing.bound if math.isfinite(routing.bound) else None,
                 "router": outcome.router,
                 "rates": rates,
-                "links": [dict(zip(keys, hop, strict=True)) for hop in layout.hops(routing)],
+                "links": [dict(zip(keys, hop, strict=True)) for hop in numbering.hops(routing)],
             }
         )
         return
@@ -65,8 +65,8 @@ def plan(
         text_columns=2,
     )
     loads, rows = routing.loads(network.program), []
-    for name, routes in layout.routes(routing).items():
-        row = layout.index[name]
+    for name, routes in numbering.routes(routing).items():
+        row = numbering.index[name]
         mains = site.nodes[name].mains
         use = (
             ("mains", "")

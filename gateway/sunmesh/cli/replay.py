@@ -57,7 +57,7 @@ def replay(
     from sunmesh.replay import simulation
     from sunmesh.replay.runs import run_of
     from sunmesh.replay.sweeps import open_sweep
-    from sunmesh.report import tables, wording
+    from sunmesh.report import phrases, tables
     from sunmesh.site.loading import about, load_site
 
     site = load_site(site_file)
@@ -92,7 +92,7 @@ def replay(
     if as_json:
         output.print_json(asdict(result) | ({"influxdb_site": tag} if influxdb else {}))
         return
-    print(f"{site.name} under {site.policy.name}: {wording.period(setting, trace.start)}\n")
+    print(f"{site.name} under {site.policy.name}: {phrases.period(setting, trace.start)}\n")
     _print_summary(site, result)
     study.tell_of_report(out)
     if influxdb:
@@ -104,7 +104,7 @@ def replay(
 def _policy_keys(name: str, **options: float | None) -> dict[str, Any]:
     """The options that are given, checked as the site file's keys are."""
     from sunmesh.site.schema import Policy
-    from sunmesh.site.tables import TableReader
+    from sunmesh.site.toml_tables import TableReader
 
     given = {key: value for key, value in options.items() if value is not None}
     for key in given:
@@ -118,7 +118,7 @@ def _policy_keys(name: str, **options: float | None) -> dict[str, Any]:
 
 
 def _print_summary(site: Site, result: ReplayResult) -> None:
-    from sunmesh.report.wording import settings_of
+    from sunmesh.report.phrases import settings_of
 
     def bound(value: float) -> str:
         return f"{value:.6g}" + (f"  (reached {result.utility / value:.1%})" if value else "")

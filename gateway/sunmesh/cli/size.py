@@ -43,7 +43,7 @@ def size(
     from sunmesh.replay.simulation import setting_of, with_policy
     from sunmesh.replay.sizing import size_site, with_sizes
     from sunmesh.replay.sweeps import open_sweep
-    from sunmesh.report import of_sizing, tables, wording
+    from sunmesh.report import of_sizing, phrases, tables
     from sunmesh.site.loading import about, load_site
 
     if not 0 < outage < 1:
@@ -67,27 +67,27 @@ def size(
     if as_json:
         output.print_json(asdict(sizing))
         return
-    print(f"{site.name} under {sizing.policy}: {wording.period(setting, trace.start)}\n")
+    print(f"{site.name} under {sizing.policy}: {phrases.period(setting, trace.start)}\n")
     _print_summary(setting, sizing)
     study.tell_of_report(out)
 
 
 def _print_summary(setting: Setting, sizing: Sizing) -> None:
-    from sunmesh.report import wording
+    from sunmesh.report import phrases
 
-    rows = list(wording.size_rows(setting, sizing))
+    rows = list(phrases.size_rows(setting, sizing))
     which = (
         f", for the {_MOST_ROWS} of {len(rows):,} motes that need most" if rows[_MOST_ROWS:] else ""
     )
     print(f"The smallest battery that is out in at most {100 * sizing.outage:g}% of slots{which}:")
-    output.print_table(wording.SIZE_HEADER, rows[:_MOST_ROWS])
+    output.print_table(phrases.SIZE_HEADER, rows[:_MOST_ROWS])
     if not all(size.capacity_j for size in sizing.nodes.values()):
         print("Where there is none, the mote needs a larger panel, to cover its upkeep.")
     name = rows[0][0]
     print(f"For a steady load of today's mean harvest, with a larger panel, {name} would need:")
-    sizes = [["Battery, J", *map(wording.joules, sizing.nodes[name].trade_off_j)]]
+    sizes = [["Battery, J", *map(phrases.joules, sizing.nodes[name].trade_off_j)]]
     output.print_table(["Panel", *(f"× {scale:g}" for scale in sizing.panel_scales)], sizes)
-    if gains := wording.gain_rows(sizing):
+    if gains := phrases.gain_rows(sizing):
         print("A panel larger by a quarter would gain the network most at:")
         output.print_table(("Mote", "Utility", "Of the whole"), gains[:5])
     else:

@@ -16,7 +16,8 @@ from sunmesh.cli.steer import SiteAndNode, request
 from sunmesh.wording import amount, duration
 
 if TYPE_CHECKING:
-    from sunmesh.control.status import NodeState, NodeStatus, SiteStatus
+    from sunmesh.control.intake.observed import NodeState
+    from sunmesh.control.status.site_status import NodeStatus, SiteStatus
 
 _MOST_ROWS = 30
 _MOST_NAMES = 8
@@ -32,7 +33,7 @@ def status(
     """Show how the running gateway and its motes are doing."""
     import msgspec
 
-    from sunmesh.control.status import SiteStatus
+    from sunmesh.control.status.site_status import SiteStatus
 
     response = request(site_or_default(site_file), "status")
     if as_json:
@@ -61,8 +62,8 @@ def _concern(node: NodeStatus) -> tuple[int, float]:
 
 
 def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str]]:
-    from sunmesh.control.explanation import data
-    from sunmesh.control.status import LOW_ENDURANCE_S
+    from sunmesh.control.status.explanation import data
+    from sunmesh.control.status.site_status import LOW_ENDURANCE_S
 
     states = Counter(node.state for node in motes)
     yield "Motes", ", ".join(f"{states[s]:,} {s}" for s in reversed(_STATES) if states[s]) or "none"

@@ -89,7 +89,7 @@ def fetch(
 ) -> None:
     """Download a station's measurements from NREL's MIDC, and print the path of the file."""
     from sunmesh.traces.fetch import default_cache, fetch_midc
-    from sunmesh.traces.period import parse_period
+    from sunmesh.traces.series.period import parse_period
 
     first, after = parse_period(start, end)
     assert first is not None

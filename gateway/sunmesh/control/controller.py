@@ -9,24 +9,25 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
-from sunmesh.control import home_assistant, requests
-from sunmesh.control.babbling import MessageLimit
-from sunmesh.control.bridges import Bridges
-from sunmesh.control.budgets import budgets, check_runs_live
 from sunmesh.control.effects import Effects, Event, FieldValue, Now
-from sunmesh.control.leases import Leases
-from sunmesh.control.metrics import allocation_point
-from sunmesh.control.models import Extras, Model, PaperModel
-from sunmesh.control.plan_numbers import PlanNumbers
-from sunmesh.control.radio_model import RadioModel
-from sunmesh.control.rejections import Rejections
-from sunmesh.control.review import Review
-from sunmesh.control.roster import Roster
-from sunmesh.control.slot import Slot
-from sunmesh.control.status import SiteStatus
-from sunmesh.control.steady_clock import SteadyClock
-from sunmesh.control.survey import Observed
-from sunmesh.control.weights import Weights
+from sunmesh.control.intake.babbling import MessageLimit
+from sunmesh.control.intake.bridges import Bridges
+from sunmesh.control.intake.observed import Observed
+from sunmesh.control.intake.rejections import Rejections
+from sunmesh.control.intake.roster import Roster
+from sunmesh.control.intake.steady_clock import SteadyClock
+from sunmesh.control.requests import Requests
+from sunmesh.control.slots.budgets import budgets, check_runs_live
+from sunmesh.control.slots.leases import Leases
+from sunmesh.control.slots.network_model import Extras, NetworkModel, PaperModel
+from sunmesh.control.slots.plan_numbers import PlanNumbers
+from sunmesh.control.slots.radio_model import RadioModel
+from sunmesh.control.slots.slot import Slot
+from sunmesh.control.slots.weights import Weights
+from sunmesh.control.status import home_assistant
+from sunmesh.control.status.metrics import allocation_point
+from sunmesh.control.status.publisher import StatusPublisher
+from sunmesh.control.status.site_status import SiteStatus
 from sunmesh.mqtt import topics
 from sunmesh.mqtt.messages import (
     Allocation,
@@ -40,12 +41,11 @@ from sunmesh.mqtt.messages import (
     encode,
     state_message,
 )
-from sunmesh.planning.cheapest_paths import flows_that_need
-from sunmesh.planning.layout import Routes
-from sunmesh.planning.network import Network
+from sunmesh.planning.networks.network import Network
+from sunmesh.planning.networks.numbering import Routes
 from sunmesh.planning.planner import Outcome
-from sunmesh.planning.program import Routing
-from sunmesh.site.schema import Flow, Site
+from sunmesh.planning.routing.program import Routing
+from sunmesh.site.schema import Site
 from sunmesh.wording import duration
 
 R = TypeVar("R", bound=Report)
@@ -65,24 +65,18 @@ class Controller:
         self._bridges: Bridges = before._bridges if before else Bridges()
         self._rejections: Rejections = before._rejections if before else Rejections()
         self._counts: Counter[str] = before._counts if before else Counter()
-        self._review: Review = before._review if before else Review(saved)
+        self._publisher: StatusPublisher = before._publisher if before else StatusPublisher(saved)
         self._plans = PlanNumbers(saved, now)
         self._limit = MessageLimit(site.max_messages_per_s)
         self._echo: bytes | None = None
         self._failing = False
         self._weights = Weights(site, saved)
         self._model_state = {key: saved[key] for key in saved.keys() & {"schedule"}}
-        self._model, self._is_reweighted = self._new_model(), False
+        self._model = self._new_model()
         self._network: Network | None = None
+        self.requests = Requests(site, self.roster, self._weights, self._publisher)
         known = (key.removeprefix("mote/") for key in saved if key.startswith("mote/"))
         self._departed = {*known, *(before.site.nodes if before else ())} - site.nodes.keys()
-
-        self.problems: list[str] = []
-        """What the shell finds wrong with itself, to be told to whoever asks for the status."""
-        self.reloads: list[requests.Caller] = []
-        """Those who wait for the shell to read the site file again."""
-        self.is_steered = False
-        """An operator has changed something, and would like to see it without waiting a slot."""
 
     @property
     def subscriptions(self) -> list[str]:
@@ -92,7 +86,7 @@ class Controller:
 
     @property
     def status(self) -> SiteStatus | None:
-        return self._review.status
+        return self._publisher.status
 
     @property
     def messages_handled(self) -> int:
@@ -120,7 +114,7 @@ class Controller:
         ]
         for name in (*site.nodes, *self._departed):
             messages += home_assistant.discovery(site, name)
-        messages += self._review.powers(site) + self.catch_up(now).messages
+        messages += self._publisher.powers(site) + self.catch_up(now).messages
         return Effects(self._weights.state, messages=messages)
 
     def catch_up(self, now: Now) -> Effects:
@@ -152,7 +146,7 @@ class Controller:
                 self._echo = None if message.payload == self._echo else self._echo
                 return Effects()
             case ["request", operation]:
-                return requests.answer(self, operation, message)
+                return self.requests.answer(operation, message, self.health, self._network)
             case ["nodes", node, topics.DELIVERY] | ["bridges", node, "state"] if (
                 node not in self.site.nodes or not message.payload
             ):
@@ -186,23 +180,6 @@ class Controller:
         text = f"The clock was set {direction} {duration(round(abs(step_s)))}"
         return Effects(self._clock.state, events=[Event("clock", text, warning=True)])
 
-    def set_maintenance(self, name: str, out: bool) -> Effects:
-        self.is_steered = True
-        return self.roster.set_maintenance(name, out)
-
-    def set_weight(self, flow: Flow, weight: float) -> Effects:
-        self._weights.set(flow, weight)
-        self.is_steered = self._is_reweighted = True
-        text = f"The flow from {flow.source} to {flow.destination} now has the weight {weight:g}"
-        return Effects(self._weights.state, events=[Event("weight", text, flow.source)])
-
-    def depending_on(self, name: str) -> list[str]:
-        """The motes whose data has no way but through this node, on the last slot's links."""
-        if (network := self._network) is None:
-            return []
-        flows = flows_that_need(network.program, network.layout.index[name])
-        return list(dict.fromkeys(self.site.flows[flow].source for flow in flows))
-
     def open_slot(self, now: Now, listening: bool = True) -> tuple[Slot, Effects]:
         """While the gateway is not `listening` to the broker, no mote is taken for silent."""
         if not listening:
@@ -210,9 +187,9 @@ class Controller:
         effects = self._look_at_clock(now)
         effects.add(self.roster.drop_silent(now))
         effects.events += self._rejections.summary(now.monotonic_s)
-        online, self.is_steered = self.roster.in_service(), False
-        if self._is_reweighted:
-            self._model, self._is_reweighted = self._new_model(), False
+        online, self.requests.is_steered = self.roster.in_service(), False
+        if self._weights.have_changed:
+            self._model, self._weights.have_changed = self._new_model(), False
 
         energy = budgets(self.site, self.roster.motes.values(), self._model.slots_to_last)
         network = self._network = self._model.network(self.roster, online)
@@ -220,8 +197,8 @@ class Controller:
 
     def close_slot(self, slot: Slot, outcome: Outcome, now: Now) -> Effects:
         self._plans.newest += 1
-        layout, routing = slot.network.layout, outcome.routing
-        routes = layout.routes(routing)
+        numbering, routing = slot.network.numbering, outcome.routing
+        routes = numbering.routes(routing)
         extras = self._model.extras(self.roster, routing, routes, self._plans.newest)
         effects = Effects(
             self._plans.state | self._clock.state | extras.state, events=self._router_news(outcome)
@@ -229,15 +206,17 @@ class Controller:
         self._model_state |= extras.state
         for node, allocation in self._allocations(slot, routing, routes, extras, now):
             if self.leases.offer(node, allocation, now, renewable=self.roster.is_online(node)):
-                estimate_j = float(slot.estimates_j[layout.index[node]])
+                estimate_j = float(slot.estimates_j[numbering.index[node]])
                 effects.points.append(allocation_point(node, allocation, estimate_j, now))
                 effects.messages.append(self._allocation_message(node))
         return effects
 
-    def review_slot(self, slot: Slot, outcome: Outcome, bound: float | None, now: Now) -> Effects:
+    def publish_status(
+        self, slot: Slot, outcome: Outcome, bound: float | None, now: Now
+    ) -> Effects:
         """After `close_slot`, so that no plan waits for it. `bound` is Scheme-UB's utility."""
         observed = {name: self._observed(name) for name in self.site.nodes}
-        return self._review.of_slot(
+        return self._publisher.of_slot(
             slot, outcome, bound, self.roster, observed, self._plans.newest, now
         )
 
@@ -252,7 +231,7 @@ class Controller:
             observed["unanswered"] = bool(delivery and delivery.unanswered)
         return observed
 
-    def _new_model(self) -> Model:
+    def _new_model(self) -> NetworkModel:
         site = self._weights.weighted_site()
         return RadioModel(site, self._model_state) if site.radio else PaperModel(site)
 

@@ -22,6 +22,10 @@ class Now(NamedTuple):
         return _EPOCH + timedelta(microseconds=self.wall_ns // 1000)
 
 
+def known_fields(**fields: FieldValue | None) -> dict[str, FieldValue]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
 def nanoseconds(time: datetime) -> int:
     since = time - _EPOCH
     return (since.days * 86400 + since.seconds) * 10**9 + since.microseconds * 1000

@@ -10,11 +10,11 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import Any
 
-from sunmesh.control.budgets import check_runs_live
 from sunmesh.control.controller import Controller, garbled_keys
 from sunmesh.control.effects import Effects, Event, FieldValue, Now
-from sunmesh.control.metrics import event_point, gateway_point
-from sunmesh.control.slot import Slot
+from sunmesh.control.slots.budgets import check_runs_live
+from sunmesh.control.slots.slot import Slot
+from sunmesh.control.status.metrics import event_point, gateway_point
 from sunmesh.daemon.services import Services, check_alive
 from sunmesh.daemon.solver import Solver
 from sunmesh.daemon.store import Store
@@ -23,7 +23,7 @@ from sunmesh.errors import InputError, SunmeshError
 from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
 from sunmesh.mqtt.messages import state_message
 from sunmesh.planning.planner import Outcome
-from sunmesh.planning.program import Router
+from sunmesh.planning.routing.program import Router
 from sunmesh.site.schema import Site
 from sunmesh.storage.database import room_to_open
 from sunmesh.storage.journal import Journal
@@ -101,7 +101,7 @@ class Gateway:
         self._listen_until(self._clock().monotonic_s + min(self.site.slot_s, 1.0))
         due_s, was_late = self._clock().monotonic_s, False
         while not self._stopping:
-            if self._reload_is_asked or self.controller.reloads:
+            if self._reload_is_asked or self.controller.requests.reloads:
                 self._reload()
                 due_s = self._clock().monotonic_s  # The slots may have another length now.
             self.run_slot()
@@ -140,7 +140,7 @@ class Gateway:
         self._carry_out(controller.close_slot(slot, outcome, closed))
 
         bound = self._upper_bound(slot, outcome, closed.monotonic_s - opened.monotonic_s)
-        effects = controller.review_slot(slot, outcome, bound, closed)
+        effects = controller.publish_status(slot, outcome, bound, closed)
         health: dict[str, FieldValue | None] = {
             **controller.health,
             "solve_s": float(closed.monotonic_s - opened.monotonic_s),
@@ -187,7 +187,7 @@ class Gateway:
         controller = self.controller
         while not (self._stopping or self._reload_is_asked):
             left_s = deadline_s - self._clock().monotonic_s
-            if left_s <= 0 or controller.reloads or controller.is_steered:
+            if left_s <= 0 or controller.requests.reloads or controller.requests.is_steered:
                 return
             self.listen(left_s)
 
@@ -218,7 +218,7 @@ class Gateway:
             self._carry_out(
                 Effects(events=[Event("storage", forwarder.refusals.pop(), warning=True)])
             )
-        self.controller.problems = problems = self.problems()
+        self.controller.requests.problems = problems = self.problems()
         if self._supervisor:
             self._supervisor.status("; ".join([*problems, self._summary]))
             if not self._is_stalled():
@@ -229,7 +229,11 @@ class Gateway:
         return since_s > 2 * self.site.slot_s + _STALLED_AFTER_S
 
     def _reload(self) -> None:
-        callers, self.controller.reloads, self._reload_is_asked = self.controller.reloads, [], False
+        callers, self.controller.requests.reloads, self._reload_is_asked = (
+            self.controller.requests.reloads,
+            [],
+            False,
+        )
         try:
             effects = self._take_up(self._read_site())
         except SunmeshError as error:

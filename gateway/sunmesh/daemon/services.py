@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from sunmesh.control.status import SiteStatus
+from sunmesh.control.status.site_status import SiteStatus
 from sunmesh.errors import SunmeshError
 from sunmesh.radio.leaves.service import leaf_links
 from sunmesh.site.schema import Site

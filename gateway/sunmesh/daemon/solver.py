@@ -8,9 +8,9 @@ from importlib import import_module
 from typing import TypeVar
 
 from sunmesh.arrays import Floats
-from sunmesh.control.slot import Slot
+from sunmesh.control.slots.slot import Slot
 from sunmesh.planning.planner import Outcome, make_routers, plan_routes
-from sunmesh.planning.program import Program, Router, Routing, RoutingError
+from sunmesh.planning.routing.program import Program, Router, Routing, RoutingError
 from sunmesh.planning.upper_bound import UpperBound
 from sunmesh.site.schema import Site
 

@@ -21,7 +21,7 @@ from sunmesh.radio.sink import Sink
 from sunmesh.site.geometry import radio_paths
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
-from sunmesh.site.tables import place_of
+from sunmesh.site.toml_tables import place_of
 from sunmote import messages
 from sunmote.sensors import MOST_SENSORS
 from sunmote.settings import Settings

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from sunmesh.planning.wake_schedule import Window
+from sunmesh.planning.networks.wake_schedule import Window
 
 MAX_PAYLOAD_BYTES = 64 * 1024
 

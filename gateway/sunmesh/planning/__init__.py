@@ -1,5 +1,9 @@
 """Energy policies, routing and bounds: arrays in, arrays out, and no I/O.
 
+`policies` say how much each node may spend, `networks` turn a site and those budgets into a
+program, and `routing` solves it. `baselines` are what they are compared with. Begin at `planner`,
+which always gives a routing. Imports `site`, and sunmote's timetable and frame sizes.
+
 Equation numbers are those of S. Chen, P. Sinha, N. B. Shroff and C. Joo, "A Simple Asymptotically
 Optimal Joint Energy Allocation and Routing Scheme in Rechargeable Sensor Networks",
 IEEE/ACM Transactions on Networking, doi:10.1109/TNET.2013.2273830.

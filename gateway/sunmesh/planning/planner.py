@@ -1,4 +1,4 @@
-"""Routing that always has an answer: routers in order of preference, then the fair tree."""
+"""Routing that always has an answer: routers in order of preference, then the last resort."""
 
 import math
 from collections.abc import Sequence
@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunmesh.arrays import Floats
-from sunmesh.planning.cvxpy_router import CvxpyRouter
-from sunmesh.planning.fair_tree import fair_tree
-from sunmesh.planning.feasibility import check_feasible
-from sunmesh.planning.program import Program, Router, Routing, RoutingError
-from sunmesh.planning.warm_router import WarmRouter
+from sunmesh.planning.routing.cvxpy_router import CvxpyRouter
+from sunmesh.planning.routing.feasibility import check_feasible
+from sunmesh.planning.routing.last_resort import last_resort_routing
+from sunmesh.planning.routing.program import Program, Router, Routing, RoutingError
+from sunmesh.planning.routing.warm.router import WarmRouter
 from sunmesh.site.schema import Solver
 
 LAST_RESORT = "fair-tree"
@@ -37,7 +37,7 @@ def plan_routes(routers: Sequence[Router], program: Program, limits: Floats) -> 
             return Outcome(routing, router.name, tuple(failures))
         except Exception as error:  # Whatever breaks inside a solver, the motes need a plan.
             failures.append(f"{router.name}: {str(error) or type(error).__name__}")
-    routing = fair_tree(program, limits)
+    routing = last_resort_routing(program, limits)
     check_feasible(program, limits, routing)
     return Outcome(routing, LAST_RESORT, tuple(failures))
 

@@ -1,10 +1,10 @@
 """Scheme-UB's utility, slot after slot, for little more than the plan itself costs."""
 
 from sunmesh.arrays import Floats
-from sunmesh.planning.certificate import upper_bound
-from sunmesh.planning.cheapest_paths import PathFinder
-from sunmesh.planning.program import Program, Routing
-from sunmesh.planning.warm_router import WarmRouter
+from sunmesh.planning.routing.certificate import upper_bound
+from sunmesh.planning.routing.cheapest_paths import PathFinder
+from sunmesh.planning.routing.program import Program, Routing
+from sunmesh.planning.routing.warm.router import WarmRouter
 
 _CLOSE_ENOUGH = 1.001
 

@@ -1,1 +1,4 @@
-"""The live policy and router, run on recorded weather."""
+"""The live policy and router, run on recorded weather.
+
+Begin at `simulation`. Imports `traces`, `storage`, `control` and what lies beneath them.
+"""

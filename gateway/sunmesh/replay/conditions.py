@@ -14,12 +14,12 @@ from sunmesh.arrays import Floats
 from sunmesh.errors import InputError, SiteError
 from sunmesh.replay.feeds import Exposure, Feed, Recorded, Sunlight, Wind
 from sunmesh.site.schema import Node, Site
-from sunmesh.site.tables import place_of
+from sunmesh.site.toml_tables import place_of
 from sunmesh.traces.quantities import IRRADIANCE, WIND, Quantity
 from sunmesh.traces.reader import fulfil
 from sunmesh.traces.request import Request
+from sunmesh.traces.times.zones import in_zone_of
 from sunmesh.traces.trace import Place, Source, Trace
-from sunmesh.traces.zones import in_zone_of
 from sunmesh.wording import duration
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sunmesh.arrays import Floats, Indices
-from sunmesh.traces.stamps import DAY_S, HOUR_S
+from sunmesh.traces.times.stamps import DAY_S, HOUR_S
 
 if TYPE_CHECKING:
     from sunmesh.traces.sun import SunPath

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from sunmesh.arrays import Floats, Indices
-from sunmesh.planning.battery import Batteries, Policy, Steady
+from sunmesh.planning.policies.battery import Batteries, Policy, Steady
 from sunmesh.replay.schemes.base import Setting, batteries_of, energy_policy
 from sunmesh.replay.simulation import STARVED_BELOW
 from sunmesh.replay.supply import slots_at_once, stretches

@@ -8,13 +8,14 @@ import numpy as np
 
 from sunmesh.arrays import Floats
 from sunmesh.control.effects import Point, nanoseconds
-from sunmesh.control.metrics import HopEnds, gateway_point, hops_in_use, status_points
-from sunmesh.control.slot import Slot
-from sunmesh.control.survey import Observed, Survey
-from sunmesh.planning.battery import Stretch
+from sunmesh.control.intake.observed import Observed
+from sunmesh.control.slots.slot import Slot
+from sunmesh.control.status.builder import StatusBuilder
+from sunmesh.control.status.metrics import HopEnds, gateway_point, hops_in_use, status_points
+from sunmesh.planning.networks.site_network import site_network
 from sunmesh.planning.planner import make_routers, plan_routes
-from sunmesh.planning.scheme_lb import wanted_j
-from sunmesh.planning.site_network import site_network
+from sunmesh.planning.policies.battery import Stretch
+from sunmesh.planning.policies.scheme_lb import wanted_j
 from sunmesh.planning.upper_bound import UpperBound
 from sunmesh.site.schema import Site
 
@@ -84,7 +85,7 @@ class Recording:
             yield Point("telemetry", {"node": name}, {**counters}, nanoseconds(time))
 
         data = float(totals[2, 0] - before[2, 0])  # A replay delivers all that it plans.
-        status = Survey(slot, outcome.routing).status(
+        status = StatusBuilder(slot, outcome.routing).status(
             observed,
             {},
             time=time,

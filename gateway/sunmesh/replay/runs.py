@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunmesh.arrays import Floats
-from sunmesh.planning.battery import Stretch
+from sunmesh.planning.policies.battery import Stretch
 from sunmesh.replay.schemes.base import Setting
 from sunmesh.replay.simulation import Observer, Replay, ReplayResult, tuned, with_policy
 from sunmesh.replay.sweeps import Mapper
@@ -29,7 +29,10 @@ class Timeline:
 
     def __init__(self, setting: Setting) -> None:
         self._slots, self._slot_s = setting.slots, setting.site.slot_s
-        self._motes, self._weights = ~setting.network.layout.mains, setting.network.program.weights
+        self._motes, self._weights = (
+            ~setting.network.numbering.mains,
+            setting.network.program.weights,
+        )
         self._motes |= not self._motes.any()
         self._every = math.ceil(setting.slots / _MOST_STEPS)
         if self._every * self._slot_s > 3 * 3600:  # Whole days, or day and night would beat.

@@ -8,8 +8,8 @@ from msgspec import structs
 
 from sunmesh.arrays import Floats
 from sunmesh.errors import InputError, SiteError
-from sunmesh.planning.battery import Stretch
-from sunmesh.planning.scheme_lb import upper_bound_budget_j
+from sunmesh.planning.policies.battery import Stretch
+from sunmesh.planning.policies.scheme_lb import upper_bound_budget_j
 from sunmesh.replay.harvest import Harvest
 from sunmesh.replay.schemes import SCHEMES
 from sunmesh.replay.schemes.base import Setting, batteries_of

@@ -9,11 +9,11 @@ import numpy as np
 from msgspec import structs
 
 from sunmesh.arrays import Floats, Indices
-from sunmesh.control.budgets import check_runs_live
+from sunmesh.control.slots.budgets import check_runs_live
 from sunmesh.errors import SiteError
-from sunmesh.planning.cheapest_paths import PathFinder
-from sunmesh.planning.outage_bound import bound_capacity_j, decay_rate
-from sunmesh.planning.shadow_prices import shadow_prices
+from sunmesh.planning.policies.outage_bound import bound_capacity_j, decay_rate
+from sunmesh.planning.routing.cheapest_paths import PathFinder
+from sunmesh.planning.routing.shadow_prices import shadow_prices
 from sunmesh.replay.outages import Trial
 from sunmesh.replay.schemes.base import Setting, batteries_of
 from sunmesh.replay.supply import slots_at_once, stretches

@@ -12,7 +12,7 @@ from sunmesh.report import charts
 from sunmesh.report.of_runs import FILE_NAME, add_runs
 from sunmesh.report.origin import Origin, add_origin
 from sunmesh.report.page import Figure, Page
-from sunmesh.report.wording import SIZE_HEADER, by_need, gain_rows, joules, period, share, size_rows
+from sunmesh.report.phrases import SIZE_HEADER, by_need, gain_rows, joules, period, share, size_rows
 
 _MOST_ROWS = 30
 
@@ -72,7 +72,7 @@ def _outages(setting: Setting, sizing: Sizing, name: str) -> Figure:
     size, reserve_j = sizing.nodes[name], setting.site.nodes[name].reserve_j
     most_j = size.capacity_j - reserve_j if size.capacity_j else size.mean_harvest_j * setting.slots
     usable_j = np.linspace(0.02, 1.6, 40) * most_j
-    shares = Trial(setting, np.array([setting.network.layout.index[name]])).outages(
+    shares = Trial(setting, np.array([setting.network.numbering.index[name]])).outages(
         usable_j[:, None]
     )
     x = (reserve_j + usable_j).tolist()

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from sunmesh.arrays import Floats, Mask
-from sunmesh.planning.network import Network
+from sunmesh.planning.networks.network import Network
 from sunmesh.report.charts import GREY, Trace
 from sunmesh.report.page import Figure
 
@@ -45,7 +45,7 @@ def route_map(
 
 def _places(network: Network) -> Floats:
     """As the site has them, or else so that distances look like hops."""
-    program, nodes = network.program, network.layout.site.nodes.values()
+    program, nodes = network.program, network.numbering.site.nodes.values()
     if all(node.x is not None and node.y is not None for node in nodes):
         return np.array([(node.x, node.y) for node in nodes])
     count, rng = program.node_count, np.random.default_rng(0)
@@ -83,7 +83,7 @@ def _links(network: Network, places: Floats, chosen: Mask, colour: str, width: f
 
 
 def _nodes(network: Network, places: Floats, starved: Floats | None) -> Trace:
-    nodes = network.layout.site.nodes
+    nodes = network.numbering.site.nodes
     shares = np.zeros(len(nodes)) if starved is None else starved
     remarks = [f"<br>starved in {share:.1%} of slots" if share else "" for share in shares]
     is_small = len(nodes) <= _MOST_NAMES
@@ -115,7 +115,7 @@ def _nodes(network: Network, places: Floats, starved: Floats | None) -> Trace:
 
 def _flow_ends(network: Network, places: Floats) -> Iterator[Trace]:
     """Where there are few flows, each is ringed at both ends in a colour of its own."""
-    site, index = network.layout.site, network.layout.index
+    site, index = network.numbering.site, network.numbering.index
     if len(site.flows) > len(_FLOW_COLOURS) or all(
         flow.destination == "any" for flow in site.flows
     ):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sunmesh.arrays import Floats
-from sunmesh.planning.battery import Stretch
+from sunmesh.planning.policies.battery import Stretch
 from sunmesh.replay.runs import Run, Timeline
 from sunmesh.replay.schemes.base import Setting
 from sunmesh.replay.simulation import NodeTotals, Observer
@@ -55,7 +55,7 @@ def write_summary(folder: Path, summary: dict[str, Any]) -> None:
 
 def write_runs(folder: Path, setting: Setting, runs: Sequence[Run], start: datetime) -> None:
     """The last column of each table names the policy."""
-    site, ids, program = setting.site, setting.network.layout.ids, setting.network.program
+    site, ids, program = setting.site, setting.network.numbering.ids, setting.network.program
 
     def table(name: str, header: Sequence[str], rows_of: Callable[[Run], Iterable[Row]]) -> None:
         rows = ([*row, run.result.policy] for run in runs for row in rows_of(run))

@@ -11,7 +11,7 @@ from sunmesh.errors import suggest
 from sunmesh.site.addresses import parse_listen, parse_url
 from sunmesh.site.radio_checks import check_radio
 from sunmesh.site.schema import ANY, Flow, Influx, Mqtt, Site
-from sunmesh.site.tables import Problem, place_of, spelled
+from sunmesh.site.toml_tables import Problem, place_of, spelled
 
 MAX_ID_LENGTH = 64
 _NOT_IN_IDS = "/+#\\"  # MQTT gives the first three a meaning; InfluxDB cannot escape the last.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sunmesh.errors import SiteError
 from sunmesh.site.schema import Site
-from sunmesh.site.tables import place_of
+from sunmesh.site.toml_tables import place_of
 
 _CLEAR_SHARE = 0.8  # Beyond this part of the range, reception fades to nothing.
 _INTERFERENCE_SHARE = 2.0

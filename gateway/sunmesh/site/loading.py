@@ -28,7 +28,7 @@ from sunmesh.site.schema import (
     Web,
     Zigbee2Mqtt,
 )
-from sunmesh.site.tables import Problem, TableReader, place_of, spelled
+from sunmesh.site.toml_tables import Problem, TableReader, place_of, spelled
 from sunmesh.textfile import read_text
 
 _MOST_PROBLEMS_SHOWN = 20

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sunmesh.site.radio_presets import MODEMS, REGIONS
 from sunmesh.site.radio_profile import bandwidth_khz, legal_duty_cycle, radio_profile
 from sunmesh.site.schema import Radio, Site
-from sunmesh.site.tables import Problem, place_of
+from sunmesh.site.toml_tables import Problem, place_of
 
 CELLS_PER_MOTE = 7  # The smallest window, and some room to move it.
 _FEWEST_PLACES = 4

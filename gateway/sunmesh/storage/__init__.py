@@ -1,1 +1,4 @@
-"""The journal that everything is written to first, and its forwarding to InfluxDB."""
+"""The journal that everything is written to first, and its forwarding to InfluxDB.
+
+Begin at `journal`. Imports the points of `control.effects`, and `site`.
+"""

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import get_args
 
 from sunmesh.errors import InputError
-from sunmesh.traces.daylight import check_noon
-from sunmesh.traces.gaps import fill_gaps
-from sunmesh.traces.joining import join
-from sunmesh.traces.period import cut, parse_period
 from sunmesh.traces.quantities import IRRADIANCE, POWER, WIND
-from sunmesh.traces.record import Channel, Record
 from sunmesh.traces.request import DateOrder, Request
+from sunmesh.traces.series.gaps import fill_gaps
+from sunmesh.traces.series.joining import join
+from sunmesh.traces.series.noon_check import check_noon
+from sunmesh.traces.series.period import cut, parse_period
+from sunmesh.traces.series.record import Channel, Record
+from sunmesh.traces.times.zones import parse_zone
 from sunmesh.traces.trace import Trace
 from sunmesh.traces.weather_file import read_weather_file
-from sunmesh.traces.zones import parse_zone
 
 _SQLITE = b"SQLite format 3\0"
 
@@ -77,7 +77,7 @@ def _records(request: Request) -> list[Record]:
     records = []
     for path in request.paths:
         if _is_journal(path):
-            from sunmesh.traces.journal import read_journal
+            from sunmesh.traces.journal_file import read_journal
 
             record = read_journal(path, request)
         else:

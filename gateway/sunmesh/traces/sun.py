@@ -11,8 +11,8 @@ import pandas as pd
 from pvlib import irradiance, solarposition
 
 from sunmesh.arrays import Floats
+from sunmesh.traces.times.zones import nautical_zone
 from sunmesh.traces.trace import Place
-from sunmesh.traces.zones import nautical_zone
 
 _GRASS_ALBEDO = 0.2
 _STEPS_AT_ONCE = 2**15

@@ -9,14 +9,15 @@ import numpy as np
 from sunmesh.arrays import Floats
 from sunmesh.errors import InputError
 from sunmesh.textfile import open_text
-from sunmesh.traces.cleaning import on_grid, sound_readings
-from sunmesh.traces.columns import Choice, choose
-from sunmesh.traces.layout import Layout
-from sunmesh.traces.record import Channel, Record
+from sunmesh.traces.formats import HEAD_LINES, recognise
 from sunmesh.traces.request import Request
-from sunmesh.traces.rows import read_rows
-from sunmesh.traces.table import HEAD_LINES, Table, recognise
-from sunmesh.traces.timeline import Timeline, lay_out
+from sunmesh.traces.series.cleaning import on_grid, sound_readings
+from sunmesh.traces.series.record import Channel, Record
+from sunmesh.traces.series.timeline import Timeline, lay_out
+from sunmesh.traces.tables.columns import Choice, choose
+from sunmesh.traces.tables.layout import Layout
+from sunmesh.traces.tables.rows import read_rows
+from sunmesh.traces.tables.table import Table
 
 # Far beyond any row of titles, yet a file without line breaks is not read whole to be refused.
 _LONGEST_HEAD_LINE = 50_000

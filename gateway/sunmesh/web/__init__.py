@@ -1,1 +1,4 @@
-"""The status page: a read-only server, and in `static/` what it serves."""
+"""The status page: a read-only server, and in `static/` what it serves.
+
+Begin at `routes`. Imports `storage` and `control`.
+"""

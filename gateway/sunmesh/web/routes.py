@@ -15,8 +15,8 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from sunmesh.control.effects import nanoseconds
-from sunmesh.control.explanation import explain
-from sunmesh.control.status import LOW_ENDURANCE_S, SiteStatus
+from sunmesh.control.status.explanation import explain
+from sunmesh.control.status.site_status import LOW_ENDURANCE_S, SiteStatus
 from sunmesh.errors import InputError, SunmeshError, suggest
 from sunmesh.storage.history import Period, open_history
 from sunmesh.web.chart_library import plotly_js

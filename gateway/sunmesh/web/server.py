@@ -9,7 +9,7 @@ from pathlib import Path
 
 import uvicorn
 
-from sunmesh.control.status import SiteStatus
+from sunmesh.control.status.site_status import SiteStatus
 from sunmesh.site.addresses import parse_listen
 from sunmesh.web.guard import guarded
 from sunmesh.web.routes import application

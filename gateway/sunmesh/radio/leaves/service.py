@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from paho.mqtt.client import MQTTMessageInfo
 
 from sunmesh.control.effects import Event, Now
-from sunmesh.control.rejections import Rejections
+from sunmesh.control.intake.rejections import Rejections
 from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
 from sunmesh.mqtt.messages import Message, MessageError
 from sunmesh.radio.leaves.chirpstack import ChirpStackTranslator

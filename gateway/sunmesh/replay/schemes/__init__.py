@@ -1,4 +1,7 @@
-"""The policies that a replay can run, each from harvest to delivered data."""
+"""The policies that a replay can run, each from harvest to delivered data.
+
+Begin at `base`; `SCHEMES` gives each its name. Imports `planning`, `site` and `replay.supply`.
+"""
 
 from collections.abc import Callable
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from sunmesh.arrays import Floats, Mask
 from sunmesh.errors import SunmeshError
-from sunmesh.planning.adaptive import Adaptive
-from sunmesh.planning.battery import Batteries, Policy, Stretch
-from sunmesh.planning.network import Network
+from sunmesh.planning.networks.network import Network
+from sunmesh.planning.networks.site_network import site_network
 from sunmesh.planning.planner import make_routers, plan_routes
-from sunmesh.planning.program import Routing
-from sunmesh.planning.scheme_lb import SchemeLb
-from sunmesh.planning.site_network import site_network
+from sunmesh.planning.policies.adaptive import Adaptive
+from sunmesh.planning.policies.battery import Batteries, Policy, Stretch
+from sunmesh.planning.policies.scheme_lb import SchemeLb
+from sunmesh.planning.routing.program import Routing
 from sunmesh.replay.supply import Supply
 from sunmesh.site.schema import Site, Solver
 
@@ -40,14 +40,14 @@ class Setting:
         network, nothing = self.network, np.zeros(0, np.intp)
         rates = np.zeros(len(self.site.flows))
         idle = Routing(rates, nothing, nothing, np.zeros(0), np.zeros(0), np.inf)
-        return network.spending_j(idle) * ~network.layout.mains
+        return network.spending_j(idle) * ~network.numbering.mains
 
     @property
     def max_rates(self) -> Floats:
         return np.array([flow.max_rate for flow in self.site.flows], float)
 
     def optimum(self, limits: Floats) -> Routing:
-        """A fresh router solves this slot itself, which gives a tighter bound than a forecast."""
+        """A fresh router solves this slot itself, for a tighter bound than an extrapolated one."""
         outcome = plan_routes(make_routers("warm"), self.network.program, limits)
         if np.isinf(outcome.routing.bound):
             raise SunmeshError(f"No solver found the optimum: {'; '.join(outcome.failures)}")

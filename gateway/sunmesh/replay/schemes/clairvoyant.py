@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from sunmesh.arrays import Floats
-from sunmesh.planning.taut_string import best_spending
+from sunmesh.planning.baselines.taut_string import best_spending
 from sunmesh.replay.schemes.base import Lived, Setting, batteries_of
 from sunmesh.replay.supply import slots_at_once, stretches
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from sunmesh.arrays import Floats
 from sunmesh.errors import SiteError
-from sunmesh.planning.backpressure import Queues
-from sunmesh.planning.battery import Stretch
-from sunmesh.planning.dualnet import DualNet
-from sunmesh.planning.esa import Esa
-from sunmesh.planning.scheme_lb import SchemeLb
+from sunmesh.planning.baselines.backpressure import Queues
+from sunmesh.planning.baselines.dualnet import DualNet
+from sunmesh.planning.baselines.esa import Esa
+from sunmesh.planning.policies.battery import Stretch
+from sunmesh.planning.policies.scheme_lb import SchemeLb
 from sunmesh.replay.schemes.base import Lived, Setting, batteries_of
 
 _MOST_CELLS = (
@@ -37,7 +37,7 @@ class _Queued:
         if reason := unsuited(setting):
             raise SiteError(f"policy.name: {setting.site.policy.name} {reason}; choose another")
         self._setting, self.batteries = setting, batteries_of(setting.site)
-        self._mains = setting.network.layout.mains
+        self._mains = setting.network.numbering.mains
         usual = float(np.log1p(setting.site.rate.gain * setting.mean_j.max()))
         on_mains = setting.max_rates[self._mains[setting.network.program.sources]]
         self._x_max = max(_MAX_RATE_OVER_CAPACITY * usual, *on_mains[np.isfinite(on_mains)], 0)

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from sunmesh.arrays import Floats
+from sunmesh.planning.networks.radio_costs import slots_to_last
 from sunmesh.planning.planner import Outcome, make_routers, plan_rates, plan_routes
-from sunmesh.planning.radio_costs import slots_to_last
 from sunmesh.replay.schemes.base import Lived, Setting, batteries_of, energy_policy
 from sunmesh.replay.supply import slots_at_once
 from sunmesh.site.radio_profile import radio_profile

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sunmesh.arrays import Floats
-from sunmesh.planning.battery import Steady
-from sunmesh.planning.fixed_tree import FixedTree
+from sunmesh.planning.baselines.fixed_tree import FixedTree
+from sunmesh.planning.policies.battery import Steady
 from sunmesh.replay.schemes.base import Lived, Setting, batteries_of
 from sunmesh.replay.supply import slots_at_once, stretches
 
@@ -20,7 +20,7 @@ class TreeScheme:
         if site.radio:  # Upkeep may draw on the reserve, and it cannot tell that from the rest.
             self.batteries.reserve_j = np.zeros(len(site.nodes))
         self._tree = FixedTree(network.program, setting.max_rates)
-        self._on_battery, self._idle_j = ~network.layout.mains, setting.upkeep_j
+        self._on_battery, self._idle_j = ~network.numbering.mains, setting.upkeep_j
 
         # A day's wait lets empty batteries fill, or no rate would get through the first night.
         day = min(round(86_400 / site.slot_s), setting.slots // 2)

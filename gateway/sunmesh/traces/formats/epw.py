@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from datetime import UTC
 
 from sunmesh.errors import InputError
-from sunmesh.traces.clocks import Clock, calendar
-from sunmesh.traces.layout import Layout, place_in, zone_in
-from sunmesh.traces.numbers import whole
-from sunmesh.traces.titles import Column, Row, filled_width, folded
+from sunmesh.traces.tables.layout import Layout, place_in, zone_in
+from sunmesh.traces.tables.numbers import whole
+from sunmesh.traces.tables.stamp_cells import StampCells, calendar
+from sunmesh.traces.tables.titles import Column, Row, filled_width, folded
 
 _FIELDS = 35
 _HOUR, _MINUTE = 3, 4
@@ -40,16 +40,16 @@ def recognise(head: Sequence[Row]) -> Layout | None:
         )
     latitude, longitude, hours = head[first][6:9]
     site_zone = zone_in(hours, "the time zone, in the ninth field,", first)
-    clock = calendar(0, 1, 2, _HOUR)
+    stamp = calendar(0, 1, 2, _HOUR)
     if [whole(cell) for cell in head[last][2:3]] not in ([], ["1"]):
-        clock = Clock(clock.date_of, _end_within_hour)
+        stamp = StampCells(stamp.date_of, _end_within_hour)
     # PVGIS gives the site's zone here, but writes its rows in UTC. This comment is its mark.
     in_utc = any("irradiance time offset" in folded(" ".join(row)) for row in head[first:last])
     return Layout(
         "epw",
         last,
         _COLUMNS,
-        clock,
+        stamp,
         zone=UTC if in_utc else site_zone,
         site_zone=site_zone,
         stamped_at="end",

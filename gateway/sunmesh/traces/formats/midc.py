@@ -13,12 +13,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sunmesh.traces.clocks import Clock, date_and_time
 from sunmesh.traces.formats import plain
-from sunmesh.traces.layout import Layout
-from sunmesh.traces.numbers import whole
-from sunmesh.traces.titles import Row, folded, positions, titled_columns
-from sunmesh.traces.zones import ZONE_NAMES, spelled_zone, standard_zone_of
+from sunmesh.traces.tables.layout import Layout
+from sunmesh.traces.tables.numbers import whole
+from sunmesh.traces.tables.stamp_cells import StampCells, date_and_time
+from sunmesh.traces.tables.titles import Row, folded, positions, titled_columns
+from sunmesh.traces.times.zones import ZONE_NAMES, spelled_zone, standard_zone_of
 
 _TIME_TITLE = re.compile(rf"(?P<hourly>hour[- ])?(?P<zone>{ZONE_NAMES})")
 _DATE_TITLE = re.compile(r"date(?: ?\([dmy/.-]+\))?")
@@ -36,18 +36,18 @@ def recognise(head: Sequence[Row]) -> Layout | None:
 
 def _zoned(header: int, titles: Row, time: int, title: re.Match[str]) -> Layout | None:
     if day_columns := positions(titles, "year", "doy"):
-        clock = _raw_clock(day_columns[0], day_columns[1], time)
+        stamp = _raw_stamp(day_columns[0], day_columns[1], time)
     elif date := _find(_DATE_TITLE, titles):
-        clock = date_and_time(date[0], time)
+        stamp = date_and_time(date[0], time)
     else:
         return None
     if title["hourly"]:
-        clock = Clock(clock.date_of, lambda row: f"{whole(row[time])}:00")
+        stamp = StampCells(stamp.date_of, lambda row: f"{whole(row[time])}:00")
     return Layout(
         "midc",
         header,
         titled_columns(titles),
-        clock,
+        stamp,
         zone=spelled_zone(title["zone"]),
         site_zone=standard_zone_of(title["zone"]),
         stamped_at="end" if title["hourly"] else "start",
@@ -56,12 +56,12 @@ def _zoned(header: int, titles: Row, time: int, title: re.Match[str]) -> Layout 
     )
 
 
-def _raw_clock(year: int, day: int, time: int) -> Clock:
+def _raw_stamp(year: int, day: int, time: int) -> StampCells:
     def time_of(row: Row) -> str:
         digits = whole(row[time])
         return digits if ":" in digits or not digits else f"{digits[:-2] or 0}:{digits[-2:]}"
 
-    return Clock(lambda row: f"{whole(row[year])}-{whole(row[day]):0>3}", time_of)
+    return StampCells(lambda row: f"{whole(row[year])}-{whole(row[day]):0>3}", time_of)
 
 
 def _find(pattern: re.Pattern[str], titles: Row) -> tuple[int, re.Match[str]] | None:

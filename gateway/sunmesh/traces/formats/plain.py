@@ -10,14 +10,14 @@ from dataclasses import replace
 from itertools import pairwise
 
 from sunmesh.errors import InputError
-from sunmesh.traces import clocks
-from sunmesh.traces.clocks import Clock
-from sunmesh.traces.layout import Layout
-from sunmesh.traces.numbers import is_number
 from sunmesh.traces.quantities import measure
-from sunmesh.traces.stamps import is_date, is_time, split_stamp
-from sunmesh.traces.titles import Row, filled_rows, filled_width, folded, titled_columns
-from sunmesh.traces.zones import ZONE_NAMES, spelled_zone, standard_zone_of
+from sunmesh.traces.tables import stamp_cells
+from sunmesh.traces.tables.layout import Layout
+from sunmesh.traces.tables.numbers import is_number
+from sunmesh.traces.tables.stamp_cells import StampCells
+from sunmesh.traces.tables.titles import Row, filled_rows, filled_width, folded, titled_columns
+from sunmesh.traces.times.stamps import is_date, is_time, split_stamp
+from sunmesh.traces.times.zones import ZONE_NAMES, spelled_zone, standard_zone_of
 
 _TIME_TITLE = re.compile(
     r"(?<!up)time|dat[eau]|stamp|epoch|unix|zeit|fecha|hora|heure|tijd|^(?:ts?|utc|created at)$"
@@ -52,12 +52,12 @@ def _layout(head: Sequence[Row], above: Sequence[int], rows: Sequence[Row]) -> L
     padded = [[*row, *[""] * (len(titles) - len(row))] for row in rows]
     if any(map(is_number, titles)) or not _has_readings(rows):
         return None
-    for clock, indices in _clocks(titles, padded):
+    for stamp, indices in _stamp_candidates(titles, padded):
         # One stamp alone may be a date of export, above the titles.
-        if all(_is_stamped(clock, row) for row in padded[:2]) and not _is_stamped(clock, titles):
+        if all(_is_stamped(stamp, row) for row in padded[:2]) and not _is_stamped(stamp, titles):
             columns = titled_columns(titles, () if units is None else head[units])
             if columns := [column for column in columns if column.index not in indices]:
-                layout = Layout("csv", header, columns, clock)
+                layout = Layout("csv", header, columns, stamp)
                 return _as_titled(layout, " ".join(folded(titles[index]) for index in indices))
     return None
 
@@ -74,7 +74,9 @@ def _is_units(row: Row, above: Row) -> bool:
     return (under_stamps or any(map(measure, row))) and not any(map(is_number, row))
 
 
-def _clocks(titles: Row, rows: Sequence[Row]) -> Iterator[tuple[Clock, Sequence[int]]]:
+def _stamp_candidates(
+    titles: Row, rows: Sequence[Row]
+) -> Iterator[tuple[StampCells, Sequence[int]]]:
     """The ways in which these rows might be stamped, likeliest first, and the columns of each."""
     first = rows[0][: len(titles)]
     timely = [i for i, title in enumerate(titles) if _TIME_TITLE.search(folded(title))]
@@ -82,20 +84,20 @@ def _clocks(titles: Row, rows: Sequence[Row]) -> Iterator[tuple[Clock, Sequence[
     dates = [i for i in order if is_date(first[i]) and (i in timely or not is_number(first[i]))]
     for index in order:
         if any(split_stamp(row[index])[1] != "0:00" for row in rows):
-            yield clocks.whole_stamp(index), [index]
+            yield stamp_cells.whole_stamp(index), [index]
     for date in dates:
         for time in order:
             if time != date and (":" in first[time] or time in timely):
-                yield clocks.date_and_time(date, time), [date, time]
-    if calendar := clocks.titled_calendar(titles):
+                yield stamp_cells.date_and_time(date, time), [date, time]
+    if calendar := stamp_cells.titled_calendar(titles):
         yield calendar, []
     for index in timely:
-        if counter := clocks.counter(index, first[index]):
+        if counter := stamp_cells.counter(index, first[index]):
             yield counter, [index]
 
 
-def _is_stamped(clock: Clock, row: Row) -> bool:
-    return is_date(clock.date_of(row)) and is_time(clock.time_of(row))
+def _is_stamped(stamp: StampCells, row: Row) -> bool:
+    return is_date(stamp.date_of(row)) and is_time(stamp.time_of(row))
 
 
 def _as_titled(layout: Layout, title: str) -> Layout:

@@ -14,10 +14,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sunmesh.errors import InputError
-from sunmesh.traces.clocks import titled_calendar
-from sunmesh.traces.layout import Layout, place_in, zone_in
 from sunmesh.traces.quantities import measure
-from sunmesh.traces.titles import Column, Row, filled_rows, folded, titled_columns
+from sunmesh.traces.tables.layout import Layout, place_in, zone_in
+from sunmesh.traces.tables.stamp_cells import titled_calendar
+from sunmesh.traces.tables.titles import Column, Row, filled_rows, folded, titled_columns
 
 _KEYS = {"tz": "time zone", "timezone": "time zone", "lat": "latitude"}
 _KEYS |= dict.fromkeys(("lon", "long", "lng"), "longitude")
@@ -37,7 +37,7 @@ def recognise(head: Sequence[Row]) -> Layout | None:
 
 
 def _layout(titles: Row, header: int, metadata: dict[str, str], row: int, is_nsrdb: bool) -> Layout:
-    if not (clock := titled_calendar(titles)):
+    if not (stamp := titled_calendar(titles)):
         raise InputError(
             f"line {header + 1}: the titles of an NSRDB file must include "
             "Year, Month, Day and Hour; restore them, or download it again"
@@ -47,7 +47,7 @@ def _layout(titles: Row, header: int, metadata: dict[str, str], row: int, is_nsr
         "nsrdb" if is_nsrdb else "sam",
         header,
         [_with_unit(column, metadata) for column in titled_columns(titles)],
-        clock,
+        stamp,
         zone=zone_in(metadata.get("time zone", ""), "Time Zone", row),
         site_zone=None if local is None else zone_in(local, "Local Time Zone", row),
         stamped_at="sample",

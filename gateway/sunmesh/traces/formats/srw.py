@@ -12,13 +12,13 @@ Files disagree on what follows the elevation, so neither a zone nor a step is re
 import re
 from collections.abc import Sequence
 
-from sunmesh.traces.clocks import Clock
-from sunmesh.traces.days import COMMON_YEAR
-from sunmesh.traces.layout import Layout, place_in
-from sunmesh.traces.numbers import is_number, number, whole
 from sunmesh.traces.quantities import WIND
-from sunmesh.traces.stamps import is_date
-from sunmesh.traces.titles import Column, Row, filled_rows, filled_width, folded
+from sunmesh.traces.tables.layout import Layout, place_in
+from sunmesh.traces.tables.numbers import is_number, number, whole
+from sunmesh.traces.tables.stamp_cells import StampCells
+from sunmesh.traces.tables.titles import Column, Row, filled_rows, filled_width, folded
+from sunmesh.traces.times.dates import COMMON_YEAR
+from sunmesh.traces.times.stamps import is_date
 
 
 def recognise(head: Sequence[Row]) -> Layout | None:
@@ -46,6 +46,8 @@ def _layout(columns: Sequence[Column], header: int, above: Sequence[Row]) -> Lay
     site = next((row for row in above if filled_width(row) >= 7), [""] * 7)
     year = whole(site[4]) if re.fullmatch(r"(?:19|20)\d\d", whole(site[4])) else COMMON_YEAR
     # Each row with a number in it is data, and the order of the rows is their only stamp.
-    clock = Clock(lambda row: f"{year}-1-1" if any(map(is_number, row)) else "", lambda _: "0:00")
+    stamp = StampCells(
+        lambda row: f"{year}-1-1" if any(map(is_number, row)) else "", lambda _: "0:00"
+    )
     place = place_in(site[5], site[6])
-    return Layout("srw", header, columns, clock, stamped_at="none", place=place)
+    return Layout("srw", header, columns, stamp, stamped_at="none", place=place)

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from datetime import UTC
 from itertools import pairwise
 
-from sunmesh.traces.clocks import calendar
-from sunmesh.traces.layout import Layout, place_in
-from sunmesh.traces.titles import Column, Row, filled_rows, filled_width, folded
+from sunmesh.traces.tables.layout import Layout, place_in
+from sunmesh.traces.tables.stamp_cells import calendar
+from sunmesh.traces.tables.titles import Column, Row, filled_rows, filled_width, folded
 
 _FIELDS = 48
 _READINGS = (

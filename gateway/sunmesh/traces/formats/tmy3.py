@@ -11,9 +11,9 @@ Each month is from a year of its own. A row holds the hour that ends at its stam
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sunmesh.traces.clocks import date_and_time
-from sunmesh.traces.layout import Layout, place_in, zone_in
-from sunmesh.traces.titles import Row, positions, titled_columns
+from sunmesh.traces.tables.layout import Layout, place_in, zone_in
+from sunmesh.traces.tables.stamp_cells import date_and_time
+from sunmesh.traces.tables.titles import Row, positions, titled_columns
 
 _ZONE_FIELD = 3
 

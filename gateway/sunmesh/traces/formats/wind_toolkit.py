@@ -9,9 +9,9 @@
 from collections.abc import Sequence
 from datetime import timezone
 
-from sunmesh.traces.clocks import titled_calendar
-from sunmesh.traces.layout import Layout, place_in, zone_in
-from sunmesh.traces.titles import Row, folded, titled_columns
+from sunmesh.traces.tables.layout import Layout, place_in, zone_in
+from sunmesh.traces.tables.stamp_cells import titled_calendar
+from sunmesh.traces.tables.titles import Row, folded, titled_columns
 
 
 def recognise(head: Sequence[Row]) -> Layout | None:
@@ -22,12 +22,12 @@ def recognise(head: Sequence[Row]) -> Layout | None:
         return zone_in(cell, key, row) if any(map(str.isdigit, cell)) else None
 
     for index, row in enumerate(head):
-        if "siteid" in metadata and (clock := titled_calendar(row)):
+        if "siteid" in metadata and (stamp := titled_calendar(row)):
             return Layout(
                 "wtk",
                 index,
                 titled_columns(row),
-                clock,
+                stamp,
                 zone=zone("Data Timezone"),
                 site_zone=zone("Site Timezone"),
                 stamped_at="sample",

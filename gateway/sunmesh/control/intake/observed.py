@@ -1,0 +1,21 @@
+"""What is known of a node from its own messages, whatever the plan."""
+
+from typing import Literal, TypedDict
+
+NodeState = Literal["online", "offline", "waiting", "maintenance"]
+"""A node is `waiting` until its first report."""
+
+
+class Observed(TypedDict, total=False):
+    """The keys of `NodeStatus` that no plan can tell."""
+
+    state: NodeState
+    silent_s: float | None
+    unanswered: bool
+    battery_j: float | None
+    battery_mv: float | None
+    harvest_j: float | None
+    spending_j: float | None
+    plan: int | None
+    plan_sent: int | None
+    plan_running: int | None

@@ -1,0 +1,39 @@
+"""The measurements that are stored of a mote's messages. Each field is given its one type here."""
+
+from collections.abc import Iterator
+
+from sunmesh.control.effects import FieldValue, Now, Point, known_fields, nanoseconds
+from sunmesh.mqtt.messages import Readings, Report, Telemetry, encode
+
+
+def _measured_ns(report: Report, now: Now) -> int:
+    return nanoseconds(report.time) if report.time else now.wall_ns
+
+
+def telemetry_point(node: str, report: Telemetry, identity: str, now: Now) -> Point:
+    fields = known_fields(
+        boot=report.boot,
+        seq=report.seq,
+        uptime_s=report.uptime_s,
+        battery_j=report.battery_j,
+        harvested_j=report.harvested_j,
+        spent_j=report.spent_j,
+        upkeep_j=report.upkeep_j,
+        battery_mv=report.battery_mv,
+        plan=report.plan,
+        neighbors=None if report.neighbors is None else encode(report.neighbors).decode(),
+        reset_cause=None if report.reset_cause is None else str(report.reset_cause),
+    )
+    return Point("telemetry", {"node": node}, fields, _measured_ns(report, now), identity)
+
+
+def readings_points(node: str, report: Readings, identity: str, now: Now) -> Iterator[Point]:
+    """A point for each sensor. Its name is a tag, so that no name can clash with a field."""
+    time_ns = _measured_ns(report, now)
+    for sensor, value in report.values.items():
+        fields: dict[str, FieldValue] = {"boot": report.boot, "seq": report.seq}
+        if isinstance(value, str):
+            fields["text"] = value
+        elif value is not None:
+            fields["value"] = float(value)
+        yield Point("readings", {"node": node, "sensor": sensor}, fields, time_ns, identity)

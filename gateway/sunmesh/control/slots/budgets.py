@@ -1,0 +1,42 @@
+"""What each mote may spend in a live slot, under the site's policy."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from sunmesh.arrays import Floats
+from sunmesh.control.intake.mote import Mote
+from sunmesh.errors import SiteError
+from sunmesh.planning.policies import adaptive, scheme_lb
+from sunmesh.site.schema import LIVE_POLICIES, Site
+
+
+class Budgets(NamedTuple):
+    """Joules in a slot, for each node."""
+
+    estimates_j: Floats
+    wanted_j: Floats
+    budgets_j: Floats
+
+
+def check_runs_live(site: Site) -> None:
+    if site.policy.name not in LIVE_POLICIES:
+        mend = f"choose {' or '.join(LIVE_POLICIES)}"
+        raise SiteError(f"policy.name: {site.policy.name} runs only in a replay; {mend}")
+
+
+def budgets(site: Site, motes: Collection[Mote], slots_to_last: int) -> Budgets:
+    # The coming slot's harvest is not known here, so only the reported charge is counted on.
+    stored_j = np.array([m.latest.battery_j if m.latest and m.online else 0.0 for m in motes])
+    reserves_j = np.array([node.reserve_j for node in site.nodes.values()])
+    if site.policy.name == "adaptive":
+        coming_w = np.transpose([mote.coming_day_w() for mote in motes])
+        capacities_j = np.array([node.capacity_j for node in site.nodes.values()])
+        estimates_j = coming_w.mean(axis=0) * site.slot_s
+        wanted_j = adaptive.wanted_w(coming_w, stored_j, capacities_j, reserves_j) * site.slot_s
+    else:
+        estimates_j = np.array([mote.harvest.mean_w for mote in motes]) * site.slot_s
+        wanted_j = scheme_lb.wanted_j(estimates_j, site.policy.epsilon)
+    budgets_j = scheme_lb.budget_j(wanted_j, stored_j, reserves_j, slots_to_last)
+    return Budgets(estimates_j, wanted_j, budgets_j)

@@ -1,0 +1,139 @@
+"""Planning for real radios: links as the motes report them, measured upkeep, and windows."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cache
+
+import msgspec
+import numpy as np
+
+from sunmesh.control.intake.roster import Roster
+from sunmesh.control.slots.network_model import Extras
+from sunmesh.mqtt.messages import encode
+from sunmesh.planning.networks.network import Network
+from sunmesh.planning.networks.numbering import Routes
+from sunmesh.planning.networks.radio_costs import (
+    ASSUMED_QUALITY,
+    LEAST_QUALITY,
+    RadioNetwork,
+    radio_network,
+    slots_to_last,
+)
+from sunmesh.planning.networks.wake_schedule import WakeSchedule
+from sunmesh.planning.routing.program import Routing
+from sunmesh.site.radio_profile import radio_profile
+from sunmesh.site.schema import Site
+
+Link = tuple[str, str]
+
+_SLOTS_BETWEEN_REFITS = 90
+_NOTABLE_CHANGE = 0.05
+
+
+class RadioModel:
+    def __init__(self, site: Site, saved: Mapping[str, bytes]) -> None:
+        self._site, self._radio = site, radio_profile(site)
+        self.lease_slots = 12 * self._radio.report_slots
+        self.slots_to_last = slots_to_last(self._radio)
+        self._listed = (
+            None if site.links is None else {(min(link), max(link)) for link in site.links}
+        )
+        leaves = set(site.leaves)
+        self._mesh_motes = [
+            n for n, node in site.nodes.items() if not node.sink and n not in leaves
+        ]
+
+        self._schedule = WakeSchedule(self._radio.timetable.cells)
+        if "schedule" in saved:
+            stored = msgspec.json.decode(saved["schedule"], type=WakeSchedule)
+            self._schedule = stored if stored.cells == self._schedule.cells else self._schedule
+        for name in self._schedule.windows.keys() - site.nodes.keys():
+            self._schedule.release(name)
+
+        self._fitted: dict[Link, float] = {}
+        self._online: frozenset[str] | None = None
+        self._routes: Routes = {}
+        self._slots_since_fit = 0
+
+    def network(self, roster: Roster, online: frozenset[str]) -> Network:
+        qualities = self._qualities(roster, online)
+        self._slots_since_fit += 1
+        if online != self._online or self._is_outdated(qualities):
+            in_use = {(node, hop) for node in self._routes for hop in self._next_hops(node)}
+            self._network: RadioNetwork = radio_network(self._site, self._radio, qualities, in_use)
+            self._expected_upkeep_j = self._network.upkeep_j.tolist()
+            self._depths = _depths(self._site.sinks, qualities)
+            self._fitted, self._online, self._slots_since_fit = qualities, online, 0
+        reports = (mote.latest for mote in roster.motes.values())
+        upkeep_j = [
+            (r and r.upkeep_j) or j for r, j in zip(reports, self._expected_upkeep_j, strict=True)
+        ]
+        self._network = replace(self._network, upkeep_j=np.array(upkeep_j, float))
+        return self._network
+
+    def extras(self, roster: Roster, routing: Routing, routes: Routes, plan: int) -> Extras:
+        network, self._routes = self._network, routes
+        loads, frames = (values.tolist() for values in network.per_sender(routing))
+        spending_j, index = network.spending_j(routing).tolist(), network.numbering.index
+        motes = self._mesh_motes
+        reports = {name: report for name in motes if (report := roster.motes[name].latest)}
+        changed = self._schedule.update(
+            plan,
+            {name: frames[index[name]] for name in reports},
+            self._depths,
+            {name: report.plan or 0 for name, report in reports.items()},
+        )
+
+        @cache
+        def rank(node: str) -> int:
+            return 1 + max(map(rank, self._next_hops(node)), default=-1)
+
+        keys = {
+            name: {
+                "window": self._schedule.windows.get(name),
+                "rank": rank(name),
+                "load": loads[index[name]],
+                "spend_j": spending_j[index[name]],
+            }
+            for name in motes
+        }
+        return Extras(keys, {"schedule": encode(self._schedule)} if changed else {})
+
+    def _next_hops(self, node: str) -> list[str]:
+        return [hop for shares in self._routes.get(node, {}).values() for hop in shares]
+
+    def _qualities(self, roster: Roster, online: frozenset[str]) -> dict[Link, float]:
+        qualities = roster.link_qualities()
+        if self._listed is not None:
+            qualities = {link: qualities.get(link, ASSUMED_QUALITY) for link in self._listed}
+        up = roster.reachable(online)
+        return {
+            link: quality
+            for link, quality in qualities.items()
+            if quality >= LEAST_QUALITY and link[0] in up and link[1] in up
+        }
+
+    def _is_outdated(self, qualities: Mapping[Link, float]) -> bool:
+        """A new program is solved from nothing and may move routes, so small news waits."""
+        fitted = self._fitted
+        for one, other in fitted.keys() - qualities.keys():
+            if other in self._next_hops(one) or one in self._next_hops(other):
+                return True
+        new = qualities.keys() - fitted.keys()
+        if any(end not in self._depths for link in new for end in link):
+            return True
+        return self._slots_since_fit >= _SLOTS_BETWEEN_REFITS and any(
+            abs(quality - fitted.get(link, 0)) > _NOTABLE_CHANGE
+            for link, quality in qualities.items()
+        )
+
+
+def _depths(sinks: Iterable[str], links: Iterable[Link]) -> dict[str, int]:
+    """The fewest hops from each node that has a path to a sink."""
+    depths, links = dict.fromkeys(sinks, 0), [*links]
+    links += [(other, one) for one, other in links]
+    while fresh := {
+        far: depths[near] + 1 for near, far in links if near in depths and far not in depths
+    }:
+        depths |= fresh
+    return depths

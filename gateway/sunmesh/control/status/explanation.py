@@ -1,0 +1,131 @@
+"""Why a node gets what it gets, in sentences."""
+
+from collections.abc import Iterator
+
+from sunmesh.control.status.site_status import LOW_ENDURANCE_S, NodeStatus, SiteStatus
+from sunmesh.planning.networks.resources import Limit
+from sunmesh.wording import amount, duration
+
+_TRICKLE = 1e-3  # Of a load: less is not worth a word.
+_SHORT = 0.99  # Of what the policy wants: a budget below this is held down by the battery.
+_NO_REPLY = (
+    "Its link is weak in that direction, or a modem is too slow for it. Check its antenna, run "
+    "`sunmesh doctor`, and flash it again if its firmware is older than the gateway."
+)
+
+
+def limit_name(limit: Limit, own: str | None = None) -> str:
+    """Such as "the energy of elm", or for the node `own` itself, "its own energy"."""
+    thing = {
+        "energy": "energy",
+        "duty": "duty cycle",
+        "burst": "sending window",
+        "air": "shared air",
+        "max_rate": "max_rate",
+    }[limit.resource]
+    if limit.node is None:
+        return f"the {thing}"
+    return f"its own {thing}" if limit.node == own else f"the {thing} of {limit.node}"
+
+
+def data(rate: float, status: SiteStatus) -> str:
+    """Such as "1 reading" or "2.5 units of data"."""
+    plural = "" if amount(rate) == "1" else "s"
+    unit = f"reading{plural}" if status.unit == "readings" else f"unit{plural} of data"
+    return f"{amount(rate)} {unit}"
+
+
+def explain(status: SiteStatus, node_id: str) -> list[str]:
+    """Raises KeyError for a node that the site does not have."""
+    nodes = {node.id: node for node in status.nodes}
+    node = nodes[node_id]
+    if node.unanswered and node.state != "maintenance":
+        return [f"{node.id} hears beacons and is heard, but no reply reaches it.", _NO_REPLY]
+    if node.state != "online":
+        return [_absence(node)]
+    return [
+        *_energy(status, node),
+        *_traffic(status, node),
+        *_limit(status, node, nodes),
+        *_gain(node),
+    ]
+
+
+def _absence(node: NodeStatus) -> str:
+    if node.state == "waiting":
+        return f"{node.id} has not reported yet, so nothing is planned for it."
+    if node.state == "maintenance":
+        return f"{node.id} is out for maintenance, so it is routed around."
+    if node.role == "sink":
+        return f"{node.id} is offline: its bridge is away, or its modem does not answer."
+    last = "" if node.battery_j is None else f" It last had {amount(node.battery_j)} J."
+    return f"{node.id} has fallen silent, so it is routed around.{last}"
+
+
+def _energy(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
+    if node.estimate_j is None or node.budget_j is None:
+        yield f"{node.id} is on mains, so energy does not limit it."
+        return
+    when = "in the last week or so" if status.policy == "adaptive" else "on average"
+    yield f"{node.id} has harvested {amount(node.estimate_j)} J a slot {when}."
+    budget = f"{amount(node.budget_j)} J a slot"
+    if _is_short(node):
+        yield f"Its battery is near its reserve, which cuts its budget to {budget}."
+    elif status.policy == "adaptive":
+        battery = (
+            "is full enough for" if node.budget_j >= node.estimate_j else "is to fill, so it gets"
+        )
+        yield f"Its battery {battery} a budget of {budget}."
+    else:
+        yield f"Its budget is that estimate, {budget}."
+    if node.planned_j and node.planned_j > node.budget_j / _SHORT:
+        yield f"That does not cover its upkeep of {amount(node.planned_j)} J."
+    elif node.budget_j:
+        yield f"The plan uses {(node.planned_j or 0) / node.budget_j:.0%} of it."
+    if node.endurance_s and node.endurance_s < LOW_ENDURANCE_S:
+        yield f"With no harvest it would reach its reserve in {duration(node.endurance_s)}."
+
+
+def _is_short(node: NodeStatus) -> bool:
+    return (node.budget_j or 0) < _SHORT * (node.wanted_j or 0)
+
+
+def _traffic(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
+    if node.role == "sink" and not node.load:
+        received = sum(link.amount for link in status.links if link.receiver == node.id)
+        yield f"It receives {data(received, status)} a slot."
+    elif node.load:
+        least = _TRICKLE * node.load
+        own = (link for link in status.links if link.sender == node.id)
+        hops = dict.fromkeys(link.receiver for link in own if link.amount > least)
+        relayed = node.load - node.rate
+        relays = f" and relays {amount(relayed)}" if relayed > least else ""
+        yield f"It makes {data(node.rate, status)} a slot{relays}, sent to {', '.join(hops)}."
+    else:
+        yield "It is planned to send nothing."
+
+
+def _limit(status: SiteStatus, node: NodeStatus, nodes: dict[str, NodeStatus]) -> Iterator[str]:
+    weights = [flow.weight for flow in status.flows if flow.source == node.id]
+    if not weights:
+        return
+    if (limit := node.limited_by) is not None:
+        cause = ""
+        if limit.resource == "energy" and limit.node not in (None, node.id):
+            relay = nodes[limit.node or ""]
+            cause = ", whose battery is near its reserve" if _is_short(relay) else ""
+        yield f"What limits it is {limit_name(limit, node.id)}{cause}."
+    elif not any(weights):
+        yield "Its flow has a weight of 0."
+    elif not node.load:
+        yield "No path of working links and online nodes leads to its destination."
+    else:
+        yield "The solvers failed in this slot, and the plan that stood in gives no reasons."
+
+
+def _gain(node: NodeStatus) -> Iterator[str]:
+    if node.price_per_j:
+        gain = amount(node.price_per_j)
+        yield f"One more joule here would gain the network {gain} in utility, at the margin."
+    elif node.price_per_j is not None:
+        yield "One more joule here would gain the network nothing."

@@ -1,0 +1,73 @@
+"""The paper's network: e joules send μ(e) = ln(1 + gain · e), and listening is free."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sunmesh.arrays import Floats, Indices
+from sunmesh.planning.networks.numbering import Numbering
+from sunmesh.planning.networks.resources import Limit
+from sunmesh.planning.routing.program import Program, Routing
+from sunmesh.site.schema import Site
+
+_MAINS_ENERGY = 1e-3  # Nearly free, yet above 0 so that no path wanders among mains nodes.
+
+
+@dataclass(frozen=True)
+class LogRateNetwork:
+    """Its rows are one for each node, and then one for each flow that has a `max_rate`."""
+
+    numbering: Numbering
+    program: Program
+    gain: float
+    leaves: Indices
+    leaf_costs_j: Floats
+
+    @property
+    def rows(self) -> list[Limit]:
+        return self.numbering.rows(["energy"])
+
+    def limits(self, budgets_j: Floats) -> Floats:
+        """The rows' limits, for budgets of shape (nodes,) or (slots, nodes)."""
+        sendable = np.log1p(self.gain * budgets_j)
+        if len(self.leaves):  # Their rates are readings, at a fixed price each.
+            upkeep_j, reading_j = self.leaf_costs_j
+            sendable[..., self.leaves] = (
+                np.maximum(budgets_j[..., self.leaves] - upkeep_j, 0) / reading_j
+            )
+        sendable[..., self.numbering.mains] = np.inf
+        return self.numbering.with_rate_limits(sendable)
+
+    def limits_per_j(self, budgets_j: Floats) -> Floats:
+        slopes = self.gain / (1 + self.gain * budgets_j)
+        if len(self.leaves):
+            slopes[self.leaves] = 1 / self.leaf_costs_j[1]
+        return slopes
+
+    def spending_j(self, routing: Routing) -> Floats:
+        """μ⁻¹ of what each sends. Nothing is known of a node on mains."""
+        sent = routing.loads(self.program)[: self.program.node_count]
+        spending_j = (
+            np.expm1(np.where(self.numbering.mains | self.numbering.is_leaf, 0, sent)) / self.gain
+        )
+        if len(self.leaves):
+            upkeep_j, reading_j = self.leaf_costs_j
+            spending_j[self.leaves] = upkeep_j + reading_j * sent[self.leaves]
+        return spending_j
+
+
+def log_rate_network(site: Site, links: Iterable[tuple[str, str]]) -> LogRateNetwork:
+    numbering = Numbering(site, links)
+    nodes, count = len(numbering.ids), len(numbering.tails)
+    sending = sparse.csc_array(
+        (np.ones(count), (numbering.tails, np.arange(count))), (nodes, count)
+    )
+    making = sparse.csc_array((nodes, len(site.flows)))
+    energy = np.where(numbering.mains[numbering.tails], _MAINS_ENERGY, 1.0)
+    costs_j = np.transpose([(site.nodes[n].upkeep_j, site.nodes[n].reading_j) for n in site.leaves])
+    program = numbering.program(sending, making, energy)
+    return LogRateNetwork(
+        numbering, program, site.rate.gain, np.flatnonzero(numbering.is_leaf), costs_j
+    )

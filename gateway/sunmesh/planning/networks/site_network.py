@@ -1,0 +1,22 @@
+"""The network of a site as its file alone describes it, for when there are no motes to report."""
+
+from sunmesh.errors import SiteError
+from sunmesh.planning.networks.log_rate import log_rate_network
+from sunmesh.planning.networks.network import Network
+from sunmesh.planning.networks.radio_costs import ASSUMED_QUALITY, LEAST_QUALITY, radio_network
+from sunmesh.site.geometry import radio_paths
+from sunmesh.site.radio_profile import radio_profile
+from sunmesh.site.schema import Site
+
+
+def site_network(site: Site) -> Network:
+    if site.radio:
+        qualities = {
+            (path.one, path.other): quality
+            for path in radio_paths(site)
+            if (quality := ASSUMED_QUALITY * path.reception) >= LEAST_QUALITY
+        }
+        return radio_network(site, radio_profile(site), qualities)
+    if site.links is None and len(site.leaves) + len(site.sinks) < len(site.nodes):
+        raise SiteError('links: only live motes can report them; list links = [["gw", "a"], …]')
+    return log_rate_network(site, site.links or ())

@@ -1,0 +1,33 @@
+"""The check that every routing passes before it leaves, whichever router made it."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from sunmesh.arrays import Floats
+from sunmesh.planning.routing.program import Program, Routing, RoutingError
+
+_ROUNDING = 1e-10
+
+
+def check_feasible(program: Program, limits: Floats, routing: Routing) -> None:
+    """Raise `RoutingError` unless motes could carry out this routing as it stands."""
+    numbers = np.concatenate((routing.rates, routing.amounts))
+    if not np.all(np.isfinite(numbers) & (numbers >= 0)):
+        raise RoutingError("the routing holds a negative or endless amount")
+    if np.any(routing.loads(program) > limits):
+        raise RoutingError("the routing exceeds a limit")
+
+    size, offset = program.ends.size, routing.destinations * program.node_count
+    senders = offset + program.tails[routing.links]
+    receivers = offset + program.heads[routing.links]
+    makers = program.destinations * program.node_count + program.sources
+    sent = np.bincount(senders, routing.amounts, size)
+    due = np.bincount(receivers, routing.amounts, size) + np.bincount(makers, routing.rates, size)
+    due[program.ends.ravel()] = 0
+    if np.any(np.abs(sent - due) > _ROUNDING * due):
+        raise RoutingError("the routing does not conserve data")
+
+    hops = sparse.csr_array((np.ones(len(senders)), (senders, receivers)), (size, size))
+    if connected_components(hops, connection="strong", return_labels=False) < size:
+        raise RoutingError("the routing has a loop")

@@ -1,0 +1,65 @@
+"""Sensitivity analysis: one slot's optimum, extended to the slots that follow, many at a time.
+
+While the same rows bind and the same paths carry data, the optimal path amounts are nearly linear
+in the limits, and the optimal prices nearly keep their proportions. So one solve gives a candidate
+routing and a bound for any later slot, at the cost of a few matrix products. Nothing rests on
+"nearly": the candidate is scaled until it is feasible, and counts only if it meets the bound.
+"""
+
+import numpy as np
+
+from sunmesh.arrays import Floats
+from sunmesh.planning.routing.certificate import gap
+from sunmesh.planning.routing.program import MARGIN, Program
+from sunmesh.planning.routing.warm.column_generation import Solved
+from sunmesh.planning.routing.warm.interior_point import dense_if_small
+
+_ACCEPTED_GAP = 0.95  # The rest of the tolerance is left for the least-energy stage to round.
+
+
+class Sensitivity:
+    def __init__(self, program: Program, limits: Floats, solved: Solved) -> None:
+        self._weights, self._solved = program.weights, solved
+        self._spent = np.flatnonzero(limits == 0)
+        self._priced = np.flatnonzero(solved.asked)
+        self._worth = self._worth_of(limits)
+        self._row_limits = limits[solved.rows]
+
+        pool = solved.pool
+        self._touched = np.flatnonzero(np.bincount(pool.cost.indices, minlength=len(limits)))
+        self._cost = dense_if_small(pool.cost[self._touched]).T
+        self._first_paths = np.flatnonzero(np.diff(pool.flows, prepend=-1))
+
+    def certified_rates(self, limits: Floats) -> Floats:
+        """Slots × flows, for as many of the leading slots as can be certified."""
+        with np.errstate(all="ignore"):  # A slot that comes out as NaN is simply not certified.
+            worth = self._worth_of(limits)
+            rates = self._feasible_rates(limits, worth)
+            good = gap(np.log1p(rates) @ self._weights, self._solved.bound(worth)) <= _ACCEPTED_GAP
+        # Rows that were spent had an endless price, which is free only while they stay spent.
+        good &= ~limits[:, self._spent].any(axis=1)
+        return rates if good.all() else rates[: good.argmin()]
+
+    def proof(self, limits: Floats) -> tuple[Floats, float]:
+        """The prices of one slot, and the bound that they give."""
+        worth, bound = self._worth_of(limits[None]), self._solved.bound
+        return self._solved.prices * bound.best_multiple(worth)[0], float(bound(worth)[0])
+
+    def _worth_of(self, limits: Floats) -> Floats:
+        return limits[..., self._priced] @ self._solved.asked[self._priced]
+
+    def _feasible_rates(self, limits: Floats, worth: Floats) -> Floats:
+        solved, pool = self._solved, self._solved.pool
+        rates = np.zeros((len(limits), len(self._weights)))
+        if not len(pool.flows):
+            return rates
+        # What all limits do together is followed exactly, and only the rest by the linear response.
+        growth = (worth / self._worth)[:, None]
+        amounts = (limits[:, solved.rows] - growth * self._row_limits) @ solved.response
+        amounts += growth * pool.amounts
+        np.maximum(amounts, 0, out=amounts)
+        fullest = np.fmax.reduce(amounts @ self._cost / limits[:, self._touched], axis=1)
+        scale = np.where(fullest > 0, (1 - MARGIN) / fullest, 0)[:, None]
+        served = pool.flows[self._first_paths]
+        rates[:, served] = np.add.reduceat(amounts, self._first_paths, axis=1) * scale
+        return rates
