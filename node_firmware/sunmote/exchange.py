@@ -23,7 +23,8 @@ def offer(
     Listening ends with the reply, so to wait long for it costs nothing unless it is lost.
     """
     table, latencies, sent = link.timetable, link.latencies, {}
-    latency_ms, again = latencies.of(to, misses), misses > 0 and kind != frames.DOWN
+    latency_ms = latencies.of(to, 0 if kind == frames.UP else misses)  # A window forgives no guess.
+    again = misses > 0 and kind != frames.DOWN
     at_ms -= latency_ms
     for index, body in enumerate(bodies):
         number = len(bodies) - 1 - index

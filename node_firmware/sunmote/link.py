@@ -106,8 +106,10 @@ class Link:
         frame = frames.sign(self._key, slot, head + body, answers)
         wait_ms = local_ms - self.read_clock()  # Signing took time.
         self.last_send_at_ms = at_ms - min(wait_ms, 0)
+        ends_ms = self.now_ms + max(wait_ms, 0) + airtime_ms
         yield SEND, max(wait_ms, 0), frame
-        self.duty.left_ms(self.read_clock())
+        self.latencies.own_ms = max(self.read_clock() - ends_ms, 0)
+        self.duty.left_ms(self.now_ms)
         self.duty.spend(airtime_ms)
         self.count_sending(airtime_ms)
         return frame[-4:]

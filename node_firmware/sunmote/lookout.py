@@ -16,6 +16,7 @@ _EAGER_SLOTS = const(20)
 _SEARCH_PERIOD_SLOTS = const(60)  # A mote with no allowance left listens once in so many.
 _CURIOUS_SLOTS = const(32)
 _WELCOMING_SLOTS = const(10)
+_STRANGERS_EVERY_SLOTS = const(4)
 _WIDEST_GUARDS = const(10)
 
 
@@ -37,6 +38,9 @@ class Lookout:
 
     def is_calm(self, slot: int) -> bool:
         return slot > max(self._curious_until, self._eager_until)
+
+    def expects_strangers(self, slot: int) -> bool:
+        return slot < self._eager_until or slot % _STRANGERS_EVERY_SLOTS == 0
 
     def is_welcoming(self, slot: int) -> bool:
         """Whether it listens at every door, so that each newcomer can knock at its own."""

@@ -121,6 +121,7 @@ class Mote(Node):
 
     def _doors(self, slot: int) -> "Steps[None]":
         link, table, uplink = self.link, self._table, self._uplink
+        strangers_ms = link.latencies.strangers_late_ms() * self._lookout.expects_strangers(slot)
         for round_ in range(DOOR_ROUNDS):
             # Visits elsewhere win over this mote's own door, if the two fall together.
             doors = range(table.places) if self._lookout.is_welcoming(slot) else (link.address,)
@@ -135,7 +136,10 @@ class Mote(Node):
             for at_ms in sorted(agenda):
                 if self._sampler.is_due_before(at_ms):
                     yield from self._sampler.run_until(at_ms)
-                yield from agenda[at_ms] or self._relay.listen(at_ms, table.wide_guard_ms, slot)
+                late_ms = 0 if agenda.get(at_ms + table.door_length_ms) else strangers_ms
+                yield from agenda[at_ms] or self._relay.listen(
+                    at_ms, table.wide_guard_ms, slot, late_ms
+                )
 
     def _windows(self, slot: int) -> "Steps[None]":
         table, uplink = self._table, self._uplink

@@ -24,8 +24,8 @@ class Timetable:
         self.wide_guard_ms = 3 * self.guard_ms  # For nodes that have not just spoken.
         self.cell_ms = airtime_ms[frames.MAX_BYTES] + gap_ms
         self._beacon_ms = airtime_ms[frames.BEACON_BYTES] + 2 * self.wide_guard_ms
-        self._door_ms = self.cell_ms + airtime_ms[frames.REPLY_BYTES] + 2 * self.wide_guard_ms
-        per_place_ms = self._beacon_ms + DOOR_ROUNDS * self._door_ms
+        self.door_length_ms = self.cell_ms + airtime_ms[frames.REPLY_BYTES] + 2 * self.wide_guard_ms
+        per_place_ms = self._beacon_ms + DOOR_ROUNDS * self.door_length_ms
         self.places = min(slot_ms * 2 // 5 // per_place_ms, _MOST_PLACES)
         self.beacons_ms = self.places * self._beacon_ms
         self.windows_ms = self.places * per_place_ms + self.wide_guard_ms
@@ -40,7 +40,9 @@ class Timetable:
 
     def door_ms(self, address: int, slot: int, round_: int) -> int:
         door = round_ * self.places + self.place(address, slot)
-        return slot * self.slot_ms + self.beacons_ms + door * self._door_ms + self.wide_guard_ms
+        return (
+            slot * self.slot_ms + self.beacons_ms + door * self.door_length_ms + self.wide_guard_ms
+        )
 
     def window_ms(self, cell: int, slot: int) -> int:
         return slot * self.slot_ms + self.windows_ms + cell * self.cell_ms

@@ -102,8 +102,7 @@ class Uplink:
         bodies = [head + b"".join(batch) for batch in batches]
 
         before_uj = link.spent_uj
-        misses = min(hop.misses, 1)  # With the right time, even a guessed latency finds a door.
-        sent, reply = yield from exchange.offer(link, at_ms, kind, hop.address, misses, bodies)
+        sent, reply = yield from exchange.offer(link, at_ms, kind, hop.address, hop.misses, bodies)
         if readings:
             self._energy.spend_on_radio((link.spent_uj - before_uj) * len(readings) // len(batches))
         if reply and self._neighbors.sender_of(reply, slot):

@@ -1,4 +1,4 @@
-"""A relay with every table full, and a mote behind it, slot after slot on air that loses nothing."""
+"""A relay with every table full, and a mote behind it, slot after slot, on air without loss."""
 
 from pathlib import Path
 from statistics import mean

@@ -13,10 +13,10 @@ from tests.board.rig import guide
 from tests.board.rig.bench import Rig
 from tests.board.rig.i2c_chips import Ina219, Ina226, Max17048
 from tests.board.rig.program import Program
+from tests.released import FIRST_RELEASE
 from tests.samples import ROOT, SUNMESH
 
 long = pytest.mark.long
-RELEASE = "9b30e33"
 GRACE_S = 4
 WATCHDOG_S = 8
 SECTOR_BYTES = 4096
@@ -77,8 +77,8 @@ def released(tmp_path_factory, micropython):
     with closing(Rig(tmp_path_factory.mktemp("released"), micropython)) as rig:
         guide.describe_site(rig, rig.sink(), "rylr998", slot_s=15)
         pico = rig.pico("hedge")
-        rig.sunmesh("node", "add", "site.toml", "hedge", release=RELEASE)
-        rig.sunmesh(*flashing(pico, "--sensors", "sensors.py"), release=RELEASE)
+        rig.sunmesh("node", "add", "site.toml", "hedge", release=FIRST_RELEASE)
+        rig.sunmesh(*flashing(pico, "--sensors", "sensors.py"), release=FIRST_RELEASE)
         files = pico.flash.files()
         return SimpleNamespace(image=pico.flash.image, files=files, state=rig.folder / "state")
 

@@ -8,6 +8,7 @@ import pytest
 
 from tests.board.rig import guide
 from tests.board.rig.program import Program
+from tests.released import FIRST_RELEASE
 
 
 def python(rig, code):
@@ -82,7 +83,7 @@ def test_a_second_command_talks_to_the_running_gateway(rig):
 def test_a_past_release_flashes_its_own_firmware(rig):
     sink, pico = rig.sink(), rig.pico("hedge")
     guide.describe_site(rig, sink)
-    guide.add_mote(rig, pico, release="9b30e33")
+    guide.add_mote(rig, pico, release=FIRST_RELEASE)
     assert {"settings.json", "sunmote/mote.py"} < pico.flash.files().keys()
     rig.run(10)
     # That release opens its UART before the first sleep has moved the clock.

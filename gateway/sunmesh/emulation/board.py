@@ -62,6 +62,7 @@ class Board(Station):
         super().__init__(air, name, timing)
         self.node, self._radio, self._settings, self._on_reading = node, radio, settings, on_reading
         self.flash = Flash()
+        self.firmware: Callable[..., Mote] = Mote
         self.mote: Mote | None = None
         self.is_broken = False
         self.gauge_error = 0.0
@@ -120,7 +121,7 @@ class Board(Station):
         self.battery_j = max(self.battery_j - _BOOT_J, 0)
         self.spent_j += _BOOT_J
         self.set_clock(1 + self.drift, ticks=self._rng.randrange(TICKS_MASK))
-        self.mote = Mote(self._settings, self, self.flash, self, self._sensors, cause)
+        self.mote = self.firmware(self._settings, self, self.flash, self, self._sensors, cause)
         self.start(self.mote.run())
 
     def power_off(self) -> None:

@@ -2,7 +2,6 @@
 
 import json
 import signal
-import subprocess
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -16,12 +15,12 @@ from sunmesh.storage.database import open_to_read
 from sunmesh.storage.journal import FILE_NAME
 from tests.board.rig.air import Air
 from tests.board.rig.cables import Adapter, Ftdi
-from tests.board.rig.cache import cached
 from tests.board.rig.i2c_chips import Ina226
 from tests.board.rig.micropython import MicroPython
 from tests.board.rig.pico import Pico
 from tests.board.rig.program import UNIX_AT_ZERO_S, Program
 from tests.board.rig.world import World
+from tests.released import checked_out
 from tests.samples import ROOT, SUNMESH
 
 _FIRST_XBEE_SERIAL = 0x0013A200_00000001
@@ -127,7 +126,7 @@ class Rig:
 
     def start(self, *arguments, release: str | None = None) -> Program:
         """The `sunmesh` command, of this checkout or of a commit, in the rig's folder."""
-        source = _checked_out(release) if release else ROOT
+        source = checked_out(release) if release else ROOT
         python_path = source / "gateway", source / "node_firmware"
         self.programs.append(Program(self.world, (SUNMESH, *arguments), self.folder, python_path))
         return self.programs[-1]
@@ -171,12 +170,3 @@ class Rig:
 
     def readings(self, node: str) -> list[dict]:
         return [point for point in self.points("readings") if point["node"] == node]
-
-
-def _checked_out(commit: str) -> Path:
-    def unpack(folder: Path) -> None:
-        command = ["git", "-C", ROOT, "archive", commit, "gateway", "node_firmware"]
-        archive = subprocess.check_output(command)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-
-    return cached(f"release-{commit}", unpack)
