@@ -14,6 +14,10 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def share(part: float, whole: float) -> str:
+    return f"{part / whole:.1%}" if whole else "none"
+
+
 def duration(seconds: float) -> str:
     """In the largest unit that fits whole or at least twice, to one decimal."""
     unit, size_s = next(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sunmesh.cli.default_site import DEFAULT, site_and
-from sunmesh.cli.output import JsonOption, print_json
+from sunmesh.cli.output import JsonOption, print_result
 
 SiteAndFile = Annotated[
     list[str], typer.Argument(metavar="[SITE] FILE", help=f"SITE: {DEFAULT}", show_default=False)
@@ -21,10 +21,8 @@ def backup(words: SiteAndFile, as_json: JsonOption = False) -> None:
     site_file, (name,) = site_and(words, "FILE")
     manifest = write_backup(load_site(site_file), site_file, path := Path(name))
     size = path.stat().st_size
-    if as_json:
-        print_json({"path": str(path), "bytes": size, "files": manifest.files})
-    else:
-        print(f"Wrote {path}, {size / 1e6:,.1f} MB. It holds the site's keys: keep it private.")
+    text = f"Wrote {path}, {size / 1e6:,.1f} MB. It holds the site's keys: keep it private."
+    print_result({"path": str(path), "bytes": size, "files": manifest.files}, text, as_json)
 
 
 def restore(words: SiteAndFile, as_json: JsonOption = False) -> None:
@@ -35,10 +33,7 @@ def restore(words: SiteAndFile, as_json: JsonOption = False) -> None:
     site_file, (name,) = site_and(words, "FILE")
     done = restoring.restore(load_site(site_file), Path(name))
     made, aside = done.manifest.made, done.set_aside
-    if as_json:
-        keys = {"made": made.isoformat(), "files": done.manifest.files}
-        print_json(keys | {"set_aside": aside and str(aside)})
-        return
-    print(f"Restored the state of {made.astimezone():%Y-%m-%d %H:%M}.")
-    if aside:
-        print(f"What stood there before is in {aside}.")
+    text = f"Restored the state of {made.astimezone():%Y-%m-%d %H:%M}."
+    text += f"\nWhat stood there before is in {aside}." if aside else ""
+    keys = {"made": made.isoformat(), "files": done.manifest.files}
+    print_result(keys | {"set_aside": aside and str(aside)}, text, as_json)

@@ -6,13 +6,15 @@ from typing import Annotated, get_args
 import typer
 
 from sunmesh.cli import output, study
-from sunmesh.cli.trace import read_weather
+from sunmesh.cli.trace_options import TraceFiles, TraceOptions, with_trace_options
 from sunmesh.errors import InputError, suggest
 
 
+@with_trace_options
 def compare(
     site_file: output.SiteArgument,
-    trace_files: output.TraceOption,
+    trace_files: TraceFiles,
+    trace_options: TraceOptions,
     policy: Annotated[
         list[str] | None,
         typer.Option(
@@ -21,12 +23,6 @@ def compare(
     ] = None,
     slots: study.SlotsOption = None,
     solver: study.RouterOption = "warm",
-    column: output.ColumnOption = None,
-    start: output.FromOption = None,
-    end: output.ToOption = None,
-    date_order: output.DateOrderOption = None,
-    zone: output.ZoneOption = None,
-    utc: output.UtcOption = False,
     out: study.OutOption = None,
     dask: study.DaskOption = None,
     as_json: output.JsonOption = False,
@@ -40,7 +36,7 @@ def compare(
     from sunmesh.site.loading import about, load_site
 
     names, site = _chosen(policy or []), load_site(site_file)
-    trace = read_weather(trace_files, column, start, end, date_order, zone, utc)
+    trace = trace_options.read(trace_files)
     with about(site_file), study.writing_into(out), open_sweep(dask) as mapper:
         setting, runs = setting_of(site, trace, slots, solver), []
         left_out = ("dualnet", "esa") if unsuited(setting) else ()

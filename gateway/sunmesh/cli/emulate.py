@@ -7,47 +7,29 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sunmesh.cli.output import (
-    ColumnOption,
-    DateOrderOption,
-    FromOption,
-    JsonOption,
-    SiteArgument,
-    SolverName,
-    ToOption,
-    TraceOption,
-    UtcOption,
-    ZoneOption,
-    print_facts,
-    print_json,
-    print_table,
-    progress,
-)
-from sunmesh.cli.trace import read_weather
+from sunmesh.cli import output, study
+from sunmesh.cli.output import print_facts, print_json, print_table, progress
+from sunmesh.cli.trace_options import TraceFiles, TraceOptions, with_trace_options
 from sunmesh.errors import InputError
-from sunmesh.wording import counted
+from sunmesh.wording import counted, share
 
 if TYPE_CHECKING:
     from sunmesh.emulation.emulate import EmulationResult
 
 
+@with_trace_options
 def emulate(
-    site_file: SiteArgument,
-    trace_files: TraceOption,
+    site_file: output.SiteArgument,
+    trace_files: TraceFiles,
+    trace_options: TraceOptions,
     days: Annotated[float, typer.Option(metavar="N", help="How many days to run.")],
     loss: Annotated[float, typer.Option(metavar="P", help="The share of frames lost.")] = 0.0,
     seed: Annotated[int, typer.Option(metavar="S", help="For losses, clocks and keys.")] = 0,
     skip_days: Annotated[
         float, typer.Option(metavar="N", help="Start this many days into the trace.")
     ] = 0.0,
-    solver: Annotated[SolverName, typer.Option(help="Which router solves the slots.")] = "warm",
-    column: ColumnOption = None,
-    start: FromOption = None,
-    end: ToOption = None,
-    date_order: DateOrderOption = None,
-    zone: ZoneOption = None,
-    utc: UtcOption = False,
-    as_json: JsonOption = False,
+    solver: study.RouterOption = "warm",
+    as_json: output.JsonOption = False,
 ) -> None:
     """Run the real firmware and controller in virtual time, over a virtual air."""
     from sunmesh.emulation.emulate import Emulation, InProcess
@@ -61,7 +43,7 @@ def emulate(
         if not 0 <= value <= limit:
             raise InputError(f"{option}: {value:g} is not allowed; write {mend}")
     site = load_site(site_file)
-    trace = read_weather(trace_files, column, start, end, date_order, zone, utc)
+    trace = trace_options.read(trace_files)
     with about(site_file):
         emulation = Emulation(site, trace, InProcess(site, solver), skip_days, loss, seed)
     slots = emulation.slots_in(days)
@@ -78,9 +60,6 @@ def emulate(
 
 
 def print_summary(result: EmulationResult, days: float, *more: tuple[str, str]) -> None:
-    def share(part: int, whole: int) -> str:
-        return f"{part / whole:.1%}" if whole else "none"
-
     delivered, joined = result.readings_delivered, [m.joined_slot for m in result.nodes.values()]
     late = [slot for slot in joined if slot is not None]
     of_taken = f"{share(delivered, result.readings_taken)} of those taken"

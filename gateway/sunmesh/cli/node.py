@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sunmesh.cli.output import JsonOption, SiteArgument, print_json, print_table
+from sunmesh.cli.output import JsonOption, SiteArgument, print_json, print_result, print_table
 from sunmesh.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -53,11 +53,9 @@ def add(
         site = add_node(site_file, name)
     keyring = change_keyring(site, partial(reduce, with_node, [*site.sinks, name]))
     address = keyring.nodes[name].address
-    if as_json:
-        print_json({"id": name, "address": address})
-        return
-    print(f"{name} has address {address}; its key is in {key_path(site)}.")
-    print(f"Next: sunmesh node flash {site_file} {name} --port /dev/ttyACM0")
+    text = f"{name} has address {address}; its key is in {key_path(site)}.\n"
+    text += f"Next: sunmesh node flash {site_file} {name} --port /dev/ttyACM0"
+    print_result({"id": name, "address": address}, text, as_json)
 
 
 @app.command()
@@ -152,7 +150,5 @@ def remove(site_file: SiteArgument, name: IdArgument, as_json: JsonOption = Fals
     site = remove_node(site_file, name)
     if name in keyring.nodes:
         change_keyring(site, partial(without_node, name=name))
-    if as_json:
-        print_json({"id": name})
-    else:
-        print(f"{name} is removed; its stored data stays. `sunmesh reload` plans without it.")
+    text = f"{name} is removed; its stored data stays. `sunmesh reload` plans without it."
+    print_result({"id": name}, text, as_json)

@@ -14,40 +14,15 @@ SiteArgument = Annotated[
 ]
 SolverName = Literal["cvxpy", "warm"]
 SolverOption = Annotated[SolverName | None, typer.Option(help="In place of the site's solver.")]
-TraceOption = Annotated[
-    list[Path],
-    typer.Option(
-        "--trace", metavar="FILE", help="A weather file or a journal. Repeat it to join several."
-    ),
-]
-
-
-def _of_trace(flag: str, metavar: str | None, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the trace")
-
-
-ColumnOption = Annotated[
-    list[str] | None, _of_trace("--column", "NAME", "Take this column; one for each quantity.")
-]
-FromOption = Annotated[
-    str | None, _of_trace("--from", "DATE", "Begin here: 2023-06, 2023-06-05 or 2023-06-05T12:00.")
-]
-ToOption = Annotated[
-    str | None, _of_trace("--to", "DATE", "End with this month or day, or at this time.")
-]
-DateOrder = Literal["dmy", "mdy", "ymd"]
-DateOrderOption = Annotated[
-    DateOrder | None, _of_trace("--date-order", None, "How to read a date such as 01/02/03.")
-]
-ZoneOption = Annotated[
-    str | None, _of_trace("--zone", "ZONE", "The site's time zone: -7 or America/Denver.")
-]
-UtcOption = Annotated[bool, _of_trace("--utc", None, "Stamps that name no zone are in UTC.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
 def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(result, allow_nan=False))
+
+
+def print_result(result: dict[str, Any], text: str, as_json: bool) -> None:
+    print(json.dumps(result, allow_nan=False) if as_json else text)
 
 
 def print_table(

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sunmesh.cli import output, study
-from sunmesh.cli.trace import read_weather
+from sunmesh.cli.trace_options import TraceOptions
 from sunmesh.errors import InputError
 
 
@@ -29,8 +29,8 @@ def paper(
     from sunmesh.replay.sweeps import open_sweep
     from sunmesh.report.tables import write_summary
 
-    sun = read_weather([solar], [solar_column] if solar_column else None)
-    air = read_weather([wind], [wind_column] if wind_column else None)
+    sun = TraceOptions([solar_column] if solar_column else None).read([solar])
+    air = TraceOptions([wind_column] if wind_column else None).read([wind])
     for option, path, values, what in (
         ("--solar", solar, sun.irradiance_w_m2, "irradiance"),
         ("--wind", wind, air.wind_m_s, "wind speed"),

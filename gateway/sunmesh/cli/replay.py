@@ -11,7 +11,7 @@ import typer
 
 from sunmesh.cli import output, study
 from sunmesh.cli.output import print_facts, print_table
-from sunmesh.cli.trace import read_weather
+from sunmesh.cli.trace_options import TraceFiles, TraceOptions, with_trace_options
 from sunmesh.errors import InputError
 from sunmesh.wording import counted
 
@@ -28,9 +28,11 @@ def _of_policy(metavar: str, text: str) -> Any:
     )
 
 
+@with_trace_options
 def replay(
     site_file: output.SiteArgument,
-    trace_files: output.TraceOption,
+    trace_files: TraceFiles,
+    trace_options: TraceOptions,
     slots: study.SlotsOption = None,
     policy: Annotated[study.PolicyName | None, typer.Option(help="In place of the site's.")] = None,
     step: Annotated[float | None, _of_policy("H", "The step size of dualnet.")] = None,
@@ -40,12 +42,6 @@ def replay(
         float | None, _of_policy("X", "Of fixed-tree; by default the highest safe.")
     ] = None,
     solver: study.RouterOption = "warm",
-    column: output.ColumnOption = None,
-    start: output.FromOption = None,
-    end: output.ToOption = None,
-    date_order: output.DateOrderOption = None,
-    zone: output.ZoneOption = None,
-    utc: output.UtcOption = False,
     out: study.OutOption = None,
     influxdb: Annotated[
         bool, typer.Option("--influxdb", help="Load it into the site's InfluxDB, to end now.")
@@ -64,7 +60,7 @@ def replay(
     keys = _policy_keys(
         policy or site.policy.name, step=step, iterations=iterations, v=v, rate=rate
     )
-    trace = read_weather(trace_files, column, start, end, date_order, zone, utc)
+    trace = trace_options.read(trace_files)
     with about(site_file), study.writing_into(out), ExitStack() as stack:
         setting = simulation.with_policy(simulation.setting_of(site, trace, slots, solver), **keys)
         site, observers = setting.site, list[simulation.Observer]()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sunmesh.cli.output import JsonOption, SiteArgument, print_json
+from sunmesh.cli.output import JsonOption, SiteArgument, print_result
 from sunmesh.errors import InputError
 from sunmesh.wording import counted
 
@@ -25,10 +25,8 @@ def init(
             file.write(files("sunmesh.site").joinpath("starter.toml").read_bytes())
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; name another file") from None
-    if as_json:
-        print_json({"path": str(path)})
-    else:
-        print(f"Wrote {path}. Describe your motes in it, then run: sunmesh check {path}")
+    text = f"Wrote {path}. Describe your motes in it, then run: sunmesh check {path}"
+    print_result({"path": str(path)}, text, as_json)
 
 
 def check(site_file: SiteArgument, as_json: JsonOption = False) -> None:
@@ -38,8 +36,6 @@ def check(site_file: SiteArgument, as_json: JsonOption = False) -> None:
     site = load_site(site_file)
     links = None if site.links is None else len(set(map(frozenset, site.links)))
     nodes, flows = len(site.nodes), len(site.flows)
-    if as_json:
-        print_json({"name": site.name, "nodes": nodes, "links": links, "flows": flows})
-        return
     linked = "links as the motes report them" if links is None else counted(links, "link")
-    print(f"{site_file} is fine: {counted(nodes, 'node')}, {counted(flows, 'flow')}, {linked}.")
+    text = f"{site_file} is fine: {counted(nodes, 'node')}, {counted(flows, 'flow')}, {linked}."
+    print_result({"name": site.name, "nodes": nodes, "links": links, "flows": flows}, text, as_json)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from sunmesh.cli import output, study
-from sunmesh.cli.trace import read_weather
+from sunmesh.cli.trace_options import TraceFiles, TraceOptions, with_trace_options
 from sunmesh.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,9 +18,11 @@ if TYPE_CHECKING:
 _MOST_ROWS = 10
 
 
+@with_trace_options
 def size(
     site_file: output.SiteArgument,
-    trace_files: output.TraceOption,
+    trace_files: TraceFiles,
+    trace_options: TraceOptions,
     outage: Annotated[
         float, typer.Option(metavar="P", help="The share of slots in which a battery may run out.")
     ] = 0.01,
@@ -28,12 +30,6 @@ def size(
         Literal["scheme-lb", "adaptive"] | None, typer.Option(help="In place of the site's policy.")
     ] = None,
     slots: study.SlotsOption = None,
-    column: output.ColumnOption = None,
-    start: output.FromOption = None,
-    end: output.ToOption = None,
-    date_order: output.DateOrderOption = None,
-    zone: output.ZoneOption = None,
-    utc: output.UtcOption = False,
     out: study.OutOption = None,
     dask: study.DaskOption = None,
     as_json: output.JsonOption = False,
@@ -49,7 +45,7 @@ def size(
     if not 0 < outage < 1:
         raise InputError(f"--outage: {outage:g} is not allowed; write a share such as 0.01")
     site = load_site(site_file)
-    trace = read_weather(trace_files, column, start, end, date_order, zone, utc)
+    trace = trace_options.read(trace_files)
     with about(site_file), study.writing_into(out):
         setting = with_policy(setting_of(site, trace, slots), name=policy or site.policy.name)
         with open_sweep(dask) as mapper, output.progress("Sizing", 1) as advance:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from sunmesh.cli.default_site import DEFAULT, OptionalSite, site_and, site_or_default
-from sunmesh.cli.output import JsonOption, print_json
+from sunmesh.cli.output import JsonOption, print_result
 from sunmesh.errors import InputError
 from sunmesh.wording import counted
 
@@ -26,13 +26,6 @@ def request(site_file: Path, operation: str, **keys: object) -> dict[str, Any]:
         return ask(load_site(site_file), operation, **keys)
 
 
-def _tell(response: dict[str, Any], text: str, as_json: bool) -> None:
-    if as_json:
-        print_json(response)
-    else:
-        print(text)
-
-
 @maintenance.command()
 def start(words: SiteAndNode, as_json: JsonOption = False) -> None:
     """Route around a node, and raise no alarm when it falls silent."""
@@ -41,7 +34,7 @@ def start(words: SiteAndNode, as_json: JsonOption = False) -> None:
     text = f"{node} is out for maintenance. Give the motes a few slots to take their new routes."
     if cut_off := response["cut_off"]:
         text += f"\nThese have no other path, and will deliver nothing: {', '.join(cut_off)}"
-    _tell(response, text, as_json)
+    print_result(response, text, as_json)
 
 
 @maintenance.command()
@@ -49,7 +42,7 @@ def end(words: SiteAndNode, as_json: JsonOption = False) -> None:
     """Plan with a node again."""
     site_file, (node,) = site_and(words, "NODE")
     response = request(site_file, "maintenance", node=node, out=False)
-    _tell(response, f"{node} is back in service.", as_json)
+    print_result(response, f"{node} is back in service.", as_json)
 
 
 def weight(
@@ -71,7 +64,7 @@ def weight(
     value = None if word == "default" else _number(word)
     response = request(site_file, "weight", source=source, destination=to, weight=value)
     text = "The flow from {source} to {destination} now has the weight {weight:g}."
-    _tell(response, text.format_map(response), as_json)
+    print_result(response, text.format_map(response), as_json)
 
 
 def _number(word: str) -> float:
@@ -88,10 +81,10 @@ def reload(site_file: OptionalSite = None, as_json: JsonOption = False) -> None:
     """Have the gateway read its site file again. It keeps the old one if the new is bad."""
     response = request(site_or_default(site_file), "reload")
     counts = f"{counted(response['nodes'], 'node')} and {counted(response['flows'], 'flow')}"
-    _tell(response, f"The gateway now plans {counts}.", as_json)
+    print_result(response, f"The gateway now plans {counts}.", as_json)
 
 
 def reset(words: SiteAndNode, as_json: JsonOption = False) -> None:
     """Forget a mote's counters and its harvest estimate, after replacing it."""
     site_file, (node,) = site_and(words, "NODE")
-    _tell(request(site_file, "reset", node=node), f"{node} starts afresh.", as_json)
+    print_result(request(site_file, "reset", node=node), f"{node} starts afresh.", as_json)

@@ -1,4 +1,4 @@
-"""What `replay`, `compare`, `size` and `paper` share."""
+"""What `replay`, `compare`, `size`, `paper` and `emulate` share."""
 
 from __future__ import annotations
 

@@ -1,7 +1,6 @@
 """`sunmesh trace`: what the reader makes of a file, and downloading one."""
 
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import timedelta
 from pathlib import Path
@@ -9,19 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sunmesh.cli.output import (
-    ColumnOption,
-    DateOrder,
-    DateOrderOption,
-    FromOption,
-    JsonOption,
-    ToOption,
-    UtcOption,
-    ZoneOption,
-    print_facts,
-    print_json,
-    print_table,
-)
+from sunmesh.cli.output import JsonOption, print_facts, print_json, print_result, print_table
+from sunmesh.cli.trace_options import TraceOptions, name_of, with_trace_options
 from sunmesh.wording import amount, counted, duration
 
 if TYPE_CHECKING:
@@ -39,6 +27,7 @@ def _group() -> None:
 
 
 @app.command()
+@with_trace_options
 def show(
     files: Annotated[
         list[Path],
@@ -46,24 +35,15 @@ def show(
             metavar="FILE...", help="Weather files, logs or journals to join.", show_default=False
         ),
     ],
-    column: ColumnOption = None,
-    start: FromOption = None,
-    end: ToOption = None,
-    date_order: DateOrderOption = None,
-    zone: ZoneOption = None,
-    utc: UtcOption = False,
+    trace_options: TraceOptions,
     as_json: JsonOption = False,
 ) -> None:
     """Say what a trace holds, which columns are taken, and what was cleaned."""
-    from sunmesh.traces.reader import read_trace
-
-    trace = read_trace(
-        files, column or (), start=start, end=end, date_order=date_order, zone=zone, utc=utc
-    )
+    trace = trace_options.read(files, quiet=True)
     if as_json:
         print_json(_summary(trace))
         return
-    print(f"{_named(files)}: {trace.format.upper()}, {counted(trace.rows, 'row')}\n")
+    print(f"{name_of(files)}: {trace.format.upper()}, {counted(trace.rows, 'row')}\n")
     print_facts([*_period(trace), *_series(trace), *_gaps(trace)])
     if trace.recorded_w:
         _print_motes(trace)
@@ -98,34 +78,7 @@ def fetch(
     path, cached = fetch_midc(
         station, first.date(), last.date(), cache or default_cache(), url, refresh
     )
-    if as_json:
-        print_json({"path": str(path), "cached": cached})
-    else:
-        print(path)
-
-
-def read_weather(
-    files: Sequence[Path],
-    columns: Sequence[str] | None = None,
-    start: str | None = None,
-    end: str | None = None,
-    date_order: DateOrder | None = None,
-    zone: str | None = None,
-    utc: bool = False,
-) -> "Trace":
-    """For commands that run on a trace: what was cleaned is told on standard error."""
-    from sunmesh.traces.reader import read_trace
-
-    trace = read_trace(
-        files, columns or (), start=start, end=end, date_order=date_order, zone=zone, utc=utc
-    )
-    for note in trace.notes:
-        print(f"{_named(files)}: {note}", file=sys.stderr)
-    return trace
-
-
-def _named(files: Sequence[Path]) -> str:
-    return str(files[0]) if len(files) == 1 else counted(len(files), "file")
+    print_result({"path": str(path), "cached": cached}, str(path), as_json)
 
 
 def _summary(trace: "Trace") -> dict[str, Any]:

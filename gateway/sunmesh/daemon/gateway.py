@@ -229,11 +229,8 @@ class Gateway:
         return since_s > 2 * self.site.slot_s + _STALLED_AFTER_S
 
     def _reload(self) -> None:
-        callers, self.controller.requests.reloads, self._reload_is_asked = (
-            self.controller.requests.reloads,
-            [],
-            False,
-        )
+        requests, self._reload_is_asked = self.controller.requests, False
+        callers, requests.reloads = requests.reloads, []
         try:
             effects = self._take_up(self._read_site())
         except SunmeshError as error:

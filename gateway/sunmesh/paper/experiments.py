@@ -50,9 +50,9 @@ class OneNode:
     battery: Floats
 
 
-def poisson_setting(slots: int, seed: int = 0) -> Setting:
+def poisson_setting(slots: int) -> Setting:
     site = Site("one", {"a": Node(), "b": Node(mains=True)}, (Flow("a", "b"),), (("a", "b"),))
-    harvest = np.random.default_rng(seed).poisson(1, slots)
+    harvest = np.random.default_rng(0).poisson(1, slots)
     return Setting(site, GivenSupply(np.transpose([harvest, 0.0 * harvest])), slots)
 
 

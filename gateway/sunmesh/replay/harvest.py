@@ -33,7 +33,6 @@ class Harvest:
         for feed in self._feeds:
             at_once = max(int(_VALUES_AT_ONCE / feed.width * feed.step_s / self._slot_s), 1)
             for start in range(0, slots, at_once):
-                total += feed.joules(np.array([start, min(start + at_once, slots)]) * self._slot_s)[
-                    0
-                ]
+                edges_s = np.array([start, min(start + at_once, slots)]) * self._slot_s
+                total += feed.joules(edges_s)[0]
         return total / slots

@@ -10,7 +10,7 @@ from sunmesh.arrays import Floats
 from sunmesh.control.effects import Point, nanoseconds
 from sunmesh.control.intake.observed import Observed
 from sunmesh.control.slots.slot import Slot
-from sunmesh.control.status.builder import StatusBuilder
+from sunmesh.control.status.builder import build_status
 from sunmesh.control.status.metrics import HopEnds, gateway_point, hops_in_use, status_points
 from sunmesh.planning.networks.site_network import site_network
 from sunmesh.planning.planner import make_routers, plan_routes
@@ -85,7 +85,9 @@ class Recording:
             yield Point("telemetry", {"node": name}, {**counters}, nanoseconds(time))
 
         data = float(totals[2, 0] - before[2, 0])  # A replay delivers all that it plans.
-        status = StatusBuilder(slot, outcome.routing).status(
+        status = build_status(
+            slot,
+            outcome.routing,
             observed,
             {},
             time=time,

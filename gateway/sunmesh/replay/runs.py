@@ -29,10 +29,8 @@ class Timeline:
 
     def __init__(self, setting: Setting) -> None:
         self._slots, self._slot_s = setting.slots, setting.site.slot_s
-        self._motes, self._weights = (
-            ~setting.network.numbering.mains,
-            setting.network.program.weights,
-        )
+        self._motes = ~setting.network.numbering.mains
+        self._weights = setting.network.program.weights
         self._motes |= not self._motes.any()
         self._every = math.ceil(setting.slots / _MOST_STEPS)
         if self._every * self._slot_s > 3 * 3600:  # Whole days, or day and night would beat.
@@ -74,10 +72,8 @@ class Timeline:
     def _end_step(self) -> None:
         slots, harvest_j, battery_j = self._sums.tolist()
         utility = float(self._weights @ np.log1p(self._delivered / self._slot))
-        harvest_w, batteries_j = (
-            harvest_j / slots / self._slot_s,
-            (self._least_j, battery_j / slots, self._most_j),
-        )
+        harvest_w = harvest_j / slots / self._slot_s
+        batteries_j = self._least_j, battery_j / slots, self._most_j
         self.rows.append((self._slot * self._slot_s, harvest_w, *batteries_j, utility))
         self._start_step()
 

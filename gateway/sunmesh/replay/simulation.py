@@ -122,12 +122,8 @@ class Replay:
 
     def run(self, observers: Iterable[Observer] = ()) -> ReplayResult:
         setting, batteries = self.setting, self.scheme.batteries
-        site, slots, mean_j, program = (
-            setting.site,
-            setting.slots,
-            setting.mean_j,
-            setting.network.program,
-        )
+        site, slots, mean_j = setting.site, setting.slots, setting.mean_j
+        program = setting.network.program
         initial_j, reserves_j = batteries.level_j, batteries_of(site).reserve_j
         spent_j, spilled_j, starved = np.zeros((3, len(site.nodes)))
         delivered, slot_utilities, fallbacks = np.zeros(len(site.flows)), 0.0, 0

@@ -12,9 +12,9 @@ from sunmesh.replay.simulation import STARVED_BELOW
 from sunmesh.report import charts
 from sunmesh.report.origin import Origin, add_origin
 from sunmesh.report.page import Page
-from sunmesh.report.phrases import POLICY_HEADER, period, policy_row, settings_of, share
+from sunmesh.report.phrases import POLICY_HEADER, period, policy_row, settings_of
 from sunmesh.report.route_map import route_map
-from sunmesh.wording import amount, counted
+from sunmesh.wording import amount, counted, share
 
 FILE_NAME = "report.html"
 _MOST_ROWS = 10

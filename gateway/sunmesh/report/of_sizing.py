@@ -12,7 +12,8 @@ from sunmesh.report import charts
 from sunmesh.report.of_runs import FILE_NAME, add_runs
 from sunmesh.report.origin import Origin, add_origin
 from sunmesh.report.page import Figure, Page
-from sunmesh.report.phrases import SIZE_HEADER, by_need, gain_rows, joules, period, share, size_rows
+from sunmesh.report.phrases import SIZE_HEADER, by_need, gain_rows, joules, period, size_rows
+from sunmesh.wording import share
 
 _MOST_ROWS = 30
 

@@ -6,14 +6,10 @@ from datetime import datetime
 from sunmesh.replay.schemes.base import Setting
 from sunmesh.replay.simulation import ReplayResult
 from sunmesh.replay.sizing import Sizing
-from sunmesh.wording import amount, counted
+from sunmesh.wording import amount, counted, share
 
 POLICY_HEADER = ("Policy", "Utility", "Of the bound", "Data a day", "Starved, worst", "Spilled")
 SIZE_HEADER = ("Mote", "Harvest a day, J", "Battery, J", "In days", "Paper's bound, J")
-
-
-def share(part: float, whole: float) -> str:
-    return f"{part / whole:.1%}" if whole else "none"
 
 
 def joules(value: float | None) -> str:

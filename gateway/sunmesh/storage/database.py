@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from sunmesh.errors import SunmeshError
@@ -41,6 +41,15 @@ def open_database(path: Path, steps: Sequence[str]) -> sqlite3.Connection:
 def open_to_read(path: Path) -> sqlite3.Connection:
     """Changes nothing, and makes nothing that is missing."""
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+
+
+@contextmanager
+def reading_journal(path: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(open_to_read(path)) as database:
+            yield database
+    except sqlite3.Error as error:
+        raise SunmeshError(f"{path}: cannot read the journal: {error}") from error
 
 
 @contextmanager

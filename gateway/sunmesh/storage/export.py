@@ -2,16 +2,15 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import msgspec
 
-from sunmesh.errors import InputError, SunmeshError
+from sunmesh.errors import InputError
 from sunmesh.spreadsheet import Row, csv_table
-from sunmesh.storage.database import open_to_read
+from sunmesh.storage.database import reading_journal
 from sunmesh.storage.journal import FILE_NAME
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -36,7 +35,7 @@ def export_csv(journal_folder: Path, out: Path, selection: Selection) -> dict[st
     if not (path := journal_folder / FILE_NAME).exists():
         raise InputError(f"{path}: there is no journal yet; `sunmesh run` makes it")
     try:
-        with closing(open_to_read(path)) as database:
+        with reading_journal(path) as database:
             database.execute("BEGIN")  # All tables show the same moment.
             names = database.execute("SELECT DISTINCT measurement FROM series ORDER BY 1")
             out.mkdir(parents=True, exist_ok=True)
@@ -44,8 +43,6 @@ def export_csv(journal_folder: Path, out: Path, selection: Selection) -> dict[st
                 name: _table(database, name, selection, out / f"{name}.csv")
                 for (name,) in names.fetchall()
             }
-    except sqlite3.Error as error:
-        raise SunmeshError(f"{path}: cannot read the journal: {error}") from None
     except OSError as error:
         raise InputError(f"--out: {out}: {error.strerror}; name another folder") from None
     return {name: count for name, count in counts.items() if count}

@@ -6,7 +6,7 @@ the number of series, but not the number of points.
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ import msgspec
 from msgspec import Struct
 
 from sunmesh.control.effects import FieldValue
-from sunmesh.errors import SunmeshError
+from sunmesh.storage.database import reading_journal
 from sunmesh.storage.journal import FILE_NAME
 
 STEPS = 480
@@ -151,12 +151,8 @@ class History:
 @contextmanager
 def open_history(folder: Path) -> Iterator[History]:
     """For one thread, and a short while: cheap to open, it need not be kept."""
-    path = folder / FILE_NAME
-    try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
-            yield History(database)
-    except sqlite3.Error as error:
-        raise SunmeshError(f"{path}: cannot read the journal: {error}") from error
+    with reading_journal(folder / FILE_NAME) as database:
+        yield History(database)
 
 
 def _time(time_ns: int) -> datetime:

@@ -34,10 +34,8 @@ class Pruner:
             old = self._aged(limits.keep_days)
             may_go = min(old, forwarded) if is_forwarding else old
 
-            page_mb, unused = (
-                self._number("PRAGMA page_size") / 1e6,
-                self._number("PRAGMA freelist_count"),
-            )
+            page_mb = self._number("PRAGMA page_size") / 1e6
+            unused = self._number("PRAGMA freelist_count")
             used_mb = (self._number("PRAGMA page_count") - unused) * page_mb
             self._is_shrinking = used_mb > limits.max_mb * (_LOW_WATER if self._is_shrinking else 1)
             is_cramped = free_mb < _LOW_DISK_MB and unused * page_mb < _ROOM_INSIDE_MB

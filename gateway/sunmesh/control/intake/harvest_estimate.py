@@ -76,10 +76,8 @@ class HarvestRecord(Struct):
         elif mark.seq > boot.last.seq:
             # If the first report had waited in a queue, a later one shows that it was made earlier.
             began_s = seen_s - (mark.uptime_s - boot.first.uptime_s) / _CLOCK_SLACK
-            boot.first, boot.last = (
-                replace(boot.first, seen_s=min(boot.first.seen_s, began_s)),
-                mark,
-            )
+            boot.first = replace(boot.first, seen_s=min(boot.first.seen_s, began_s))
+            boot.last = mark
         elif mark.seq < boot.first.seq:
             boot.first = mark
 

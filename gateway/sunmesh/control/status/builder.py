@@ -31,77 +31,77 @@ class _Prices(NamedTuple):
     limited_by: dict[str, Limit]
 
 
-class StatusBuilder:
-    def __init__(self, slot: Slot, routing: Routing) -> None:
-        self._slot, self._routing, self._site = slot, routing, slot.network.numbering.site
-        has_prices = math.isfinite(routing.bound)  # The routing of last resort has none.
-        self._prices = _prices(slot, routing) if has_prices else _Prices(None, {}, {})
+def build_status(
+    slot: Slot,
+    routing: Routing,
+    observed: Mapping[str, Observed],
+    qualities: Mapping[tuple[str, str], float],
+    **of_the_run: Any,
+) -> SiteStatus:
+    """`qualities` holds each link once, with its ends in order."""
+    network, site = slot.network, slot.network.numbering.site
+    has_prices = math.isfinite(routing.bound)  # The routing of last resort has none.
+    prices = _prices(slot, routing) if has_prices else _Prices(None, {}, {})
+    rates = zip(site.flows, routing.rates.tolist(), strict=True)
+    return SiteStatus(
+        site=site.name,
+        slot_s=site.slot_s,
+        policy=site.policy.name,
+        unit="readings" if site.radio else "data",
+        utility=network.program.utility(routing.rates),
+        air_worth=prices.dearest.get(None, (0.0, None))[0],
+        nodes=list(_nodes(slot, routing, prices, observed)),
+        links=[
+            LinkStatus(*hop, qualities.get((min(hop[:2]), max(hop[:2]))))
+            for hop in network.numbering.hops(routing)
+        ],
+        flows=[FlowStatus(f.source, f.destination, f.weight, rate) for f, rate in rates],
+        **of_the_run,
+    )
 
-    def status(
-        self,
-        observed: Mapping[str, Observed],
-        qualities: Mapping[tuple[str, str], float],
-        **of_the_run: Any,
-    ) -> SiteStatus:
-        """`qualities` holds each link once, with its ends in order."""
-        site, routing, network = self._site, self._routing, self._slot.network
-        rates = zip(site.flows, routing.rates.tolist(), strict=True)
-        return SiteStatus(
-            site=site.name,
-            slot_s=site.slot_s,
-            policy=site.policy.name,
-            unit="readings" if site.radio else "data",
-            utility=network.program.utility(routing.rates),
-            air_worth=self._prices.dearest.get(None, (0.0, None))[0],
-            nodes=list(self._nodes(observed)),
-            links=[
-                LinkStatus(*hop, qualities.get((min(hop[:2]), max(hop[:2]))))
-                for hop in network.numbering.hops(routing)
-            ],
-            flows=[FlowStatus(f.source, f.destination, f.weight, rate) for f, rate in rates],
-            **of_the_run,
+
+def _nodes(
+    slot: Slot, routing: Routing, prices: _Prices, observed: Mapping[str, Observed]
+) -> Iterator[NodeStatus]:
+    site = slot.network.numbering.site
+    network, count, leaves = slot.network, len(site.nodes), set(site.leaves)
+    rates = np.bincount(network.program.sources, routing.rates, count).astype(float).tolist()
+    senders = network.program.tails[routing.links]
+    loads = np.bincount(senders, routing.amounts, count).astype(float).tolist()
+    duties = network.duty(routing).tolist() if isinstance(network, RadioNetwork) else None
+    joules: dict[str, Floats] = {
+        "estimate_j": slot.estimates_j,
+        "wanted_j": slot.wanted_j,
+        "budget_j": slot.budgets_j,
+        "planned_j": network.spending_j(routing),
+    }
+    columns = {key: values.tolist() for key, values in joules.items()}
+
+    for number, (name, node) in enumerate(site.nodes.items()):
+        values: dict[str, Any] = {**observed[name]}
+        if node.mains:
+            values["battery_j"] = None
+        elif (battery_j := values.get("battery_j")) is not None:
+            values |= {key: column[number] for key, column in columns.items()}
+            values |= _outlook(node, battery_j, values["planned_j"] / site.slot_s)
+            if prices.per_j and name in slot.online:
+                values["price_per_j"] = prices.per_j[number]
+        worth, bottleneck = prices.dearest.get(name, (0.0, None))
+        yield NodeStatus(
+            id=name,
+            label=node.label,
+            role="sink" if node.sink else "leaf" if name in leaves else "mote",
+            mains=node.mains,
+            x=node.x,
+            y=node.y,
+            rate=rates[number],
+            load=loads[number],
+            duty=duties[number] if duties and name not in leaves else None,
+            bottleneck=bottleneck,
+            worth=worth,
+            limited_by=prices.limited_by.get(name),
+            **values,
         )
-
-    def _nodes(self, observed: Mapping[str, Observed]) -> Iterator[NodeStatus]:
-        slot, routing, site, prices = self._slot, self._routing, self._site, self._prices
-        network, count, leaves = slot.network, len(site.nodes), set(site.leaves)
-        rates = np.bincount(network.program.sources, routing.rates, count).astype(float).tolist()
-        senders = network.program.tails[routing.links]
-        loads = np.bincount(senders, routing.amounts, count).astype(float).tolist()
-        duties = network.duty(routing).tolist() if isinstance(network, RadioNetwork) else None
-        joules: dict[str, Floats] = {
-            "estimate_j": slot.estimates_j,
-            "wanted_j": slot.wanted_j,
-            "budget_j": slot.budgets_j,
-            "planned_j": network.spending_j(routing),
-        }
-        columns = {key: values.tolist() for key, values in joules.items()}
-
-        for number, (name, node) in enumerate(site.nodes.items()):
-            values: dict[str, Any] = {**observed[name]}
-            if node.mains:
-                values["battery_j"] = None
-            elif (battery_j := values.get("battery_j")) is not None:
-                values |= {key: column[number] for key, column in columns.items()}
-                values |= _outlook(node, battery_j, values["planned_j"] / site.slot_s)
-                if prices.per_j and name in slot.online:
-                    values["price_per_j"] = prices.per_j[number]
-            worth, bottleneck = prices.dearest.get(name, (0.0, None))
-            yield NodeStatus(
-                id=name,
-                label=node.label,
-                role="sink" if node.sink else "leaf" if name in leaves else "mote",
-                mains=node.mains,
-                x=node.x,
-                y=node.y,
-                rate=rates[number],
-                load=loads[number],
-                duty=duties[number] if duties and name not in leaves else None,
-                bottleneck=bottleneck,
-                worth=worth,
-                limited_by=prices.limited_by.get(name),
-                **values,
-            )
 
 
 def _outlook(node: Node, battery_j: float, spending_w: float) -> dict[str, float | None]:

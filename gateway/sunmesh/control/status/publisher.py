@@ -9,7 +9,7 @@ from sunmesh.control.intake.observed import Observed
 from sunmesh.control.intake.roster import Roster
 from sunmesh.control.slots.slot import Slot
 from sunmesh.control.status import home_assistant
-from sunmesh.control.status.builder import StatusBuilder
+from sunmesh.control.status.builder import build_status
 from sunmesh.control.status.metrics import HopEnds, hops_in_use, status_points
 from sunmesh.control.status.site_status import SiteStatus
 from sunmesh.mqtt.messages import Message, encode
@@ -45,7 +45,9 @@ class StatusPublisher:
         site = slot.network.numbering.site
         slots, self._last_s = (now.monotonic_s - self._last_s) / site.slot_s, now.monotonic_s
         told = set(self.powers(site))
-        self.status = status = StatusBuilder(slot, outcome.routing).status(
+        self.status = status = build_status(
+            slot,
+            outcome.routing,
             observed,
             roster.link_qualities(),
             time=now.wall,

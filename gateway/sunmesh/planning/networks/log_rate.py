@@ -49,9 +49,8 @@ class LogRateNetwork:
     def spending_j(self, routing: Routing) -> Floats:
         """μ⁻¹ of what each sends. Nothing is known of a node on mains."""
         sent = routing.loads(self.program)[: self.program.node_count]
-        spending_j = (
-            np.expm1(np.where(self.numbering.mains | self.numbering.is_leaf, 0, sent)) / self.gain
-        )
+        is_exempt = self.numbering.mains | self.numbering.is_leaf
+        spending_j = np.expm1(np.where(is_exempt, 0, sent)) / self.gain
         if len(self.leaves):
             upkeep_j, reading_j = self.leaf_costs_j
             spending_j[self.leaves] = upkeep_j + reading_j * sent[self.leaves]

@@ -129,10 +129,8 @@ class _Trial:
         return f"{others}; check this chip's own wires: {wires}"
 
     def _battery(self, is_gauged: bool) -> Finding:
-        mv, start_mv = (
-            self._step("measuring the battery", "battery_mv()"),
-            self._settings["start_mv"],
-        )
+        mv = self._step("measuring the battery", "battery_mv()")
+        start_mv = self._settings["start_mv"]
         if mv < start_mv:
             mend = "charge it" + ("" if is_gauged else f", or check {_BATTERY_WIRES[self._module]}")
             waits = f"{mv} mV, so the mote waits for start_mv, {start_mv}"
