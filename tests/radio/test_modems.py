@@ -139,3 +139,12 @@ def test_dtr_and_rts_are_set_as_the_site_says(tmp_path, level):
         Rylr(ether, tmp_path / "m")
         port.read(0)
         assert (port._serial.dtr, port._serial.rts) == (level, not level)
+
+
+def test_a_usb_adapter_is_asked_not_to_hold_bytes_back(tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr("serial.Serial.set_low_latency_mode", lambda _, low: asked.append(low))
+    with Ether() as ether, closing(SerialPort(Node(port=tmp_path / "m"))) as port:
+        Rylr(ether, tmp_path / "m")
+        port.read(0)
+    assert asked == [True]

@@ -112,6 +112,17 @@ def test_the_map_shows_position_charge_and_flow(gateway, visit, scheme):
     assert (int(re.findall(r"\d+", ground)[0]) < 128) == (scheme == "dark")
 
 
+def test_a_mote_that_gets_no_reply_is_not_shown_as_well(gateway, visit):
+    nodes = [sink(), mote("ash", unanswered=True), mote("elm"), mote("fir", None, state="waiting")]
+    gateway.status = site(nodes, {"elm": "gw"})
+    page = visit(gateway.url)
+    expect(page).to_have_title("orchard: 1 without a reply")
+    expect(page.locator(".tile").first).to_contain_text(
+        re.compile("1 of 3 motes.*No reply: ash.*Waiting: fir")
+    )
+    expect(page.locator("#motes tbody tr").first).to_contain_text(re.compile("ash.*No reply"))
+
+
 def test_the_map_zooms_and_pans_and_a_drag_chooses_nothing(gateway, visit):
     gateway.status = orchard()
     page = visit(gateway.url)

@@ -49,5 +49,6 @@ def measure_delay_ms(settings: dict[str, Any], port: Port, clock: Clock) -> int:
     queries_ms, timed.answers_ms = timed.answers_ms, []
     for _ in range(_TRIES):
         modem.send(_NO_FRAME)
+        modem.listen(MOST_DELAY_MS)  # It may have answered before it was done.
     sending_ms = median(timed.answers_ms) - settings["airtime_ms"][len(_NO_FRAME)]
-    return round(max(sending_ms, min(queries_ms[1:] or queries_ms) - _QUERY_MS, 0))
+    return round(max(sending_ms, median(queries_ms) - _QUERY_MS, 0))

@@ -67,7 +67,7 @@ class Rylr(SerialModem):
             ("PARAMETER", ",".join(map(str, parameters))),
         ):
             # Some of these are kept in flash, which a write at every boot would wear out.
-            if self._command(f"AT+{name}?").partition(b"=")[2] != str(value).encode():
+            if self._query(name) != str(value).encode():
                 self._command(f"AT+{name}={value}")
 
     def sleep(self) -> None:
@@ -84,7 +84,8 @@ class Rylr(SerialModem):
         self._port.write(b"AT\r\n")
         self._let_it_wake()
         self._framer = Framer()
-        self._command("AT+MODE=0")
+        if self._query("MODE") != b"0":
+            self._command("AT+MODE=0")
         self._may_be_asleep = False
 
     def send(self, frame: bytes) -> None:
@@ -96,6 +97,16 @@ class Rylr(SerialModem):
             lambda: False, airtime_ms - ((self._clock.ticks_ms() - began) & TICKS_MASK)
         )
         self._heard.clear()
+
+    def _query(self, name: str) -> bytes:
+        """A slow modem's answer to the spare AT comes first, and must not be taken for this."""
+        answer: bytes = self._ask(f"AT+{name}?\r\n".encode(), _ANSWER_MS)
+        while answer == b"+OK" or answer.startswith(b"+ERR="):
+            del self._answers[0]
+            if not self._read_until(lambda: self._answers, _ANSWER_MS):
+                raise OSError(f"the modem answered AT+{name}? with {answer!r}")
+            answer = self._answers[0]
+        return answer.partition(b"=")[2]
 
     def _command(self, command: str, extra_ms: int = 0) -> bytes:
         answer: bytes = self._ask(command.encode() + b"\r\n", _ANSWER_MS + extra_ms)
