@@ -4,7 +4,6 @@ from tests.samples import ROOT
 
 MOST_MODULES = 18
 EXEMPT = {"gateway/sunmesh/cli"}  # It has a module for each command.
-EXEMPT |= {"node_firmware/sunmote"}
 
 
 def test_no_folder_holds_more_modules_than_a_reader_takes_in_at_a_glance():

@@ -1,6 +1,9 @@
 """The mote's firmware, for MicroPython and CPython alike. docs/protocol.md is its specification.
 
-The core does no I/O. It is a generator that yields what the radio should do next (`link.py`), and
-it reaches the rest of a board through the few methods of `interfaces.py`. Times and energies are
-integers throughout, because a board's floats have only 24 bits.
+Begin at `mote`, which lives one slot after another; `leaf` is its twin on Zigbee, and `node` what
+they share. This core does no I/O. It is a generator that yields what the radio should do next,
+which `runner` carries out, and it reaches the rest of a board through `interfaces`. Times and
+energies are integers throughout, because a board's floats have only 24 bits.
+
+It imports nothing of sunmesh, which imports `wire`, `modems` and the parts that a sink is made of.
 """

@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 _T = TypeVar("_T")
 
 Command: TypeAlias = tuple[int, int, Any]
-"""(operation, milliseconds to sleep first, argument); see `link.py`."""
+"""(operation, milliseconds to sleep first, argument); see `mac.link`."""
 Heard: TypeAlias = tuple[bytes, int] | None
 """A frame, and by how many dB it was stronger than the weakest that can be received."""
 Steps: TypeAlias = Generator[Command, Heard, _T]

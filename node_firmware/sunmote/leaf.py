@@ -5,13 +5,13 @@ brings the time and any new allocation. There is no timetable, so these frames' 
 An answer cannot be an old one, for it covers the tag of a frame that holds new messages.
 """
 
-from sunmote import frames, messages
 from sunmote.const import const
-from sunmote.crypto import Hmac
-from sunmote.link import LISTEN, SEND
-from sunmote.network_clock import NetworkClock
+from sunmote.mac.link import LISTEN, SEND
+from sunmote.mac.network_clock import NetworkClock
 from sunmote.node import Node
-from sunmote.queues import pack
+from sunmote.outbox.queues import pack
+from sunmote.wire import frames, messages
+from sunmote.wire.crypto import Hmac
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -1,19 +1,20 @@
 """A mote of the mesh: find the network, and then live slot after slot."""
 
-from sunmote import exchange, frames
 from sunmote.const import const
-from sunmote.dice import Dice
-from sunmote.downlinks import Downlinks
-from sunmote.lookout import Lookout
-from sunmote.neighbors import CHILD_SLOTS, Neighbor, Neighbors
-from sunmote.next_hops import NextHops
+from sunmote.mac import exchange
+from sunmote.mesh.beacons import Beacons
+from sunmote.mesh.dice import Dice
+from sunmote.mesh.downlinks import Downlinks
+from sunmote.mesh.neighbors import CHILD_SLOTS, Neighbor, Neighbors
+from sunmote.mesh.next_hops import NextHops
+from sunmote.mesh.relay import Relay
+from sunmote.mesh.reporter import Reporter
+from sunmote.mesh.search import search
+from sunmote.mesh.search_schedule import SearchSchedule
+from sunmote.mesh.uplink import Uplink
 from sunmote.node import Node
-from sunmote.patience import Patience
-from sunmote.relay import Relay
-from sunmote.reporter import Reporter
-from sunmote.search import search
-from sunmote.timetable import DOOR_ROUNDS
-from sunmote.uplink import Uplink
+from sunmote.wire import frames
+from sunmote.wire.timetable import DOOR_ROUNDS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -36,13 +37,13 @@ class Mote(Node):
         self.hops = NextHops(self.neighbors)
         self.downlinks = Downlinks(_MOST_DOWNLINKS, _MOST_MOTES_BEHIND)
         self._dice = Dice(settings.address + 251 * self._boots.number)
-        self._lookout = Lookout(link, self.neighbors)
+        self._beacons = Beacons(link, self.neighbors)
         self._uplink = Uplink(link, self.neighbors, self.hops, self.queues, self.energy, self._dice)
         self._relay = Relay(
             link, self.neighbors, self.queues, self.downlinks, self.energy, self._take_allocation
         )
         self._reporter = Reporter(settings, self.author, self.neighbors, self.hops, self._dice)
-        self._patience = Patience(self._table.slot_ms, self._dice)
+        self._searches = SearchSchedule(self._table.slot_ms, self._dice)
         self._slot = 0
 
     def _live(self) -> "Steps[None]":
@@ -51,7 +52,7 @@ class Mote(Node):
         while self.energy.battery_mv >= self._settings.stop_mv:
             parent = self._uplink.parent
             is_detached = link.rank == frames.DETACHED
-            listen_ms = is_detached and self._patience.listen_ms(link.now_ms, self._slot, parent)
+            listen_ms = is_detached and self._searches.listen_ms(link.now_ms, self._slot, parent)
             if listen_ms:
                 yield from self._search(listen_ms)
             elif parent:
@@ -67,7 +68,7 @@ class Mote(Node):
             link, listen_ms, self._dice, self._reporter.greeting, self._has_charge
         )
         listened_ms = (link.spent_uj - before_uj) * 1000 // max(self._settings.listen_uw, 1)
-        self._patience.searched(link.now_ms, listened_ms, self._uplink.parent is not None)
+        self._searches.searched(link.now_ms, listened_ms, self._uplink.parent is not None)
         if found:
             reply, greeting = found
             self._slot = slot = link.network_ms() // self._table.slot_ms
@@ -78,7 +79,7 @@ class Mote(Node):
             self._reporter.set_next(self.lease.is_awaited)
             self._review(slot)
             if self.lease.allocation:  # Its children have lost it, and will be searching too.
-                self._lookout.open(slot)
+                self._beacons.open(slot)
 
     def _has_charge(self) -> bool:
         self._measure()
@@ -90,7 +91,7 @@ class Mote(Node):
         start_ms = slot * table.slot_ms - _PREPARING_MS
         yield from self._sampler.run_until(start_ms)
         yield from link.sleep(link.clock.local_ms(start_ms) - link.now_ms)
-        self._measure(self._lookout.is_calm(slot))
+        self._measure(self._beacons.is_calm(slot))
         if self.energy.battery_mv < self._settings.stop_mv:
             return
         self._budget()
@@ -100,7 +101,7 @@ class Mote(Node):
             if has_reported and self.lease.asks_for_names:
                 self._sampler.introduce()
         sources = hops.in_use or [parent]
-        yield from self._lookout.watch(slot, self._relay.is_busy(), hops.planned, sources)
+        yield from self._beacons.watch(slot, self._relay.is_busy(), hops.planned, sources)
         self._review(slot)
         yield from self._doors(slot)
         yield from self._windows(slot)
@@ -112,19 +113,19 @@ class Mote(Node):
         link = self.link
         self.hops.review(slot, link.sink_heard_ms)
         if (self.hops.rank == frames.DETACHED) != (link.rank == frames.DETACHED):
-            self._lookout.stir(slot)
+            self._beacons.stir(slot)
             if self.hops.rank == frames.DETACHED:
                 self.neighbors.release_children(slot)
         link.rank = self.hops.rank
         if link.rank < frames.DETACHED:
-            self._patience.attached(link.now_ms)
+            self._searches.attached(link.now_ms)
 
     def _doors(self, slot: int) -> "Steps[None]":
         link, table, uplink = self.link, self._table, self._uplink
-        strangers_ms = link.latencies.strangers_late_ms() * self._lookout.expects_strangers(slot)
+        strangers_ms = link.latencies.strangers_late_ms() * self._beacons.expects_strangers(slot)
         for round_ in range(DOOR_ROUNDS):
             # Visits elsewhere win over this mote's own door, if the two fall together.
-            doors = range(table.places) if self._lookout.is_welcoming(slot) else (link.address,)
+            doors = range(table.places) if self._beacons.is_welcoming(slot) else (link.address,)
             agenda: dict[int, Steps[object] | None] = {
                 table.door_ms(a, slot, round_): None for a in doors
             }
@@ -176,8 +177,8 @@ class Mote(Node):
         if not (allocation := lease.take(message, self.author.boot, self._slot, self.link.now_ms)):
             return
         self.author.plan = lease.number
-        if not self._lookout.is_open:
-            self._lookout.open(self._slot)
+        if not self._beacons.is_open:
+            self._beacons.open(self._slot)
         self.hops.follow(allocation.hops, allocation.rank, self._slot)
         self._uplink.move_window(allocation.window, allocation.burst)
         self._review(self._slot)

@@ -1,14 +1,14 @@
 """What every mote has, whether it is part of a mesh or a leaf: its energy, lease and readings."""
 
-from sunmote import messages, payloads
-from sunmote.author import Author
-from sunmote.boots import Boots
 from sunmote.const import const
-from sunmote.energy import Energy
-from sunmote.lease import Lease
-from sunmote.link import Link
-from sunmote.queues import Queues
-from sunmote.sampler import Sampler
+from sunmote.mac.link import Link
+from sunmote.outbox.author import Author
+from sunmote.outbox.boot_counter import BootCounter
+from sunmote.outbox.queues import Queues
+from sunmote.outbox.sampler import Sampler
+from sunmote.power.energy import Energy
+from sunmote.power.lease import Lease
+from sunmote.wire import messages, payloads
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Node:
             Queues(),
             Lease(settings, key),
         )
-        self._boots = Boots(storage)
+        self._boots = BootCounter(storage)
         self.author = Author(key, self._boots, self.queues, link, self.energy)
         self.author.reset_cause = reset_cause
         self._sampler = Sampler(settings, sensors, link, self.energy, self.author, self.queues)

@@ -1,7 +1,7 @@
 """Carrying out the core's commands on a real radio and clock."""
 
 from sunmote.const import const
-from sunmote.link import LISTEN, SEND, SLEEP, TICKS_MASK
+from sunmote.mac.link import LISTEN, SEND, SLEEP, TICKS_MASK
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ They live in `my_sensors.py` on the board.
 """
 
 from sunmote.const import const
-from sunmote.payloads import encode_value
+from sunmote.wire.payloads import encode_value
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

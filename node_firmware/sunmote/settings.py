@@ -3,7 +3,7 @@
 from binascii import unhexlify
 
 from sunmote.const import const
-from sunmote.timetable import Timetable
+from sunmote.wire.timetable import Timetable
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -3,12 +3,12 @@
 Queues that were really full would stop the traffic, so full ones are held beside those in use.
 """
 
-from sunmote import messages
-from sunmote.downlinks import Downlinks
+from sunmote.mesh.downlinks import Downlinks
+from sunmote.mesh.neighbors import Neighbor
 from sunmote.mote import Mote
-from sunmote.neighbors import Neighbor
-from sunmote.queues import Queues
+from sunmote.outbox.queues import Queues
 from sunmote.sensors import sensor
+from sunmote.wire import messages
 
 STRANGERS = range(1000, 1200)
 LATE_MS = 2**41  # Such times take heap.

@@ -1,6 +1,6 @@
 """The record of the air, by which other tests judge the firmware."""
 
-from sunmote import frames
+from sunmote.wire import frames
 from tests.board.rig import guide
 
 

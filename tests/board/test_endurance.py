@@ -5,7 +5,7 @@ from statistics import mean
 
 import pytest
 
-from sunmote import frames
+from sunmote.wire import frames
 from tests.board.rig import guide
 
 SLOT_S = 15

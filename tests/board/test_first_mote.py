@@ -2,7 +2,7 @@
 
 import pytest
 
-from sunmote import frames
+from sunmote.wire import frames
 from tests.board.rig import guide
 
 long = pytest.mark.long

@@ -5,9 +5,9 @@ import re
 
 import pytest
 
-from sunmesh.emulation.modems import rylr, xbee
-from sunmote import frames
+from sunmote.wire import frames
 from tests.board.rig import guide
+from tests.modems import rylr, xbee
 
 SLOT_S = 15
 

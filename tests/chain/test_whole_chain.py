@@ -15,15 +15,15 @@ from pathlib import Path
 
 import pytest
 
-from sunmesh.emulation.modems.ether import Ether
-from sunmesh.emulation.modems.rylr import Rylr
-from sunmesh.emulation.modems.usb import UsbModem
-from sunmesh.emulation.modems.xbee import XBee
 from sunmesh.radio.key_file import load_keyring
 from sunmesh.radio.keyring import node_settings
 from sunmesh.site.loading import load_site
 from sunmesh.site.radio_profile import on_air_s
 from tests.firmware.test_micropython import tool
+from tests.modems.ether import Ether
+from tests.modems.rylr import Rylr
+from tests.modems.usb import UsbModem
+from tests.modems.xbee import XBee
 from tests.samples import ROOT, SUNMESH, sunmesh_json
 from tests.servers import InfluxDB, Mosquitto, eventually
 

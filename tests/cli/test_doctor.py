@@ -1,8 +1,8 @@
 import json
 
-from sunmesh.emulation.modems.ether import Ether
-from sunmesh.emulation.modems.rylr import Rylr
-from sunmesh.emulation.modems.xbee import XBee
+from tests.modems.ether import Ether
+from tests.modems.rylr import Rylr
+from tests.modems.xbee import XBee
 from tests.samples import diamond_text, sunmesh, sunmesh_json
 
 

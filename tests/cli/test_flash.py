@@ -162,7 +162,7 @@ def test_flashing_copies_compiled_firmware_settings_and_sensors(desk):
 @pytest.mark.parametrize(
     ("radio", "name", "needed", "left_off"),
     [
-        (RYLR, "a", "modems/rylr_lines mote", "modems/xbee leaf boards/xiao gateway_side"),
+        (RYLR, "a", "modems/rylr_lines mote", "modems/xbee leaf boards/xiao gateway_payloads"),
         (XBEE, "a", "modems/xbee_frames mote", "modems/rylr leaf interfaces"),
         (XBEE.replace("802.15.4", "zigbee"), "a", "modems/xbee leaf", "mote relay"),
         (XIAO, "a", "drivers/sx1262 mote", "boards/pico modems/rylr boards/usb_modem"),

@@ -7,8 +7,8 @@ import pytest
 from sunmesh.emulation.air import Air
 from sunmesh.emulation.meters import AirMeter, ReadingsMeter
 from sunmesh.emulation.station import Reach, Station
-from sunmote import frames
-from sunmote.link import LISTEN, SEND, SLEEP
+from sunmote.mac.link import LISTEN, SEND, SLEEP
+from sunmote.wire import frames
 
 
 def heard_by_b(*scripts, loss=0.0, jams=True):

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from sunmote import frames
-from sunmote.link import LISTEN
+from sunmote.mac.link import LISTEN
+from sunmote.wire import frames
 from tests.emulation.fields import deliver_again, emulation, slots_until, small_site
 
 LINE = [("gw", "a"), ("a", "b"), ("b", "c")]

@@ -4,7 +4,7 @@ import pytest
 
 from sunmesh.emulation.emulate import Emulation, InProcess
 from sunmesh.traces.reader import read_trace
-from sunmote import frames
+from sunmote.wire import frames
 from tests.emulation.fields import ORCHARD, deliver_again, emulation, slots_until
 from tests.samples import site_from
 

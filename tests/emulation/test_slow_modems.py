@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from sunmote import frames
+from sunmote.wire import frames
 from tests.emulation.fields import ORCHARD, deliver_again, emulation, slots_until, small_site
 
 RADIOS = {

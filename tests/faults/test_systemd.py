@@ -13,8 +13,8 @@ from queue import SimpleQueue
 
 import pytest
 
-from sunmesh.emulation.modems.ether import Ether
-from sunmesh.emulation.modems.rylr import Rylr
+from tests.modems.ether import Ether
+from tests.modems.rylr import Rylr
 from tests.samples import SUNMESH
 from tests.servers import eventually
 

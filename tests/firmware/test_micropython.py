@@ -22,12 +22,11 @@ def tool(name):
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mpy")
-    (folder / "sunmote").mkdir()
-    sources = dict.fromkeys((ROOT / "node_firmware/sunmote").glob("*.py"), folder / "sunmote")
-    sources |= dict.fromkeys(CORE_TESTS.glob("*.py"), folder)
-    for source, target in sources.items():
-        output = target / f"{source.stem}.mpy"
-        subprocess.run([tool("mpy-cross"), "-o", output, source], check=True)
+    for root in ROOT / "node_firmware", CORE_TESTS:
+        for source in root.rglob("*.py"):
+            output = folder / source.relative_to(root).with_suffix(".mpy")
+            output.parent.mkdir(parents=True, exist_ok=True)
+            subprocess.run([tool("mpy-cross"), "-o", output, source], check=True)
     shutil.copy(CORE_TESTS / "run.py", folder)
     return folder
 

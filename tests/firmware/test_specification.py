@@ -6,8 +6,8 @@ from struct import pack
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from sunmote import frames, messages, payloads
-from sunmote.crypto import Hmac
+from sunmote.wire import frames, messages, payloads
+from sunmote.wire.crypto import Hmac
 from tests.samples import ROOT
 
 NETWORK_KEY, KEY, SLOT = bytes(range(16)), bytes(range(16, 32)), 30_000_000

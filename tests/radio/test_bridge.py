@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sunmesh.mqtt.messages import Message
 from sunmesh.radio.bridge import Bridge
 from sunmesh.radio.keyring import Identity, Keyring
-from sunmote import messages, payloads
+from sunmote.wire import messages, payloads
 from tests.samples import diamond_text, site_from
 
 SITE = site_from(diamond_text(tables='[radio]\nmodem = "sx1262"\nregion = "eu868"'))

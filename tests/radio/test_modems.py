@@ -4,13 +4,13 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from sunmesh.emulation.modems.ether import Ether
-from sunmesh.emulation.modems.rylr import Rylr
-from sunmesh.emulation.modems.xbee import XBee
 from sunmesh.radio.keyring import modem_settings
 from sunmesh.radio.serial_port import SerialPort, SystemClock, sink_modem
 from sunmesh.site.schema import Node
 from sunmote.modems.rylr import ERRORS
+from tests.modems.ether import Ether
+from tests.modems.rylr import Rylr
+from tests.modems.xbee import XBee
 from tests.samples import diamond_text, site_from
 
 XBEE = 'modem = "xbee3"\nregion = "ism2400"\n'

@@ -7,7 +7,7 @@ import pytest
 from sunmesh.radio.bridge import Bridge
 from sunmesh.radio.key_file import read_keyring, renewed, save_keyring, with_identity, with_pending
 from sunmesh.radio.keyring import Identity, Keyring
-from sunmote import messages, payloads
+from sunmote.wire import messages, payloads
 from tests.samples import diamond_text, site_from
 
 SITE = site_from(diamond_text(tables='[radio]\nmodem = "sx1262"\nregion = "eu868"'))

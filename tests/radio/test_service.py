@@ -8,8 +8,6 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from sunmesh.emulation.modems.ether import Ether
-from sunmesh.emulation.modems.xbee import XBee
 from sunmesh.errors import InputError
 from sunmesh.radio.key_file import (
     change_keyring,
@@ -24,8 +22,10 @@ from sunmesh.radio.serial_port import SerialPort, SystemClock, sink_modem
 from sunmesh.radio.service import running_bridge
 from sunmesh.radio.spool import Spool
 from sunmesh.site.schema import Node
-from sunmote import frames, messages, payloads
-from sunmote.crypto import Hmac
+from sunmote.wire import frames, messages, payloads
+from sunmote.wire.crypto import Hmac
+from tests.modems.ether import Ether
+from tests.modems.xbee import XBee
 from tests.samples import site_from
 from tests.servers import eventually
 

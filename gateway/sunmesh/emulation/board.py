@@ -12,12 +12,12 @@ from sunmesh.emulation.station import Station
 from sunmesh.emulation.timing import Timing
 from sunmesh.site.radio_profile import RadioProfile
 from sunmesh.site.schema import Node
-from sunmote import payloads
 from sunmote.drivers.ina import CONVERSION_MS
-from sunmote.link import TICKS_MASK
+from sunmote.mac.link import TICKS_MASK
 from sunmote.mote import Mote
 from sunmote.sensors import Sensor
 from sunmote.settings import Settings
+from sunmote.wire import payloads
 
 SERIAL = "serial"
 """The first sensor counts its readings, so that each can be followed to the gateway."""

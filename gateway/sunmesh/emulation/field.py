@@ -22,9 +22,9 @@ from sunmesh.site.geometry import radio_paths
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
 from sunmesh.site.toml_tables import place_of
-from sunmote import messages
 from sunmote.sensors import MOST_SENSORS
 from sunmote.settings import Settings
+from sunmote.wire import messages
 
 
 class Backend(Protocol):

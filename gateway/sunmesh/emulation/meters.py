@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sunmesh.emulation.station import Station
-from sunmote import frames, messages
-from sunmote.relay import upward_messages
+from sunmote.mesh.relay import upward_messages
+from sunmote.wire import frames, messages
 
 _HOUR_MS = 3_600_000
 _TIME_TOLERANCE_S = 300  # A mote's clock runs free while the gateway is away.

@@ -7,10 +7,10 @@ station's own over the air's clock, which the firmware sees, and after which its
 from typing import TYPE_CHECKING, NamedTuple
 
 from sunmesh.emulation.timing import Timing
-from sunmote import frames
 from sunmote.interfaces import Heard, Steps
-from sunmote.link import SEND, SLEEP, TICKS_MASK
+from sunmote.mac.link import SEND, SLEEP, TICKS_MASK
 from sunmote.runner import COLLECT_AFTER_COMMANDS, COLLECT_WITHIN_MS
+from sunmote.wire import frames
 
 if TYPE_CHECKING:
     from sunmesh.emulation.air import Air

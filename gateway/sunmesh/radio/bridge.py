@@ -23,7 +23,7 @@ from sunmesh.radio.keyring import Identity, Keyring
 from sunmesh.radio.mote_record import Boot, MoteRecord
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
-from sunmote import frames, gateway_side, messages, payloads
+from sunmote.wire import frames, gateway_payloads, messages, payloads
 
 _LEAST_SHARE = 0.04  # A next hop has to listen in every slot, which a trickle does not repay.
 _MAINS_BUDGET_UJ = 2**34
@@ -115,9 +115,11 @@ class Bridge:
                 return list(self._readings(name, boot, number, seq, payload, now_ms))
             if kind == messages.REPORT:
                 return [
-                    self._telemetry(name, number, seq, gateway_side.decode_report(payload), now_ms)
+                    self._telemetry(
+                        name, number, seq, gateway_payloads.decode_report(payload), now_ms
+                    )
                 ]
-            if named := gateway_side.decode_sensor_name(payload):
+            if named := gateway_payloads.decode_sensor_name(payload):
                 boot.name_sensor(*named)
                 if boot.is_introduced:  # For other bridges, to which its readings may go too.
                     return [self._sensor_names(name, number, boot)]
@@ -175,7 +177,7 @@ class Bridge:
                 continue
             is_introduced = record.boots[boot].is_introduced
             if self.dispatches[name].is_due(allocation, is_introduced, now_ms / 1000):
-                payload = gateway_side.encode_allocation(
+                payload = gateway_payloads.encode_allocation(
                     self._on_air(allocation, is_introduced, now_ms)
                 )
                 due.append(
@@ -200,7 +202,7 @@ class Bridge:
         self, name: str, boot: Boot, number: int, seq: int, payload: bytes, now_ms: int
     ) -> Iterator[Message]:
         topic = self._topics.node(name, topics.READINGS)
-        for index, (time_s, values) in enumerate(gateway_side.decode_readings(payload)):
+        for index, (time_s, values) in enumerate(gateway_payloads.decode_readings(payload)):
             readings = Readings(
                 boot=self._public_boot(name, number),
                 seq=seq * payloads.MAX_READINGS + index,
@@ -216,7 +218,7 @@ class Bridge:
         record.merge_neighbors(report.neighbors)
         if boot == record.boot:
             self.dispatches[name].take_report(report.plan, time.timestamp())
-        causes = gateway_side.RESET_CAUSES
+        causes = gateway_payloads.RESET_CAUSES
         telemetry = Telemetry(
             boot=self._public_boot(name, boot),
             seq=seq,

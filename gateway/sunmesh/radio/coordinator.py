@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from sunmote import frames, messages
-from sunmote.crypto import Hmac
 from sunmote.interfaces import Steps
-from sunmote.link import LISTEN, SEND, Link
-from sunmote.network_clock import NetworkClock
+from sunmote.mac.link import LISTEN, SEND, Link
+from sunmote.mac.network_clock import NetworkClock
 from sunmote.settings import Settings
+from sunmote.wire import frames, messages
+from sunmote.wire.crypto import Hmac
 
 
 class Coordinator:

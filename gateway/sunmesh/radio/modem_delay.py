@@ -5,7 +5,7 @@ from typing import Any
 
 from sunmesh.radio.serial_port import sink_modem
 from sunmote.interfaces import Clock, Port
-from sunmote.link import TICKS_MASK
+from sunmote.mac.link import TICKS_MASK
 
 MOST_DELAY_MS = 2 * 25 + 16
 """There and back: what motes can allow for, with a slow modem of their own."""

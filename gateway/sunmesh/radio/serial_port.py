@@ -12,7 +12,7 @@ import serial
 
 from sunmesh.site.schema import Node
 from sunmote.interfaces import Clock, Port, Radio
-from sunmote.link import TICKS_MASK
+from sunmote.mac.link import TICKS_MASK
 from sunmote.modems.rylr import Rylr
 from sunmote.modems.usb import UsbModem
 from sunmote.modems.xbee import XBee

@@ -26,7 +26,7 @@ from sunmesh.site.schema import Site
 from sunmesh.storage.database import room_to_open
 from sunmesh.storage.lock import sole_user
 from sunmote.interfaces import Heard, Steps
-from sunmote.link import LISTEN
+from sunmote.mac.link import LISTEN
 from sunmote.runner import Runner
 from sunmote.settings import Settings
 

@@ -5,16 +5,17 @@ Like a mote it is a generator of commands, and it is made of the firmware's own 
 
 from collections.abc import Callable
 
-from sunmote import exchange, frames, messages
-from sunmote.dice import Dice
-from sunmote.downlinks import MOST_HOPS, Downlinks
 from sunmote.interfaces import Steps
-from sunmote.link import Link
-from sunmote.neighbors import Neighbors
-from sunmote.network_clock import NetworkClock
-from sunmote.relay import upward_messages
+from sunmote.mac import exchange
+from sunmote.mac.link import Link
+from sunmote.mac.network_clock import NetworkClock
+from sunmote.mesh.dice import Dice
+from sunmote.mesh.downlinks import MOST_HOPS, Downlinks
+from sunmote.mesh.neighbors import Neighbors
+from sunmote.mesh.relay import upward_messages
 from sunmote.settings import Settings
-from sunmote.timetable import DOOR_ROUNDS
+from sunmote.wire import frames, messages
+from sunmote.wire.timetable import DOOR_ROUNDS
 
 _MOST_MOTES = 2**16
 

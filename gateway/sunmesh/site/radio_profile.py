@@ -7,8 +7,8 @@ from functools import cached_property
 from sunmesh.site.airtime import ieee802154_airtime_s, lora_airtime_s
 from sunmesh.site.radio_presets import BOARDS, MODEMS, REGIONS, TEXT_MODEM_HEADER_BYTES
 from sunmesh.site.schema import Radio, Site
-from sunmote import frames, messages, payloads
-from sunmote.timetable import Timetable
+from sunmote.wire import frames, messages, payloads
+from sunmote.wire.timetable import Timetable
 
 
 @dataclass(frozen=True)

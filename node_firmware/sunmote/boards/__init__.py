@@ -1,1 +1,4 @@
-"""Entry points (`pico`, `esp32_s3`, `usb_modem`) and what they share. These need a board."""
+"""Entry points (`pico`, `esp32_s3`, `usb_modem`) and what they share. These need a board.
+
+Begin at `pico`, then read `life`. With `update`, only this may import `machine`.
+"""

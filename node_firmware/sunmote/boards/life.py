@@ -5,8 +5,8 @@ import sys
 
 import machine
 
-from sunmote import payloads
 from sunmote.const import const
+from sunmote.wire import payloads
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

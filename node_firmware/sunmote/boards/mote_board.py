@@ -25,12 +25,13 @@ def run(
 
     def work(values: "dict[str, Any]", reset_cause: int) -> None:
         # Imported here, so that a damaged file or a full heap is a crash like any other.
-        from sunmote import payloads, sensors, start
-        from sunmote.boots import Boots
+        from sunmote import sensors, start
+        from sunmote.outbox.boot_counter import BootCounter
+        from sunmote.wire import payloads
 
         if reset_cause == life.FLASHED:
             reset_cause = payloads.POWER_ON
-            Boots(Files()).settle()  # The old firmware's short lives are no reason to wait.
+            BootCounter(Files()).settle()  # The old firmware's short lives are no reason to wait.
         radios.append(make_radio(values["modem"], clock))
         power = make_power(values, clock)
         try:

@@ -3,7 +3,7 @@
 from binascii import b2a_base64
 
 from sunmote.const import const
-from sunmote.link import TICKS_MASK
+from sunmote.mac.link import TICKS_MASK
 from sunmote.modems.rylr_lines import Framer
 from sunmote.modems.serial_modem import SerialModem
 

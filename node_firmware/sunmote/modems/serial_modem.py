@@ -1,7 +1,7 @@
 """What the drivers of serial modems share: waiting for one thing while others arrive."""
 
 from sunmote.const import const
-from sunmote.link import TICKS_MASK
+from sunmote.mac.link import TICKS_MASK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

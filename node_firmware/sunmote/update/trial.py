@@ -83,8 +83,9 @@ class MoteTrial(ModemTrial):
         return outcome
 
     def start(self) -> None:
-        from sunmote import payloads, start
+        from sunmote import start
         from sunmote.boards.files import Files
+        from sunmote.wire import payloads
 
         board = self._radio, self._clock, Files(), _Tripwire(), self._sensors
         try:

@@ -3,8 +3,8 @@
 import base64
 from dataclasses import dataclass, field
 
-from sunmesh.emulation.modems.ether import Ether
-from sunmote import frames
+from sunmote.wire import frames
+from tests.modems.ether import Ether
 
 
 @dataclass

@@ -8,9 +8,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from sunmesh.emulation.modems.modem import Modem
-from sunmesh.emulation.modems.rylr import Rylr
-from sunmesh.emulation.modems.xbee import XBee
 from sunmesh.storage.database import open_to_read
 from sunmesh.storage.journal import FILE_NAME
 from tests.board.rig.air import Air
@@ -20,6 +17,9 @@ from tests.board.rig.micropython import MicroPython
 from tests.board.rig.pico import Pico
 from tests.board.rig.program import UNIX_AT_ZERO_S, Program
 from tests.board.rig.world import World
+from tests.modems.modem import Modem
+from tests.modems.rylr import Rylr
+from tests.modems.xbee import XBee
 from tests.released import checked_out
 from tests.samples import ROOT, SUNMESH
 

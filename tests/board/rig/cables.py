@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from sunmesh.emulation.modems.terminal import Terminal
 from tests.board.rig.chip.uart import as_received
 from tests.board.rig.chip.usb import UsbHost
 from tests.board.rig.world import World
+from tests.modems.terminal import Terminal
 
 _MODEM_BAUD = 115_200
 _VBUS_SENSE_PIN = 24

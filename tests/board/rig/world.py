@@ -4,7 +4,7 @@ import heapq
 import math
 import select
 
-from sunmesh.emulation.modems.loop import Action, Loop
+from tests.modems.loop import Action, Loop
 
 # A board may get this far ahead of another: nothing crosses two modems and the air any sooner.
 _LOOKAHEAD_S = 0.001

@@ -44,8 +44,8 @@ WantedBy=multi-user.target
 """
 MODEM = """
 import pathlib, shutil, signal
-from sunmesh.emulation.modems.ether import Ether
-from sunmesh.emulation.modems.rylr import Rylr
+from tests.modems.ether import Ether
+from tests.modems.rylr import Rylr
 with Ether() as ether:
     modem = Rylr(ether, pathlib.Path("/run/modem"), "rylr998")
     shutil.chown("/run/modem", "root", "dialout")

@@ -2,14 +2,15 @@
 
 from rig import SLOT_MS, Flash, Power, Wire, settings
 
-from sunmote import exchange, frames, gateway_side, messages, payloads
-from sunmote.dice import Dice
-from sunmote.downlinks import Downlinks
-from sunmote.link import Link
+from sunmote.mac import exchange
+from sunmote.mac.link import Link
+from sunmote.mac.network_clock import NetworkClock
+from sunmote.mesh.dice import Dice
+from sunmote.mesh.downlinks import Downlinks
+from sunmote.mesh.relay import upward_messages
 from sunmote.mote import Mote
-from sunmote.network_clock import NetworkClock
-from sunmote.relay import upward_messages
 from sunmote.sensors import Sensor
+from sunmote.wire import frames, gateway_payloads, messages, payloads
 
 START_MS = 1_800_000_000_000
 KEY = messages.MoteKey(1, settings(1).key)
@@ -46,7 +47,7 @@ class Sink:
             if messages.mote_of(message) != 1:
                 self.relayed += 1
             elif messages.kind_of(message) == messages.READINGS:
-                for _, values in gateway_side.decode_readings(KEY.open(message)):
+                for _, values in gateway_payloads.decode_readings(KEY.open(message)):
                     self.readings += values == [1.5]
             elif messages.kind_of(message) == messages.REPORT:
                 plan, self.plan = payloads.Allocation(), self.plan + 1
@@ -56,7 +57,10 @@ class Sink:
                 boot = messages.counter_of(message) >> 16
                 self.downlinks.add(
                     KEY.seal(
-                        messages.ALLOCATION, self.plan, gateway_side.encode_allocation(plan), boot
+                        messages.ALLOCATION,
+                        self.plan,
+                        gateway_payloads.encode_allocation(plan),
+                        boot,
                     ),
                     5,
                 )

@@ -1,6 +1,6 @@
 """What the core's tests share. This whole folder runs on MicroPython too, without pytest."""
 
-from sunmote.link import LISTEN, SEND, TICKS_MASK
+from sunmote.mac.link import LISTEN, SEND, TICKS_MASK
 from sunmote.settings import Settings
 
 SLOT_MS = 60_000

@@ -1,6 +1,6 @@
 from binascii import unhexlify
 
-from sunmote.crypto import AesCtr, Hmac
+from sunmote.wire.crypto import AesCtr, Hmac
 
 
 def test_hmac_gives_the_digests_of_rfc_4231():

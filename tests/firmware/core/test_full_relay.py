@@ -1,9 +1,10 @@
 from network import START_MS, Network
 from rig import SLOT_MS, settings
 
-from sunmote import exchange, frames, messages
-from sunmote.link import Link
-from sunmote.network_clock import NetworkClock
+from sunmote.mac import exchange
+from sunmote.mac.link import Link
+from sunmote.mac.network_clock import NetworkClock
+from sunmote.wire import frames, messages
 
 
 def children(network):

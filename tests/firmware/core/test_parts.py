@@ -1,17 +1,17 @@
 from checks import raises
 from rig import SLOT_MS, Flash, Power, settings
 
-from sunmote import gateway_side, messages, payloads
-from sunmote.allowance import duty_cycle
-from sunmote.boots import Boots
-from sunmote.dice import Dice
-from sunmote.downlinks import Downlinks
-from sunmote.energy import Energy
-from sunmote.lease import Lease
-from sunmote.link import LISTEN, SEND, SLEEP, TICKS_MASK
-from sunmote.network_clock import NetworkClock
-from sunmote.queues import MOST_READINGS, Queues
+from sunmote.mac.link import LISTEN, SEND, SLEEP, TICKS_MASK
+from sunmote.mac.network_clock import NetworkClock
+from sunmote.mac.token_bucket import duty_cycle
+from sunmote.mesh.dice import Dice
+from sunmote.mesh.downlinks import Downlinks
+from sunmote.outbox.boot_counter import BootCounter
+from sunmote.outbox.queues import MOST_READINGS, Queues
+from sunmote.power.energy import Energy
+from sunmote.power.lease import Lease
 from sunmote.runner import Runner
+from sunmote.wire import gateway_payloads, messages, payloads
 
 KEY = messages.MoteKey(1, b"key")
 
@@ -37,7 +37,7 @@ class FailingFlash(Flash):
 def test_no_boot_number_is_used_twice_wherever_the_power_fails():
     flash, dice, used = FailingFlash(), Dice(3), [0]
     for _ in range(400):
-        flash.bytes_left, boots = dice.below(32), Boots(flash)
+        flash.bytes_left, boots = dice.below(32), BootCounter(flash)
         if not raises(PowerCutError, boots.begin):
             assert boots.number > used[-1]
             used.append(boots.number)
@@ -48,14 +48,14 @@ def test_no_boot_number_is_used_twice_wherever_the_power_fails():
 def test_a_record_that_decays_later_does_not_take_the_count_back():
     for which in (0, 1):
         flash = Flash()
-        Boots(flash).begin()
-        Boots(flash).begin()
+        BootCounter(flash).begin()
+        BootCounter(flash).begin()
         flash.records[which] = b"garbage"
-        assert Boots(flash).number == 2
+        assert BootCounter(flash).number == 2
 
 
 def test_the_last_boot_number_is_not_followed_by_the_first():
-    boots = Boots(Flash())
+    boots = BootCounter(Flash())
     boots.number = 0xFFFF
     assert raises(OSError, boots.begin)
 
@@ -118,7 +118,7 @@ def test_a_gauge_that_fails_or_reads_below_zero_neither_crashes_nor_silences():
 def allocation(number, boot=1, sent_slot=100, introduce=False):
     plan = payloads.Allocation()
     plan.sent_slot, plan.slots_left, plan.introduce = sent_slot, 30, introduce
-    return KEY.seal(messages.ALLOCATION, number, gateway_side.encode_allocation(plan), boot)
+    return KEY.seal(messages.ALLOCATION, number, gateway_payloads.encode_allocation(plan), boot)
 
 
 def test_only_a_newer_allocation_for_this_boot_is_taken():

@@ -1,5 +1,5 @@
-from sunmote.latency import Latencies
-from sunmote.link import LISTEN, SEND, SLEEP
+from sunmote.mac.latency import Latencies
+from sunmote.mac.link import LISTEN, SEND, SLEEP
 from sunmote.runner import COLLECT_AFTER_COMMANDS, Runner
 
 

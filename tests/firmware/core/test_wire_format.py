@@ -1,9 +1,9 @@
 from checks import raises
 
-from sunmote import frames, gateway_side, messages, payloads
-from sunmote.crypto import Hmac
-from sunmote.dice import Dice
+from sunmote.mesh.dice import Dice
 from sunmote.sensors import Sensor
+from sunmote.wire import frames, gateway_payloads, messages, payloads
+from sunmote.wire.crypto import Hmac
 
 KEY = Hmac(b"network")
 MOTE_KEY = messages.MoteKey(0x0102, b"mote")
@@ -69,7 +69,7 @@ def test_values_keep_their_decimals_and_a_broken_sensor_sends_none():
     values = b"".join([Sensor("s", reads[i], decimals[i]).encoded() for i in range(6)])
     payload = payloads.readings_head(2**24 + 5, 6) + values + payloads.varint(300) + values
     expected = [-12.34, 16_000_000, 0, None, None, None]
-    assert gateway_side.decode_readings(payload) == [(5, expected), (305, expected)]
+    assert gateway_payloads.decode_readings(payload) == [(5, expected), (305, expected)]
 
 
 def test_eight_of_the_largest_values_fit_in_a_message():
@@ -84,7 +84,7 @@ def test_a_report_of_a_long_life_still_fits_and_names_a_neighbour():
     report.battery_mj, report.upkeep_uw = 10**9, 50_000
     report.neighbors = [(0xFFFE, 255), (1, 0), (2, 1)]
     payload = report.encode()
-    back = gateway_side.decode_report(payload)
+    back = gateway_payloads.decode_report(payload)
     assert len(payload) <= messages.MAX_PAYLOAD_BYTES
     assert (back.plan, back.harvested_mj, back.battery_mv) == (2**32 - 1, 10**10, 4200)
     assert back.neighbors == report.neighbors == [(0xFFFE, 255), (1, 0)]
@@ -95,7 +95,7 @@ def test_an_allocation_may_grow_but_not_shrink():
     plan.introduce, plan.sent_slot, plan.slots_left, plan.budget_uj = True, 65_535, 360, 2**34
     plan.milli_rate, plan.window, plan.burst, plan.rank = 10**6, 200, 16, 15
     plan.hops = [(1, 100), (300, 100), (65_534, 55)]
-    payload = gateway_side.encode_allocation(plan)
+    payload = gateway_payloads.encode_allocation(plan)
     assert payloads.decode_allocation(payload + b"later").__dict__ == plan.__dict__
     assert all(
         raises(ValueError, payloads.decode_allocation, payload[:n]) for n in range(len(payload))
@@ -105,10 +105,10 @@ def test_an_allocation_may_grow_but_not_shrink():
 def test_random_bytes_are_refused_or_read_but_never_crash():
     dice, read = Dice(1), 0
     decoders = (
-        gateway_side.decode_readings,
-        gateway_side.decode_report,
+        gateway_payloads.decode_readings,
+        gateway_payloads.decode_report,
         payloads.decode_allocation,
-        gateway_side.decode_sensor_name,
+        gateway_payloads.decode_sensor_name,
     )
     for _ in range(1500):
         data = bytes(dice.below(256) >> dice.below(8) for _ in range(dice.below(70)))

@@ -9,7 +9,7 @@ import pytest
 from benchmarks import one_node
 from sunmesh.planning.policies import adaptive
 from sunmesh.planning.policies.battery import Batteries
-from sunmote.adaptive import Adaptive as OnMote
+from sunmote.power.adaptive import Adaptive as OnMote
 from tests.control.bench import Bench
 from tests.samples import diamond_text
 

@@ -22,7 +22,7 @@ from sunmesh.planning.networks.wake_schedule import FIXED_CELLS, HEADROOM, MOST_
 from sunmesh.planning.routing.program import Program, Routing
 from sunmesh.site.radio_profile import RadioProfile
 from sunmesh.site.schema import Site
-from sunmote.timetable import BEACON_CYCLE, DOOR_ROUNDS
+from sunmote.wire.timetable import BEACON_CYCLE, DOOR_ROUNDS
 
 ASSUMED_QUALITY = 0.9
 """Of a link that is known to exist, but was not measured."""

@@ -12,8 +12,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct, field
 
-from sunmote.frames import MAX_BURST
-from sunmote.payloads import NO_WINDOW
+from sunmote.wire.frames import MAX_BURST
+from sunmote.wire.payloads import NO_WINDOW
 
 MOST_FRAMES = MAX_BURST
 HEADROOM = 1.5

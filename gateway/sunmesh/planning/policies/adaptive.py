@@ -4,7 +4,7 @@
 
 U is the usable charge. It is taken at its mean over the coming day, so that spending does not swing
 between noon and dawn, and above a floor that a gauge 20 points off cannot cross. `span` is the most
-that U can be. `sunmote.adaptive` has the constants, and the same rule in integers.
+that U can be. `sunmote.power.adaptive` has the constants, and the same rule in integers.
 """
 
 import math

@@ -5,12 +5,13 @@ from fake_chips import Ina226, Modem, Rylr, XBee
 from fake_lora import air
 from fake_machine import HARD_RESET, PWRON_RESET, WDT_RESET, WatchdogBit, board
 
-from sunmote import frames, payloads, sensors, start
+from sunmote import sensors, start
 from sunmote.boards import esp32_s3, pico
 from sunmote.boards.clock import BoardClock
 from sunmote.boards.files import Files
 from sunmote.boards.uart_port import UartPort
-from sunmote.crypto import Hmac
+from sunmote.wire import frames, payloads
+from sunmote.wire.crypto import Hmac
 
 MINUTE_MS = 60_000
 

@@ -1,1 +1,0 @@
-"""Serial radio modems on pseudo-terminals, in real time, for running drivers without hardware."""

@@ -1,0 +1,53 @@
+"""When a mote reports, and which of its neighbours each report names."""
+
+from sunmote.const import const
+from sunmote.mesh.neighbors import Neighbor
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from sunmote.mesh.dice import Dice
+    from sunmote.mesh.neighbors import Neighbors
+    from sunmote.mesh.next_hops import NextHops
+    from sunmote.outbox.author import Author
+    from sunmote.settings import Settings
+    from sunmote.wire.frames import Frame
+
+_ASK_AGAIN_SLOTS = const(6)
+
+
+class Reporter:
+    def __init__(
+        self,
+        settings: "Settings",
+        author: "Author",
+        neighbors: "Neighbors",
+        hops: "NextHops",
+        dice: "Dice",
+    ) -> None:
+        self._author, self._neighbors, self._hops, self._dice = author, neighbors, hops, dice
+        self._report_slots = settings.report_slots
+        self._slots_left = self._unanswered = 0
+
+    def greeting(self, beacons: "list[Frame]") -> bytes:
+        """The report that ends a search."""
+        self._unanswered = 0
+        return self._author.report([Neighbor(each.sender, each.margin_db) for each in beacons], [])
+
+    def report_if_due(self, slot: int, is_waiting: bool) -> bool:
+        """Once a slot. A planned hop that has gone is reported at once."""
+        self._slots_left -= 1
+        hops, gone = self._hops, self._neighbors.newly_gone(slot)
+        has_news = self._author.has_rolled_over or any(n.address in hops.planned for n in gone)
+        if self._slots_left > 0 and not has_news:
+            return False
+        self._author.report(gone + hops.in_use[:1], list(self._neighbors.by_address.values()))
+        self.set_next(is_waiting)
+        return True
+
+    def set_next(self, is_waiting: bool) -> None:
+        """A mote that waits for a plan to work by asks again sooner, though less soon each time."""
+        slots = self._report_slots
+        if is_waiting:
+            self._unanswered += 1
+            slots = min(_ASK_AGAIN_SLOTS * self._unanswered, slots)
+        self._slots_left = slots - self._dice.below(2)

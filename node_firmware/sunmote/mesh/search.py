@@ -1,0 +1,138 @@
+"""Finding the network's time: listen for a beacon, learn the drift from a second, and knock.
+
+A beacon could be a recording. So its time is only tried out, and nothing is kept until a neighbour
+has replied to a frame that holds a fresh report, which no recording can do.
+"""
+
+from sunmote.const import const
+from sunmote.mac import exchange
+from sunmote.mac.network_clock import MOST_DRIFT_PPM, NetworkClock
+from sunmote.wire import frames
+from sunmote.wire.payloads import NO_WINDOW
+from sunmote.wire.timetable import BEACON_CYCLE, DOOR_ROUNDS
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from sunmote.interfaces import Steps
+    from sunmote.mac.link import Link
+    from sunmote.mesh.dice import Dice
+    from sunmote.wire.frames import Frame
+
+    Greeting = Callable[[list[Frame]], bytes]
+
+_TRIAL_SLOTS = 3 * BEACON_CYCLE + 2
+_STRONG_DB = const(3)
+_WAIT_FOR_BETTER_SLOTS = const(2)
+_MOST_KNOCKS = const(15)
+_KNOCKS_IN_HASTE = const(3)
+_LONGEST_ODDS = const(32)
+_MOST_CANDIDATES = const(12)
+
+
+def search(
+    link: "Link",
+    listen_ms: int,
+    dice: "Dice",
+    greeting: "Greeting",
+    has_charge: "Callable[[], bool]",
+) -> "Steps[tuple[Frame, bytes] | None]":
+    """Return the reply and the message that it answers, with `link.clock` set; or else None.
+
+    `greeting` makes a report that names the senders of the beacons that were heard.
+    """
+    until_ms = link.network_ms() + listen_ms
+    while (now_ms := link.network_ms()) < until_ms - 1 and has_charge():
+        part_ms = min(now_ms + link.timetable.slot_ms, until_ms)
+        first = yield from link.hear(now_ms, part_ms, any_time=True)
+        if first and _is_news(link, first):
+            before = link.clock, link.rank
+            link.clock = NetworkClock(link.timetable.slot_ms, first.began_ms, first.time_ms)
+            found = yield from _try_out(link, first, dice, greeting, has_charge)
+            if not found:
+                link.clock, link.rank = before
+            return found
+    return None
+
+
+def _is_news(link: "Link", beacon: "Frame") -> bool:
+    return beacon.rank < frames.DETACHED and beacon.sink_heard_ms > link.sink_heard_ms
+
+
+def _try_out(
+    link: "Link",
+    first: "Frame",
+    dice: "Dice",
+    greeting: "Greeting",
+    has_charge: "Callable[[], bool]",
+) -> "Steps[tuple[Frame, bytes] | None]":
+    table, beacons, message = link.timetable, {first.sender: first}, b""
+    knocks = waited = 0
+    first_slot = first.time_ms // table.slot_ms
+    for slot in range(first_slot, first_slot + _TRIAL_SLOTS):
+        yield from _hear_beacons(link, slot, beacons)
+        if not has_charge():
+            break
+        ranked = [beacon for beacon in beacons.values() if beacon.rank < frames.CLOSED]
+        if not (ranked and link.clock.knows_drift):
+            continue
+        ranked.sort(key=lambda beacon: beacon.rank - min(beacon.margin_db, _STRONG_DB))
+        # A weak link is tried only when no better has turned up for a while.
+        waited += 1
+        if ranked[0].margin_db < _STRONG_DB and waited <= _WAIT_FOR_BETTER_SLOTS:
+            continue
+        message = message or greeting(ranked)
+        rounds = rounds_to_knock(dice, 2 * knocks)
+        for round_ in range(DOOR_ROUNDS):
+            parent = ranked[dice.below(min(len(ranked), 1 + knocks // 3))]
+            is_anywhere = parent.number & 1 and (
+                not parent.rank or parent.time_ms > slot * table.slot_ms
+            )
+            if not is_anywhere and round_ not in rounds:
+                continue
+            link.rank = parent.rank + 1
+            at_ms = table.door_ms(link.address if is_anywhere else parent.sender, slot, round_)
+            if reply := (yield from _knock(link, at_ms, parent.sender, knocks, message)):
+                return reply, message
+            knocks += 1
+        if knocks >= _MOST_KNOCKS:
+            break
+    return None
+
+
+def _knock(link: "Link", at_ms: int, to: int, misses: int, message: bytes) -> "Steps[Frame | None]":
+    """The beacons have left the clock behind by their latency, which only a reply can tell."""
+    guess_ms, body = link.latencies.of(to, misses), NO_WINDOW.to_bytes(2, "big") + message
+    link.clock.shift(guess_ms)
+    _, reply = yield from exchange.offer(link, at_ms, frames.KNOCK, to, misses, [body])
+    link.clock.shift((link.latencies.of(to) if reply else 0) - guess_ms)
+    return reply
+
+
+def _hear_beacons(link: "Link", slot: int, beacons: "dict[int, Frame]") -> "Steps[None]":
+    table, clock = link.timetable, link.clock
+    start_ms = slot * table.slot_ms
+    doubt_ppm = MOST_DRIFT_PPM // 10 if clock.knows_drift else MOST_DRIFT_PPM
+    doubt_ms = max(clock.local_ms(start_ms) - clock.set_at_ms, 0) * doubt_ppm // 1_000_000
+    end_ms = start_ms + table.beacons_ms - table.wide_guard_ms
+    while frame := (
+        yield from link.hear(
+            start_ms - doubt_ms, end_ms + doubt_ms, None, True, frames.BEACON_BYTES
+        )
+    ):
+        error_ms = abs(frame.time_ms - clock.network_ms(frame.began_ms))
+        if _is_news(link, frame) and error_ms <= doubt_ms + 2 * table.wide_guard_ms:
+            clock.adjust(frame.began_ms, frame.time_ms)
+            doubt_ms = 0
+            if frame.sender in beacons or len(beacons) < _MOST_CANDIDATES:
+                beacons[frame.sender] = frame
+
+
+def rounds_to_knock(dice: "Dice", failures: int) -> list[int]:
+    """Others may want the same door, so the more knocks go unanswered, the fewer follow."""
+    if failures > _KNOCKS_IN_HASTE:
+        odds = min(failures - 1, _LONGEST_ODDS)
+        return [round_ for round_ in range(DOOR_ROUNDS) if not dice.below(odds)]
+    certain = dice.below(DOOR_ROUNDS)
+    return [round_ for round_ in range(DOOR_ROUNDS) if round_ == certain or not dice.below(3)]

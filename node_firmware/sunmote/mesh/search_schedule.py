@@ -1,0 +1,51 @@
+"""When to search for the network, and for how long. Listening costs 50 times what sleep does."""
+
+from sunmote.const import const
+from sunmote.mac.token_bucket import TokenBucket
+from sunmote.wire.timetable import BEACON_CYCLE
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from sunmote.mesh.dice import Dice
+    from sunmote.mesh.neighbors import Neighbor
+
+_SHARE_PPM = const(20_000)
+_BURST_SLOTS = const(24)
+_LOST_AFTER_MISSES = const(8)
+_LOST_AFTER_SLOTS = const(3)  # For less, the parent may only be searching itself.
+_LONGEST_PAUSE_SLOTS = const(50)
+
+
+class SearchSchedule:
+    def __init__(self, slot_ms: int, dice: "Dice") -> None:
+        self._slot_ms, self._dice = slot_ms, dice
+        self._allowance = TokenBucket(_SHARE_PPM, _BURST_SLOTS * slot_ms, _BURST_SLOTS * slot_ms)
+        self._pause_slots = 1
+        self._attached_ms = self._next_ms = 0
+
+    def attached(self, now_ms: int) -> None:
+        self._attached_ms, self._next_ms, self._pause_slots = now_ms, 0, 1
+
+    def listen_ms(self, now_ms: int, slot: int, parent: "Neighbor | None") -> int:
+        """How long a detached mote should search now; 0 for not at all."""
+        slot_ms, left_ms = self._slot_ms, self._allowance.left_ms(now_ms)
+        one_slot_ms = slot_ms + slot_ms // 16
+        if now_ms < self._next_ms or left_ms < one_slot_ms:
+            return 0
+        if parent is None:
+            return one_slot_ms
+        if parent.misses >= _LOST_AFTER_MISSES and slot > parent.dead_since + _LOST_AFTER_SLOTS:
+            # A sink beacons in every slot, a mote in one of each cycle.
+            return min(left_ms, one_slot_ms + (BEACON_CYCLE * slot_ms if parent.rank else 0))
+        # The parent is there but has no way itself. Save the allowance for when it has found one.
+        is_long_ago = now_ms - self._attached_ms > _LONGEST_PAUSE_SLOTS * slot_ms
+        return one_slot_ms if is_long_ago and left_ms == self._allowance.burst_ms else 0
+
+    def searched(self, now_ms: int, listened_ms: int, has_others: bool) -> None:
+        """A mote that `has_others` around it pauses between searches, to keep them in time."""
+        self._allowance.left_ms(now_ms)
+        self._allowance.spend(listened_ms)
+        if has_others:
+            self._pause_slots = min(2 * self._pause_slots, _LONGEST_PAUSE_SLOTS)
+            slots = self._pause_slots + self._dice.below(BEACON_CYCLE)
+            self._next_ms = now_ms + slots * self._slot_ms

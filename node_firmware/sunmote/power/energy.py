@@ -1,0 +1,115 @@
+"""The mote's energy account. Whatever a plan says, this decides what may be spent on readings.
+
+Upkeep (sleep, doors, beacons, reports, allocations) comes first and is never refused. What is left
+of each slot's budget becomes credit, from which alone readings are taken, received and sent. Credit
+is saved up for a while, because one frame can cost more than one slot's share.
+"""
+
+from sunmote.const import const
+from sunmote.wire import frames
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from sunmote.interfaces import Power
+    from sunmote.settings import Settings
+
+_SAVED_SLOTS = const(24)
+_SAVED_FRAMES = const(12)
+_UPKEEP_MEMORY_SLOTS = const(64)
+_OWED_SLOTS = const(8)
+
+
+class Energy:
+    def __init__(self, settings: "Settings", power: "Power") -> None:
+        self._settings, self._power = settings, power
+        self.battery_mv = self.battery_mj = 0
+        self.harvested_uj = self.spent_uj = 0
+        self.credit_uj = self._debt_uj = 0
+        self._above_reserve_uj = 0
+        self._harvest_uw = self._measured_ms = self._radio_uj = self._readings_uj = 0
+        self._upkeep_slots = 8
+        self.adaptive = None
+        if settings.policy == "adaptive":
+            from sunmote.power.adaptive import Adaptive  # Only those who use it spend the memory.
+
+            self.adaptive = Adaptive(settings)
+
+        table = settings.timetable
+        frame_ms, reply_ms = (
+            table.airtime_ms[frames.MAX_BYTES],
+            table.airtime_ms[frames.REPLY_BYTES],
+        )
+        margin_ms = 2 * table.wide_guard_ms
+        # Until it is measured: sleep, and about as much listening as six doors take.
+        self.upkeep_uw = settings.sleep_uw + 6 * margin_ms * settings.listen_uw // table.slot_ms
+        self.send_uj = (
+            frame_ms * settings.send_uw + (reply_ms + margin_ms) * settings.listen_uw
+        ) // 1000
+        self.receive_uj = (
+            (frame_ms + margin_ms) * settings.listen_uw + reply_ms * settings.send_uw
+        ) // 1000
+
+    def measure(self, now_ms: int, radio_uj: int, is_routine: bool = False) -> None:
+        """Bring the totals up to date. A routine slot, unlike a search, tells what upkeep costs."""
+        elapsed_ms, self._measured_ms = now_ms - self._measured_ms, now_ms
+        try:
+            self.battery_mv, self.battery_mj, harvest_uw = [
+                max(int(n), 0) for n in self._power.measure()
+            ]
+        except OSError:  # Without a gauge, assume the worst of the charge but stay in touch.
+            self.battery_mj = harvest_uw = 0
+            self.battery_mv = max(self.battery_mv, self._settings.start_mv)
+        self.harvested_uj += (self._harvest_uw + harvest_uw) * elapsed_ms // 2000
+        self._harvest_uw = harvest_uw
+        if self.adaptive:
+            self.adaptive.learn(now_ms, self.harvested_uj)
+
+        spent_uj = self._settings.sleep_uw * elapsed_ms // 1000 + radio_uj - self._radio_uj
+        self.spent_uj += spent_uj
+        if is_routine and elapsed_ms:
+            upkeep_uw = (spent_uj - self._readings_uj) * 1000 // elapsed_ms
+            self._upkeep_slots = min(self._upkeep_slots + 1, _UPKEEP_MEMORY_SLOTS)
+            self.upkeep_uw += (upkeep_uw - self.upkeep_uw) // self._upkeep_slots
+        elif self._upkeep_slots == _UPKEEP_MEMORY_SLOTS:  # The first charge pays for joining.
+            self._debt_uj += spent_uj - self._readings_uj - self.upkeep_uw * elapsed_ms // 1000
+        self._radio_uj, self._readings_uj = radio_uj, 0
+
+        # A gauge can be far off, so the voltage has a say too.
+        is_low = self.battery_mv < self._settings.start_mv
+        above_uj = (self.battery_mj - self._settings.reserve_mj) * 1000 - self.upkeep_uj()
+        self._above_reserve_uj = 0 if is_low else above_uj
+
+    def upkeep_uj(self) -> int:
+        return self.upkeep_uw * self._settings.timetable.slot_ms // 1000
+
+    def grant(self, budget_uj: int) -> None:
+        """Once a slot. What searches and repairs cost beyond upkeep is paid off by degrees."""
+        spare_uj = max(budget_uj - self.upkeep_uj(), 0)
+        most_uj = max(_SAVED_SLOTS * spare_uj, _SAVED_FRAMES * self.send_uj)
+        debt_uj = max(min(self._debt_uj, _OWED_SLOTS * spare_uj), 0)
+        paid_uj = min(debt_uj, spare_uj // 8)
+        self._debt_uj = debt_uj - paid_uj
+        self.credit_uj = min(self.credit_uj + spare_uj - paid_uj, most_uj)
+
+    def available_uj(self) -> int:
+        return min(self.credit_uj, self._above_reserve_uj)
+
+    def spend_on_radio(self, spent_uj: int) -> None:
+        """Of what the radio has used, this much was for readings."""
+        self._readings_uj += spent_uj
+        self.credit_uj -= spent_uj
+        self._above_reserve_uj -= spent_uj
+
+    def spend_on_sensing(self) -> None:
+        spent_uj = self._settings.sense_uj
+        self.spent_uj += spent_uj
+        self.credit_uj -= spent_uj
+        self._above_reserve_uj -= spent_uj
+
+    def own_budget_uj(self, now_ms: int) -> int:
+        """By the site's policy. Its other limit, the charge, is in `available_uj`."""
+        if self.adaptive:
+            slot_ms = self._settings.timetable.slot_ms
+            return self.adaptive.wanted_uw(self.battery_mj) * slot_ms // 1000
+        mean_uj = self.harvested_uj * self._settings.timetable.slot_ms // max(now_ms, 1)
+        return mean_uj * (1_000_000 - self._settings.epsilon_ppm) // 1_000_000
