@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from sunmesh.arrays import Floats
-from sunmote import adaptive as rule
+from sunmote.power import adaptive as rule
 
 HOURS = 24
 _HOUR_S, _DAY_S = 3600, 86_400
