@@ -48,8 +48,18 @@ def run(
                 life.show(error)
         clock.sleep_ms(_REST_MS)
 
-    clock.pause_ms(life.GRACE_MS)
+    _use_the_grace(clock)
     life.live(work, clock, swap_note, rest)
+
+
+def _use_the_grace(clock: "BoardClock") -> None:
+    """To load what every mote needs. Ctrl-C gets the console during that, too."""
+    began = clock.ticks_ms()
+    try:
+        from sunmote import node, start  # noqa: F401
+    except Exception:
+        pass  # It will fail again, where that counts as a crash.
+    clock.pause_ms(life.GRACE_MS - clock.since_ms(began))
 
 
 def import_own_sensors() -> None:
