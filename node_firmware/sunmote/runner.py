@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     from sunmote.interfaces import Clock, Command, Heard, Radio, Steps
 
-_LATEST_SEND_MS = const(30)  # A frame any later would fall into another's time.
+LATEST_SEND_MS = 30  # A frame any later would fall into another's time.
 _SPARE_MS = const(2)
 _SLOWEST_WAKE_MS = const(100)
 
@@ -64,7 +64,7 @@ class Runner:
                 radio.reset()
                 self._is_set_up = True
         late_ms = self._wait(wait_ms)
-        if operation == SEND and late_ms <= _LATEST_SEND_MS:
+        if operation == SEND and late_ms <= LATEST_SEND_MS:
             radio.send(argument)
         elif operation == LISTEN and late_ms < argument:
             return radio.listen(argument - late_ms)

@@ -43,6 +43,7 @@ def test_a_mote_of_the_first_release_relays_for_a_new_one_and_sends_through_one(
     sink, picos = rig.sink(), [rig.pico("hedge", ppm=30), rig.pico("gate", ppm=-30)]
     rig.join(sink, *picos)
     guide.describe_site(rig, sink, slot_s=SLOT_S)
+    rig.run(2)  # That release's flashing cannot wait for a board that is still starting.
     for pico in sorted(picos, key=lambda pico: pico.name != old):  # Its keys.json comes first.
         guide.add_mote(rig, pico, release=FIRST_RELEASE if pico.name == old else None)
         pico.usb.unplug()

@@ -23,16 +23,16 @@ def doctor_on_modem(rig, sink, modem):
     ("modem", "options", "is_ok", "delay_ms", "meaning"),
     [
         ("rylr998", {}, True, 0, "does not matter"),
-        ("rylr998", {"delay_ms": 9, "ok_after_airtime": False}, True, 18, "learn and allow"),
-        ("xbee3", {"ftdi": True}, True, 12, "learn and allow"),
-        ("xbee3", {"delay_ms": 25}, True, 50, "learn and allow"),
-        ("rylr998", {"delay_ms": 40}, False, 80, "try another USB adapter"),
+        ("rylr998", {"delay_ms": 9, "ok_after_airtime": False}, True, 9, "learn and allow"),
+        ("xbee3", {"ftdi": True}, True, 6, "learn and allow"),
+        ("xbee3", {"delay_ms": 25}, True, 25, "learn and allow"),
+        ("rylr998", {"delay_ms": 50}, False, 50, "try another USB adapter"),
     ],
     ids=str,
 )
 def test_the_doctor_measures_the_sinks_delay(rig, modem, options, is_ok, delay_ms, meaning):
     found = doctor_on_modem(rig, sink := rig.sink(modem=modem, **options), modem)
-    assert found[:2] == (is_ok, pytest.approx(delay_ms, abs=4))
+    assert found[:2] == (is_ok, pytest.approx(delay_ms, abs=3))
     assert meaning in found[2]
     writes = sink.modem.flash_writes
     doctor_on_modem(rig, sink, modem)
@@ -42,7 +42,7 @@ def test_the_doctor_measures_the_sinks_delay(rig, modem, options, is_ok, delay_m
 
 def test_the_doctor_finds_a_delay_that_only_frames_have(rig, monkeypatch):
     monkeypatch.setattr(rylr, "_SEND_DELAY_S", 0.030)
-    assert doctor_on_modem(rig, rig.sink(), "rylr998")[1] == pytest.approx(25, abs=4)
+    assert doctor_on_modem(rig, rig.sink(), "rylr998")[1] == pytest.approx(25, abs=3)
 
 
 def flashed(rig, modem="rylr998", **options):

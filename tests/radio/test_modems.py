@@ -8,6 +8,7 @@ from sunmesh.radio.keyring import modem_settings
 from sunmesh.radio.serial_port import SerialPort, SystemClock, sink_modem
 from sunmesh.site.schema import Node
 from sunmote.modems.rylr import ERRORS
+from sunmote.modems.serial_modem import SerialModem
 from tests.modems.ether import Ether
 from tests.modems.rylr import Rylr
 from tests.modems.xbee import XBee
@@ -148,3 +149,27 @@ def test_a_usb_adapter_is_asked_not_to_hold_bytes_back(tmp_path, monkeypatch):
         Rylr(ether, tmp_path / "m")
         port.read(0)
     assert asked == [True]
+
+
+def test_a_modem_gets_longer_to_wake_after_a_fault_but_not_for_ever():
+    class Line:
+        now = 0
+
+        def ticks_ms(self):
+            return self.now
+
+        def read(self, timeout_ms):
+            self.now += timeout_ms
+
+    def waking_ms():
+        began = line.now
+        modem._let_it_wake()
+        return line.now - began
+
+    modem = SerialModem(line := Line(), line)
+    times_ms = [waking_ms()]
+    for _ in range(7):
+        modem._note_reset()
+        times_ms.append(waking_ms())
+    assert times_ms == [8, 8, 16, 24, 32, 40, 40, 40]
+    assert [waking_ms() for _ in range(4600)][500::1000] == [40, 32, 24, 16, 8]

@@ -121,11 +121,11 @@ def _modem(site: Site, name: str) -> str:
 
 
 def _judge_delay(delay_ms: int, site: Site) -> str:
-    delay = f"its delay is {delay_ms} ms more than the timetable assumes"
+    delay = f"its delay is {delay_ms} ms more than the timetable assumes, each way"
     if delay_ms > MOST_DELAY_MS:
         mend = "try another USB adapter, without a hub, and see that this computer is not busy"
         raise _FaultError(f"{delay}, and motes allow for {MOST_DELAY_MS} at most; {mend}")
-    if delay_ms <= radio_profile(site).timetable.guard_ms // 2:
+    if delay_ms <= radio_profile(site).timetable.guard_ms // 4:
         return f"{delay}, which does not matter"
     return f"{delay}, which motes learn and allow for"
 

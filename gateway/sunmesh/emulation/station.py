@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sunmesh.emulation.timing import Timing
 from sunmote.interfaces import Heard, Steps
-from sunmote.mac.link import SEND, SLEEP, TICKS_MASK
-from sunmote.runner import COLLECT_AFTER_COMMANDS, COLLECT_WITHIN_MS
+from sunmote.mac.link import LISTEN, SEND, SLEEP, TICKS_MASK
+from sunmote.runner import COLLECT_AFTER_COMMANDS, COLLECT_WITHIN_MS, LATEST_SEND_MS
 from sunmote.wire import frames
 
 if TYPE_CHECKING:
@@ -114,15 +114,16 @@ class Station:
         self._lead_ms = self._owed_ms = 0.0
         if operation == SEND:
             busy_ms += timing.frame_out_ms
+        ready_ms = air.now_ms + busy_ms
         at_ms = self._wait(busy_ms, due_ms, needs_radio=operation != SLEEP)
 
-        if operation == SEND:
+        if operation == SEND and at_ms - max(due_ms, ready_ms) <= LATEST_SEND_MS:
             starting_ms = timing.start_sending_ms + timing.delay_ms + _JITTER_MS * air.random()
             self.busy_ms += starting_ms
             self.standby_ms += starting_ms
             air.schedule(at_ms + starting_ms, air.transmit, self, argument)
             return
-        if operation != SLEEP:
+        if operation == LISTEN:
             from_ms, end_ms = at_ms + timing.start_listening_ms, due_ms + argument / self._pace
             end_ms -= 0 if timing.keeps_listening else timing.hand_over_ms
             if was_awake and wait_ms <= 3 * timing.radio_wake_ms:

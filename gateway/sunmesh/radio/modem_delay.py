@@ -5,10 +5,11 @@ from typing import Any
 
 from sunmesh.radio.serial_port import sink_modem
 from sunmote.interfaces import Clock, Port
+from sunmote.mac.latency import MOST_MS
 from sunmote.mac.link import TICKS_MASK
 
-MOST_DELAY_MS = 2 * 25 + 16
-"""There and back: what motes can allow for, with a slow modem of their own."""
+MOST_DELAY_MS = MOST_MS - 30
+"""Each way: what motes can allow for, with a slow modem of their own."""
 
 _TRIES = 5
 _NO_FRAME = b"\0"  # Too short for any node to take it for one.
@@ -40,8 +41,9 @@ class _TimedPort:
 def measure_delay_ms(settings: dict[str, Any], port: Port, clock: Clock) -> int:
     """Set the modem up, send a few frames of one byte, and time its answers.
 
-    The answer to a frame shows the whole delay, unless the modem gives it before the frame has
-    gone. The answers to the questions of the set-up then show at least that of the serial line.
+    The result is for each way. The questions of the set-up show the serial line's delay, there and
+    back. What a frame takes beyond that is inside the modem, and receiving is taken to need as
+    long. A modem that answers before its frame has gone does not show that part.
     """
     timed = _TimedPort(port, clock)
     modem = sink_modem(settings, timed, clock)
@@ -49,6 +51,7 @@ def measure_delay_ms(settings: dict[str, Any], port: Port, clock: Clock) -> int:
     queries_ms, timed.answers_ms = timed.answers_ms, []
     for _ in range(_TRIES):
         modem.send(_NO_FRAME)
-        modem.listen(MOST_DELAY_MS)  # It may have answered before it was done.
+        modem.listen(MOST_MS)  # It may have answered before it was done.
     sending_ms = median(timed.answers_ms) - settings["airtime_ms"][len(_NO_FRAME)]
-    return round(max(sending_ms, median(queries_ms) - _QUERY_MS, 0))
+    line_ms = max(median(queries_ms) - _QUERY_MS, 0)
+    return round(line_ms / 2 + max(sending_ms - line_ms, 0))

@@ -40,7 +40,7 @@ def offer(
     reply = yield from link.hear(span[0], span[1], sent)
     if not reply or reply.sender != to:
         return len(sent), None
-    latencies.learn(to, link.clock.network_ms(reply.began_ms) - at_ms)
+    reply.was_held_up = latencies.learn(to, link.clock.network_ms(reply.began_ms) - at_ms)
     return len(sent), reply
 
 

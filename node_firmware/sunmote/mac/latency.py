@@ -24,7 +24,7 @@ class Latencies:
         self.early_ms = 0  # How much sooner to listen, since this node learns of each frame late.
         self._guard_ms, self._most_links = guard_ms, most_links
         self._measured: dict[int, int] = {}
-        self._mean = self._least_ms = self._answering_ms = 0
+        self._mean = self._outlier = self._least_ms = self._answering_ms = 0
 
     def knows(self, address: int) -> bool:
         return address in self._measured
@@ -39,23 +39,23 @@ class Latencies:
         """How late one may call who has the time from this node's beacons, and only a guess."""
         return 2 * max(self._least_ms - self._guard_ms, 0)
 
-    def learn(self, address: int, round_trip_ms: int) -> None:
-        """A hold-up only ever adds time, so a quick reply counts for more than a slow one."""
+    def learn(self, address: int, round_trip_ms: int) -> bool:
+        """Tell whether the reply was held up. That only adds time, so quick ones count for more."""
         measured, sample = self._measured, round_trip_ms * _PARTS // 2
         if address not in measured and len(measured) >= self._most_links:
             measured.popitem()
-        error = sample - measured.get(address, sample)
-        is_another_modem = 2 * abs(error) > (JITTER_MS + self._guard_ms) * _PARTS
-        step = error if is_another_modem else error // (2 if error < 0 else 16)
-        measured[address] = sample - error + step
+        error, guard = sample - measured.get(address, sample), self._guard_ms * _PARTS // 2
+        if abs(error) <= guard + JITTER_MS * _PARTS // 2:
+            measured[address] = sample - error + error // (2 if error < 0 else 16)
+        elif error < 0 or abs(sample - self._outlier) <= guard:  # It has another modem now.
+            measured[address] = sample
+        self._outlier = sample if error > guard else 0
         self._mean = sum(measured.values()) // len(measured)
         self._least_ms = min(measured.values()) // _PARTS  # This node's own part is no more.
-        self._set_early()
+        self.answered(0)
+        return sample > measured[address] + guard
 
     def answered(self, late_ms: int) -> None:
         """Those who get a late reply take that for latency too, and will call earlier."""
         self._answering_ms = max(late_ms, self._answering_ms - 1)
-        self._set_early()
-
-    def _set_early(self) -> None:
         self.early_ms = max(self._least_ms - self._guard_ms // 2, 0) + self._answering_ms

@@ -67,7 +67,8 @@ class Link:
 
     def follow(self, frame: "Frame") -> None:
         """Take the time from a beacon or reply of a next hop."""
-        if self.latencies.knows(frame.sender):  # A guess that is wrong would pass for drift.
+        # A wrong guess, or a reply that was held up, would pass for drift.
+        if self.latencies.knows(frame.sender) and not frame.was_held_up:
             self.clock.adjust(frame.began_ms, frame.time_ms + self.latencies.of(frame.sender))
         self.sink_heard_ms = max(self.sink_heard_ms, frame.sink_heard_ms)
 

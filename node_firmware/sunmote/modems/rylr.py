@@ -45,7 +45,7 @@ class Rylr(SerialModem):
         self._may_be_asleep = True  # It does not restart with the board.
 
     def reset(self) -> None:
-        self._resets += 1
+        self._note_reset()
         try:
             self.wake()
         except OSError:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _MOST_UNHEARD = const(8)
 _WAKING_MS = const(8)
-_SLOWEST_WAKING_MS = const(40)
+_WARY_WAKES = const(1000)
 
 
 class SerialModem:
@@ -22,16 +22,20 @@ class SerialModem:
         self._port, self._clock = port, clock
         self._heard: list[tuple[bytes, int]] = []
         self._answers: list[Any] = []
-        self._resets = 0
+        self._wary_wakes = -_WARY_WAKES  # The first reset comes of no fault.
 
     def listen(self, duration_ms: int) -> "Heard":
         self._read_until(lambda: self._heard, duration_ms)
         self._answers.clear()
         return self._heard.pop(0) if self._heard else None
 
+    def _note_reset(self) -> None:
+        """It may have failed for being slow to wake. So it gets longer for that, for a while."""
+        self._wary_wakes = min(self._wary_wakes + _WARY_WAKES, 4 * _WARY_WAKES)
+
     def _let_it_wake(self) -> None:
-        """Whenever it has had to be reset, too little of this may have been the cause."""
-        self._settle(min(_WAKING_MS * max(self._resets, 1), _SLOWEST_WAKING_MS))
+        self._wary_wakes -= self._wary_wakes > 0
+        self._settle(_WAKING_MS * (2 + max(self._wary_wakes - 1, -1) // _WARY_WAKES))
 
     def _take(self, data: bytes) -> None:
         raise NotImplementedError

@@ -50,7 +50,7 @@ class XBee(SerialModem):
         self._frame_id = 0
 
     def reset(self) -> None:
-        self._resets += 1
+        self._note_reset()
         self.wake()
         try:
             version = self._at(b"VR")

@@ -55,6 +55,7 @@ class Frame:
     time_ms = 0  # When it began, on the sender's network clock.
     began_ms = 0  # The same moment, on the receiver's own clock.
     margin_db = 0
+    was_held_up = False  # Of a reply that came later than usual.
     sink_heard_ms = NEVER  # Of a beacon or a reply: what its age comes to on the receiver's clock.
 
     def __init__(self, data: bytes) -> None:

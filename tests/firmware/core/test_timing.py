@@ -7,10 +7,28 @@ def test_a_link_s_latency_is_half_its_round_trip_and_one_hold_up_hardly_moves_it
     latencies = Latencies(10, 4)
     latencies.learn(1, 60)
     assert (latencies.of(1), latencies.of(2), latencies.early_ms) == (30, 30, 25)
-    latencies.learn(1, 60 + 18)
+    assert latencies.learn(1, 60 + 18)
     assert latencies.of(1) == 31
-    latencies.learn(1, 60 + 50)
-    assert latencies.of(1) == 55
+    assert not latencies.learn(1, 60)
+    assert latencies.of(1) == 30
+
+
+def test_it_takes_two_late_replies_that_agree_to_show_a_slower_modem():
+    latencies = Latencies(10, 4)
+    for round_trip_ms in (20, 98, 83, 20, 83):
+        latencies.learn(1, round_trip_ms)
+        assert latencies.of(1) == 10
+    assert (latencies.learn(1, 84), latencies.of(1)) == (False, 42)
+    assert (latencies.learn(1, 20), latencies.of(1)) == (False, 10)
+
+
+def test_one_late_answer_of_its_own_is_forgotten_by_a_mote_that_seldom_answers():
+    latencies = Latencies(10, 4)
+    latencies.answered(50)
+    assert latencies.early_ms == 50
+    for _ in range(50):
+        latencies.learn(1, 10)
+    assert latencies.early_ms == 0
 
 
 def test_a_first_guess_has_the_node_s_own_delay_and_is_tried_again_after_misses():

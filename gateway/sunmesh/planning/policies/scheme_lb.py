@@ -19,7 +19,7 @@ def budget_j(wanted_j: Floats, stored_j: Floats, reserve_j: Floats, slots: int =
 
 
 def upper_bound_budget_j(mean_harvest_j: Floats, epsilon: float) -> Floats:
-    """Scheme-UB, equation (27): in the long run no policy beats these budgets, routed."""
+    """Scheme-UB, equation (26): in the long run no policy beats these budgets, routed."""
     return (1 + epsilon) * mean_harvest_j
 
 
