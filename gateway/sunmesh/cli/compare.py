@@ -1,13 +1,14 @@
 """`sunmesh compare`."""
 
 from dataclasses import asdict
-from typing import Annotated, get_args
+from typing import Annotated
 
 import typer
 
 from sunmesh.cli import output, study
 from sunmesh.cli.trace_options import TraceFiles, TraceOptions, with_trace_options
 from sunmesh.errors import InputError, suggest
+from sunmesh.site.choices import POLICIES
 
 
 @with_trace_options
@@ -40,7 +41,7 @@ def compare(
     with about(site_file), study.writing_into(out), open_sweep(dask) as mapper:
         setting, runs = setting_of(site, trace, slots, solver), []
         left_out = ("dualnet", "esa") if unsuited(setting) else ()
-        names = names or [name for name in get_args(study.PolicyName) if name not in left_out]
+        names = names or [name for name in POLICIES if name not in left_out]
         with output.progress("Comparing", len(names)) as advance:
             for run in compare_policies(setting, names, mapper):
                 runs.append(run)
@@ -64,6 +65,6 @@ def compare(
 def _chosen(words: list[str]) -> list[str]:
     names = [name.strip() for word in words for name in word.split(",")]
     for name in names:
-        if name not in (known := get_args(study.PolicyName)):
-            raise InputError(f"--policy: there is no {name}; {suggest(name, known)}")
+        if name not in POLICIES:
+            raise InputError(f"--policy: there is no {name}; {suggest(name, POLICIES)}")
     return list(dict.fromkeys(names))

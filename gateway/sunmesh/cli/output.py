@@ -5,15 +5,16 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
+
+from sunmesh.site.choices import Solver
 
 SiteArgument = Annotated[
     Path, typer.Argument(metavar="SITE", help="The site file (TOML).", show_default=False)
 ]
-SolverName = Literal["cvxpy", "warm"]
-SolverOption = Annotated[SolverName | None, typer.Option(help="In place of the site's solver.")]
+SolverOption = Annotated[Solver | None, typer.Option(help="In place of the site's solver.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 

@@ -13,6 +13,7 @@ from sunmesh.cli import output, study
 from sunmesh.cli.output import print_facts, print_table
 from sunmesh.cli.trace_options import TraceFiles, TraceOptions, with_trace_options
 from sunmesh.errors import InputError
+from sunmesh.site.choices import PolicyName
 from sunmesh.wording import counted
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def replay(
     trace_files: TraceFiles,
     trace_options: TraceOptions,
     slots: study.SlotsOption = None,
-    policy: Annotated[study.PolicyName | None, typer.Option(help="In place of the site's.")] = None,
+    policy: Annotated[PolicyName | None, typer.Option(help="In place of the site's.")] = None,
     step: Annotated[float | None, _of_policy("H", "The step size of dualnet.")] = None,
     iterations: Annotated[int | None, _of_policy("N", "Of dualnet, in each slot.")] = None,
     v: Annotated[float | None, _of_policy("V", "Of esa; by default the best of a sweep.")] = None,

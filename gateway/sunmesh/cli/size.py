@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sunmesh.cli import output, study
 from sunmesh.cli.trace_options import TraceFiles, TraceOptions, with_trace_options
 from sunmesh.errors import InputError
+from sunmesh.site.choices import LivePolicyName
 
 if TYPE_CHECKING:
     from sunmesh.replay.schemes.base import Setting
@@ -27,7 +28,7 @@ def size(
         float, typer.Option(metavar="P", help="The share of slots in which a battery may run out.")
     ] = 0.01,
     policy: Annotated[
-        Literal["scheme-lb", "adaptive"] | None, typer.Option(help="In place of the site's policy.")
+        LivePolicyName | None, typer.Option(help="In place of the site's policy.")
     ] = None,
     slots: study.SlotsOption = None,
     out: study.OutOption = None,

@@ -8,23 +8,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sunmesh.cli.output import SolverName
 from sunmesh.errors import InputError
+from sunmesh.site.choices import Solver
 
 if TYPE_CHECKING:
     from sunmesh.report.origin import Origin
     from sunmesh.site.schema import Site
 
-PolicyName = Literal["scheme-lb", "adaptive", "dualnet", "esa", "clairvoyant", "fixed-tree"]
 
 SlotsOption = Annotated[int | None, typer.Option(metavar="N", help="Stop after this many slots.")]
-RouterOption = Annotated[
-    SolverName, typer.Option("--solver", help="Which router solves the slots.")
-]
+RouterOption = Annotated[Solver, typer.Option("--solver", help="Which router solves the slots.")]
 OutOption = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Write CSV tables and report.html into this folder."),

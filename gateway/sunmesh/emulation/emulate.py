@@ -12,7 +12,8 @@ from sunmesh.mqtt import topics
 from sunmesh.mqtt.messages import Message
 from sunmesh.planning.planner import make_routers, plan_routes
 from sunmesh.replay.harvest import Harvest
-from sunmesh.site.schema import Site, Solver
+from sunmesh.site.choices import Solver
+from sunmesh.site.schema import Site
 from sunmesh.traces.trace import Trace
 
 DAY_S = 86400

@@ -13,7 +13,7 @@ from sunmesh.planning.routing.feasibility import check_feasible
 from sunmesh.planning.routing.last_resort import last_resort_routing
 from sunmesh.planning.routing.program import Program, Router, Routing, RoutingError
 from sunmesh.planning.routing.warm.router import WarmRouter
-from sunmesh.site.schema import Solver
+from sunmesh.site.choices import Solver
 
 LAST_RESORT = "fair-tree"
 

@@ -15,7 +15,8 @@ from sunmesh.replay.schemes import SCHEMES
 from sunmesh.replay.schemes.base import Setting, batteries_of
 from sunmesh.replay.supply import Supply, stretches
 from sunmesh.replay.sweeps import Mapper
-from sunmesh.site.schema import Site, Solver
+from sunmesh.site.choices import Solver
+from sunmesh.site.schema import Site
 from sunmesh.traces.trace import Trace
 
 STARVED_BELOW = 0.05

@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 from sunmesh.control.effects import Point
 from sunmesh.errors import InputError, SiteError, SunmeshError
 from sunmesh.replay.recording import Recording
-from sunmesh.site.schema import LIVE_POLICIES, Site
+from sunmesh.site.choices import LIVE_POLICIES
+from sunmesh.site.schema import Site
 from sunmesh.storage.influx import InfluxWriter, RefusedError, UnavailableError
 
 _BATCH_POINTS = 5000

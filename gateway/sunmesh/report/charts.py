@@ -2,22 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
+from itertools import cycle
 from typing import Any
 
 from sunmesh.replay.runs import Run
 from sunmesh.report.page import Figure
+from sunmesh.site.choices import POLICIES
 
 Trace = dict[str, Any]
 
 GREY, SUN = "#8793a3", "#d98a0b"
-COLOURS = {
-    "scheme-lb": "#2f7fd6",
-    "adaptive": "#14a08f",
-    "dualnet": "#9a63d8",
-    "esa": "#e0622b",
-    "clairvoyant": "#c9a100",
-    "fixed-tree": "#d1537f",
-}
+_PALETTE = ("#2f7fd6", "#14a08f", "#9a63d8", "#e0622b", "#c9a100", "#d1537f")
+COLOURS = dict(zip(POLICIES, cycle(_PALETTE)))
 
 
 def line(

@@ -7,6 +7,8 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 from msgspec.structs import force_setattr
 
+from sunmesh.site.choices import PolicyName, Solver
+
 ANY = "any"
 """The destination that stands for whichever sink serves best."""
 
@@ -35,9 +37,6 @@ Hours = Annotated[
     tuple[tuple[_Hour, _Hour], ...],
     Meta(description="spans of hours from 0 to 24, such as [[6, 9.5], [16, 20]]"),
 ]
-Solver = Literal["cvxpy", "warm"]
-PolicyName = Literal["scheme-lb", "adaptive", "dualnet", "esa", "clairvoyant", "fixed-tree"]
-LIVE_POLICIES = ("scheme-lb", "adaptive")
 
 
 def _degrees(least: int, most: int) -> Meta:

@@ -9,7 +9,8 @@ from sunmesh.arrays import Floats
 from sunmesh.control.intake.mote import Mote
 from sunmesh.errors import SiteError
 from sunmesh.planning.policies import adaptive, scheme_lb
-from sunmesh.site.schema import LIVE_POLICIES, Site
+from sunmesh.site.choices import LIVE_POLICIES
+from sunmesh.site.schema import Site
 
 
 class Budgets(NamedTuple):

@@ -16,7 +16,8 @@ from sunmesh.planning.policies.battery import Batteries, Policy, Stretch
 from sunmesh.planning.policies.scheme_lb import SchemeLb
 from sunmesh.planning.routing.program import Routing
 from sunmesh.replay.supply import Supply
-from sunmesh.site.schema import Site, Solver
+from sunmesh.site.choices import Solver
+from sunmesh.site.schema import Site
 
 
 @dataclass(frozen=True)
