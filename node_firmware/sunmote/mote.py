@@ -123,6 +123,8 @@ class Mote(Node):
     def _doors(self, slot: int) -> "Steps[None]":
         link, table, uplink = self.link, self._table, self._uplink
         strangers_ms = link.latencies.strangers_late_ms() * self._beacons.expects_strangers(slot)
+        # A door is wide enough to spare a little of what a slow node listens early.
+        early_ms = table.wide_guard_ms - min(link.latencies.early_ms, table.guard_ms // 2)
         for round_ in range(DOOR_ROUNDS):
             # Visits elsewhere win over this mote's own door, if the two fall together.
             doors = range(table.places) if self._beacons.is_welcoming(slot) else (link.address,)
@@ -138,9 +140,8 @@ class Mote(Node):
                 if self._sampler.is_due_before(at_ms):
                     yield from self._sampler.run_until(at_ms)
                 late_ms = 0 if agenda.get(at_ms + table.door_length_ms) else strangers_ms
-                yield from agenda[at_ms] or self._relay.listen(
-                    at_ms, table.wide_guard_ms, slot, late_ms
-                )
+                span = at_ms - early_ms, at_ms + table.wide_guard_ms + late_ms
+                yield from agenda[at_ms] or self._relay.listen(span[0], span[1], slot)
 
     def _windows(self, slot: int) -> "Steps[None]":
         table, uplink = self._table, self._uplink
@@ -162,9 +163,10 @@ class Mote(Node):
                     table.guard_ms + quiet_ms * _SYNC_DOUBT_PPM // 1_000_000, table.wide_guard_ms
                 )
                 # The second cell is tried too, or one lost frame would waste a long burst.
-                has_called = yield from self._relay.listen(at_ms, guard_ms, slot)
-                if not has_called and child.long_bursts_until > slot:
-                    yield from self._relay.listen(at_ms + table.cell_ms, guard_ms, slot)
+                for _ in range(2 if child.long_bursts_until > slot else 1):
+                    if (yield from self._relay.listen(at_ms - guard_ms, at_ms + guard_ms, slot)):
+                        break
+                    at_ms += table.cell_ms
             elif (hop := uplink.target(slot)) and uplink.expects_us(hop, slot):
                 yield from self._send_up(at_ms, frames.UP, hop, slot)
 

@@ -128,7 +128,7 @@ class Station:
             end_ms -= 0 if timing.keeps_listening else timing.hand_over_ms
             if was_awake and wait_ms <= 3 * timing.radio_wake_ms:
                 from_ms = air.now_ms if timing.keeps_listening else from_ms - timing.delay_ms
-            self._began_ms, at_ms = at_ms, max(at_ms, end_ms + timing.start_listening_ms)
+            self._began_ms, at_ms = at_ms, max(at_ms, end_ms)
             self.listening = from_ms, at_ms - timing.delay_ms
         # A hair later, so that rounding cannot leave the clock a tick short of the deadline.
         air.schedule(at_ms + 1e-3, Station.resume, self, None)

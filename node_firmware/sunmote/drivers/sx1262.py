@@ -36,7 +36,7 @@ class Sx1262:
         self._clock, self._modem = clock, modem
         self._chip: SX1262 | None = None
         self._checked_ms: int | None = None  # Set while receiving without end.
-        self._fetch_ms: int | None = None  # The least that it has taken to fetch a frame.
+        self._least_ms: dict[str, int] = {}  # That it has taken to start listening, and to fetch.
 
     def reset(self) -> None:
         modem = self._modem
@@ -80,17 +80,19 @@ class Sx1262:
     def listen(self, duration_ms: int) -> "Heard":
         self._stop()
         began = self._clock.ticks_ms()
-        duration_ms -= self._fetch_ms or 0  # To the caller, every frame seems so much later.
+        # The chip's timer starts late, and to the caller every frame seems later than it is.
+        duration_ms -= sum(self._least_ms.values())
         while (left_ms := duration_ms - self._clock.since_ms(began)) > 0:
             left_ms = min(left_ms, _LONGEST_RECEIVE_MS)
+            starting = self._clock.ticks_ms()
             self._call("start_recv", left_ms)
+            self._note_time("start", starting)
             # The chip stops its timer at a header, and so itself waits for a frame that has begun.
             self._wait_for_dio1(left_ms + self._airtime_ms(255))
             ended = self._clock.ticks_ms()
             packet = self._call("poll_recv")
             if not isinstance(packet, bool):
-                took_ms = self._clock.since_ms(ended)
-                self._fetch_ms = took_ms if self._fetch_ms is None else min(took_ms, self._fetch_ms)
+                self._note_time("fetch", ended)
                 return self._heard(packet)
             self._call("standby")  # Out of time, or a bad checksum.
         return None
@@ -104,6 +106,10 @@ class Sx1262:
         self._checked_ms = self._clock.ticks_ms()
         packet = self._call("poll_recv")
         return None if isinstance(packet, bool) else self._heard(packet)
+
+    def _note_time(self, what: str, began: int) -> None:
+        took_ms = self._clock.since_ms(began)
+        self._least_ms[what] = min(took_ms, self._least_ms.get(what, took_ms))
 
     def _stop(self) -> None:
         if self._checked_ms is not None:

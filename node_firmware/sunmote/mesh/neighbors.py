@@ -30,6 +30,7 @@ class Neighbor:
     # As a next hop. These times are slots.
     misses = 0  # Bursts in a row without a reply.
     unanswered = 0  # The same in windows, but beacons only wear this down.
+    failed_knocks = 0  # Lately. A crowd at its door is no reason to be shy at another.
     dead_since = 0
     is_gone = False  # It has been dead, and unheard, for more than a cycle of beacons.
     knows_window_until = 0

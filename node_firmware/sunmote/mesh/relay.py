@@ -50,11 +50,11 @@ class Relay:
         ) * energy.send_uj
         return queued >= MOST_READINGS or energy.available_uj() < needed_uj
 
-    def listen(self, at_ms: int, guard_ms: int, slot: int, late_ms: int = 0) -> "Steps[bool]":
-        """Answer whoever calls at about this time, and tell whether anyone did."""
+    def listen(self, from_ms: int, until_ms: int, slot: int) -> "Steps[bool]":
+        """Answer whoever calls between these times, and tell whether anyone did."""
         link = self._link
         before_uj = link.spent_uj
-        frame = yield from link.hear(at_ms - guard_ms, at_ms + guard_ms + late_ms)
+        frame = yield from link.hear(from_ms, until_ms)
         if not frame or frame.kind == frames.BEACON or not self._neighbors.is_new(frame):
             return False
         self._slot, self._frames = slot, 0

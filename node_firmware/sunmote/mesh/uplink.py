@@ -39,7 +39,6 @@ class Uplink:
         self._link, self._neighbors, self._hops = link, neighbors, hops
         self._queues, self._energy, self._dice = queues, energy, dice
         self._rounds: tuple[int, list[int]] = 0, []  # A slot, and its rounds for knocking.
-        self._failures = 0  # Knocks that went unanswered lately.
         self.window, self.burst = NO_WINDOW, 1
         # The hop nearest to a sink that was in use lately: where a detached mote asks the time.
         self.parent: Neighbor | None = None
@@ -81,7 +80,7 @@ class Uplink:
         if not hop or (hop.misses < _KNOCK_AFTER_MISSES and self.expects_us(hop, slot)):
             return None
         if self._rounds[0] != slot:
-            self._rounds = slot, rounds_to_knock(self._dice, self._failures)
+            self._rounds = slot, rounds_to_knock(self._dice, hop.failed_knocks)
         is_anywhere = hop.rank == 0 or hop.welcoming_in == slot
         if not is_anywhere and round_ not in self._rounds[1]:
             return None
@@ -115,7 +114,7 @@ class Uplink:
                         queues.remove(message)
         elif sent:
             hop.misses += 1
-            self._failures += kind == frames.KNOCK
+            hop.failed_knocks += kind == frames.KNOCK
             # A sink listens at every door, so there a mote with a plan has hardly a rival either.
             is_unrivalled = kind == frames.UP or (hop.rank == 0 and self.window != NO_WINDOW)
             hop.unanswered += hop in self._hops.in_use and is_unrivalled
@@ -128,7 +127,7 @@ class Uplink:
 
     def _take_reply(self, hop: "Neighbor", reply: "Frame", slot: int) -> None:
         hop.count(2, 2)
-        self._failures, hop.unanswered = self._failures // 2, 0
+        hop.failed_knocks, hop.unanswered = hop.failed_knocks // 2, 0
         hop.misses, hop.knows_window_until = 0, slot + CHILD_SLOTS
         is_nearer = reply.rank <= self._parent_rank or slot >= self._parent_until
         if is_nearer and reply.rank < frames.DETACHED and hop in self._hops.in_use:

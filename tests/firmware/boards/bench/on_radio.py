@@ -77,3 +77,18 @@ def test_the_antenna_switch_is_off_while_the_chip_sleeps():
     assert board.levels[38] == 1
     sleeper.sleep()
     assert (air.chip.mode, board.levels[38]) == ("sleep", 0)
+
+
+def test_a_listen_ends_sooner_by_the_time_that_the_driver_takes_to_fetch_a_frame():
+    listener, poll_recv = radio(), air.chip.poll_recv
+
+    def slowly():
+        packet = poll_recv()
+        board.pass_time(0 if isinstance(packet, bool) else 4)
+        return packet
+
+    air.chip.poll_recv = slowly
+    air.bring(10, b"x")
+    assert listener.listen(40)
+    began_ms = board.now
+    assert (listener.listen(40), board.now - began_ms) == (None, 36)
