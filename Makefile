@@ -4,8 +4,11 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/pytest --dist loadgroup
 
-.PHONY: demo test test-board test-board-long test-install test-arm-wheels lint bench dashboards \
-	services board-tools
+# The tests start hundreds of interpreters, which must not each compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-quick test-board test-board-long test-install test-arm-wheels lint bench \
+	dashboards services board-tools
 
 demo: .venv/installed
 	@$(BIN)/sunmesh demo
@@ -18,6 +21,10 @@ else
 	$(PYTEST) -n 2 tests/chain tests/emulation
 	$(PYTEST) -n 3 --ignore tests/chain --ignore tests/emulation
 endif
+
+# It needs no server, no compiler and no root.
+test-quick: .venv/installed-quick
+	$(PYTEST) -n 3 -m "not services and not slow" $(ARGS)
 
 # The firmware on an emulated Pico: docs/rig.md. MICROPYTHON=version or UF2=file chooses its build.
 test-board: .venv/installed-dev board-tools
@@ -69,7 +76,14 @@ $(BIN)/pip:
 	@$(PIP) -e .
 	@touch $@
 
+# The dev extra, less sunmesh[systemd], which compiles.
+.venv/installed-quick: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing sunmesh and its test tools into .venv"
+	@sed -n '/^dev = /,/^]/s/^ *"\([^"]*\)".*/\1/p' pyproject.toml | grep -v '^sunmesh' >$@.txt
+	@$(PIP) -e '.[dask]' -r $@.txt
+	@touch $@ .venv/installed
+
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip services
 	@echo "Installing sunmesh and its test tools into .venv"
 	@$(PIP) -e '.[dev]'
-	@touch $@ .venv/installed
+	@touch $@ .venv/installed .venv/installed-quick

@@ -1,10 +1,13 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command does; workers share the cores.
+# Both as the command does, and for its reasons.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(20_000)
 pytest.register_assert_rewrite(
     "tests.emulation.fields", "tests.planning.programs", "tests.samples", "tests.servers"
 )
@@ -16,6 +19,19 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_itemcollected(item):
+    if "services" in item.fixturenames:
+        item.add_marker("services")
+
+
+@pytest.fixture(scope="session")
+def services():
+    """Stands for what `make services` installs. A fixture that runs any of it asks for this one.
+
+    That marks its tests `services`, and so `make test-quick` leaves them out.
+    """
+
+
 @pytest.fixture(scope="session")
 def traces():
     """The folder of recorded weather files, which is not part of the project."""
@@ -25,13 +41,13 @@ def traces():
 
 
 @pytest.fixture
-def mosquitto(tmp_path):
+def mosquitto(services, tmp_path):
     with Mosquitto(tmp_path / "mosquitto") as server:
         yield server
 
 
 @pytest.fixture
-def influxdb(tmp_path):
+def influxdb(services, tmp_path):
     with InfluxDB(tmp_path / "influxdb") as server:
         yield server
 

@@ -149,7 +149,7 @@ class Chain:
 
 
 @pytest.fixture(scope="module")
-def chains(tmp_path_factory):
+def chains(services, tmp_path_factory):
     folder = tmp_path_factory.mktemp("chains")
     with Mosquitto(folder / "mqtt") as broker, InfluxDB(folder / "db") as database:
         for kind in CHAINS:

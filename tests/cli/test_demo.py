@@ -6,6 +6,7 @@ from sunmesh.emulation.demo import demo_emulation
 from tests.samples import sunmesh, sunmesh_json
 
 
+@pytest.mark.slow
 def test_the_demo_runs_the_firmware_against_the_gateway_over_mqtt():
     result = sunmesh_json("demo", "--days", 1)
     assert result["slots"] == 288

@@ -234,6 +234,7 @@ JSON = st.recursive(
 KEYS = [*telemetry(), "time", "spent_j", "plan", "neighbors", "reset_cause", "values", "node"]
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(["nodes/a/telemetry", "nodes/a/readings", "request/reset", "request/x", "x"]),
     st.dictionaries(st.sampled_from(KEYS), JSON, max_size=2),

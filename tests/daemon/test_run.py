@@ -126,6 +126,7 @@ def test_a_database_that_never_answers_holds_up_no_plan(daemon, mosquitto):
             assert "InfluxDB" not in daemon.log  # The write is still waiting.
 
 
+@pytest.mark.services
 def test_a_broker_with_passwords_and_tls(daemon, tmp_path):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
@@ -155,6 +156,7 @@ def test_a_broker_with_passwords_and_tls(daemon, tmp_path):
     assert "p@ss" not in daemon.log
 
 
+@pytest.mark.services
 def test_without_a_broker_the_gateway_runs_its_own(daemon, tmp_path):
     clients = Mosquitto(tmp_path / "clients")
     daemon.start(diamond_text(SLOT_S, tables=f'[mqtt]\nlisten = "127.0.0.1:{clients.port}"'))

@@ -9,7 +9,7 @@ from tests.servers import InfluxDB
 
 
 @pytest.fixture(scope="session")
-def database(tmp_path_factory):
+def database(services, tmp_path_factory):
     with InfluxDB(tmp_path_factory.mktemp("influxdb")) as server:
         server.query("", "CREATE DATABASE sunmesh")
         yield server

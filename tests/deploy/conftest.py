@@ -14,13 +14,13 @@ LOGINS = (
 
 
 @pytest.fixture(scope="session")
-def stack(tmp_path_factory):
+def stack(services, tmp_path_factory):
     """For tests that change none of its files."""
     return Stack(tmp_path_factory.mktemp("stack")).init(*LOGINS)
 
 
 @pytest.fixture
-def own_stack(tmp_path):
+def own_stack(services, tmp_path):
     return Stack(tmp_path / "clone")
 
 

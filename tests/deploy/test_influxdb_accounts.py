@@ -11,6 +11,8 @@ from deploy.installer.influxdb_accounts import Accounts, LocalServer
 from tests.samples import ROOT
 from tests.servers import InfluxDB, free_port
 
+pytestmark = pytest.mark.services
+
 ACCOUNTS = Accounts({"admin": "first", "gateway": "second", "grafana": "third"}, 365)
 CHANGED = Accounts(ACCOUNTS.passwords | {"gateway": "fourth"}, 30)
 

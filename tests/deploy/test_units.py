@@ -14,6 +14,7 @@ def analyze(*arguments):
     return subprocess.run([program("systemd-analyze"), *arguments], capture_output=True, text=True)
 
 
+@pytest.mark.services
 @pytest.mark.parametrize("name", NAMES)
 def test_systemd_finds_no_fault(name, tmp_path):
     # It also checks that the program exists, and here that is elsewhere.
@@ -23,6 +24,7 @@ def test_systemd_finds_no_fault(name, tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
 
 
+@pytest.mark.services
 @pytest.mark.parametrize("name", NAMES)
 def test_the_exposure_is_at_most_2_5(name):
     done = analyze("security", "--offline=true", "--threshold=25", "--json=short", UNITS / name)

@@ -18,6 +18,7 @@ def formed(text=None, **options):
     return running
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("radio", "slot_s"),
     [
@@ -46,6 +47,7 @@ def test_a_radio_keeps_its_duty_cycle_even_when_the_plan_does_not(monkeypatch):
     assert 0.9 < running.finish().max_duty_share <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_twenty_children_do_not_jam_their_relays_door(seed):
     text = small_site([("gw", "r"), *(("r", f"c{n}") for n in range(20))])
@@ -132,6 +134,7 @@ def test_a_mote_that_misses_many_plans_gets_only_the_newest():
     assert field.readings.tallies["c"].allocations_applied == applied + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ring", ["bc", "bcd"])
 @pytest.mark.parametrize("seed", range(3))
 def test_half_a_change_of_plan_traps_no_reading_in_a_loop(ring, seed):

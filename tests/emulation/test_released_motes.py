@@ -42,6 +42,7 @@ def test_their_timetable_is_todays(flashed, modem, slot_s):
     assert moments(flashed(text, field, "a")[1].timetable) == moments(today.timetable)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("old_columns", ["135", "246"])
 def test_they_send_and_relay_beside_new_ones(flashed, old_columns):
     # That firmware cannot bear the time that an SX1262's driver takes, but can a RYLR's.

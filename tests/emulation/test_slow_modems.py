@@ -43,6 +43,7 @@ def share_answered(running, slots, least_bursts=200):
     return again[False] / again.total()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "delays_ms", [[0] * 7, [9] * 7, [25] * 7, [0, 25] * 4, [25, 0, 25, 25, 0, 0, 25]], ids=str
 )
@@ -81,6 +82,7 @@ def test_clocks_agree_with_the_sinks_although_every_hop_is_late():
     assert began["f"] == pytest.approx(began["gw"], abs=9)  # The guard, where five hops take 300.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("before_ms", "after_ms"), [(0, 25), (25, 0)])
 @pytest.mark.parametrize("modem", RADIOS)
 def test_a_relay_that_comes_back_with_another_modem_is_found_again(modem, before_ms, after_ms):
@@ -96,6 +98,7 @@ def test_a_relay_that_comes_back_with_another_modem_is_found_again(modem, before
     assert share_answered(running, 100, least_bursts=20) >= 0.99
 
 
+@pytest.mark.slow
 def test_the_orchard_bears_motes_that_need_30_ms_to_answer_and_modems_of_every_kind():
     def delivered(delays_ms, **of_motes):
         running = slowed(emulation(ORCHARD), delays_ms, **of_motes)

@@ -8,7 +8,7 @@ from tests.servers import Mosquitto, program
 
 
 @pytest.fixture
-def rig(daemon, tmp_path):
+def rig(services, daemon, tmp_path):
     limits = (ROOT / "deploy" / "mosquitto" / "limits.conf").read_text()
     settings = f"allow_anonymous true\n{limits}\npersistence_location {tmp_path}/mosquitto/"
     with Mosquitto(tmp_path / "mosquitto", settings) as broker:

@@ -58,6 +58,7 @@ def test_proposition_5_the_bounds_close_in_as_epsilon_shrinks():
     assert np.all(np.diff(np.log(gaps)) < math.log(0.3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [0.05, 0.1])
 def test_the_battery_grows_with_the_logarithm_of_the_outage_and_within_the_bound(epsilon):
     setting = with_policy(poisson_setting(400_000), epsilon=epsilon)

@@ -105,6 +105,7 @@ def test_a_policy_that_does_not_suit_is_refused_by_name():
         Bench(diamond_text().replace("epsilon = 0", 'name = "esa"'))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["scheme-lb", "dualnet"])
 def test_on_the_papers_network_in_june_it_delivers_96_percent_of_the_bound(traces, policy):
     site = sunmesh.load_site(EXAMPLES / "paper-solar.toml")

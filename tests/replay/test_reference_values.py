@@ -31,6 +31,7 @@ def test_utilities_and_the_bound_agree(traces, site, trace, slots, expected):
     assert result.fallbacks == 0
 
 
+@pytest.mark.slow
 def test_both_solvers_replay_the_first_dawn_alike(traces):
     site, june = load_site(EXAMPLES / "collect-100.toml"), read_trace(traces / JUNE)
     warm, cold = (replay_site(site, june, 360, solver=solver) for solver in ("warm", "cvxpy"))

@@ -73,6 +73,7 @@ def test_without_a_drift_and_a_risk_there_is_no_gamma(deficits_j):
     assert decay_rate(np.array(deficits_j)) is None
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_what_the_local_cores_do(tmp_path):
     (site := tmp_path / "site.toml").write_text(diamond_text(tables="[defaults]\npanel_cm2 = 4"))
     arguments = site, "--trace", midc_file(tmp_path / "day.csv", [800] * 60 + [0] * 60)

@@ -68,6 +68,7 @@ def test_every_kind_of_number_keeps_its_type_and_its_value(journal, influxdb):
     assert [types[key] for key in ("whole", "round", "yes")] == ["integer", "float", "boolean"]
 
 
+@pytest.mark.services
 def test_a_password_is_sent_and_a_wrong_one_loses_nothing(journal, tmp_path):
     (tmp_path / "password").write_text("s3cret\n")
     journal.commit(levels(1.0), {})

@@ -44,6 +44,7 @@ def test_a_folder_without_telemetry_is_refused(tmp_path):
         read_trace(tmp_path / "journal.sqlite")
 
 
+@pytest.mark.slow
 def test_a_recorded_emulation_gives_each_motes_harvest_within_one_percent(tmp_path):
     text = small_site([("gw", "a"), ("a", "b")], slot_s=120).replace(
         "b = {}", "b = { shade = 0.5 }"

@@ -36,6 +36,7 @@ def test_a_file_over_the_limit_is_refused(tmp_path):
         read_trace(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing_rows", [0, 100])
 def test_memory_stays_under_forty_bytes_a_row(tmp_path, missing_rows):
     stamps = moments(80_000)

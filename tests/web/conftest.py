@@ -20,7 +20,7 @@ def gateway(tmp_path):
 
 # Not for the session: Playwright keeps an event loop running, which other tests would trip on.
 @pytest.fixture(scope="module")
-def browser():
+def browser(services):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
         pytest.fail("chromium is not on PATH; run scripts/install-services.sh")

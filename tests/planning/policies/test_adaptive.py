@@ -30,6 +30,7 @@ def run(harvest_j, slot_s, capacity_j=3000.0, reserve_j=0.0, pieces=1):
     )
 
 
+@pytest.mark.slow
 def test_on_real_years_it_nears_the_clairvoyant_and_bears_a_gauge_that_is_20_points_off():
     folder = os.environ.get("SUNMESH_TRACES")
     years = [year for year in one_node.years(folder and Path(folder)) if year.least]

@@ -99,6 +99,7 @@ def test_every_plan_is_deployable_optimal_and_frugal(router, seed):
         assert energy == pytest.approx(least_energy(program, limits, routing.rates), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["paper-solar", "uneven-100", "collect-100"])
 @pytest.mark.parametrize("exponents", [(0, 1), (-9, 9), (-4, -1)], ids=str)
 def test_the_reference_sites_are_planned_to_the_optimum(router, name, exponents):

@@ -69,7 +69,7 @@ class Embedded(Server):
         return [sys.executable, "-c", script]
 
 
-@pytest.fixture(params=[Mosquitto, Embedded])
+@pytest.fixture(params=[pytest.param(Mosquitto, marks=pytest.mark.services), Embedded])
 def url(request, tmp_path):
     with request.param(tmp_path / "broker") as broker:
         yield f"mqtt://127.0.0.1:{broker.port}"

@@ -21,6 +21,7 @@ def weather(rng, program, slots):
     return np.array(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_slot_after_slot_it_matches_cvxpy(seed):
     rng = np.random.default_rng(seed)
