@@ -1,12 +1,26 @@
 """`sunmesh run` as a process of its own."""
 
+import json
 import os
 import subprocess
 from contextlib import closing
 
 from sunmesh.storage.database import open_to_read
 from sunmesh.storage.journal import SELECT_POINTS, points_of
-from tests.samples import SUNMESH
+from tests.samples import SUNMESH, sunmesh
+from tests.servers import eventually
+
+
+def status_of(site_file):
+    """`sunmesh status`, asked again while a gateway that has just started plans its first slot."""
+
+    def answer():
+        done = sunmesh("status", site_file, "--json")
+        return "ask again in a moment" not in done.stderr and done
+
+    done = eventually(answer)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
 
 
 class Daemon:

@@ -1,15 +1,20 @@
 """Small sites and messages that many tests share, and the way to run the command."""
 
+import atexit
 import json
 import subprocess
 import sys
 from pathlib import Path
 
 from sunmesh.site.loading import parse_site
+from tests.fork_server import ForkServer
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "deploy" / "examples"
 SUNMESH = Path(sys.executable).with_name("sunmesh")
+
+_FORK_SERVER = ForkServer()
+atexit.register(_FORK_SERVER.stop)
 
 # gw ─ a ─ c
 #  └── b ──┘
@@ -50,12 +55,15 @@ def midc_file(path, irradiances):
     return path
 
 
-def sunmesh(*arguments, cwd=None):
+def sunmesh(*arguments, cwd=None, afresh=False):
+    """`afresh` takes a new interpreter, for what depends on its start: imports, or hash seeds."""
     command = [SUNMESH, *map(str, arguments)]
+    if not afresh:
+        return _FORK_SERVER.run(command, cwd)
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd)
 
 
-def sunmesh_json(*arguments):
-    done = sunmesh(*arguments, "--json")
+def sunmesh_json(*arguments, **options):
+    done = sunmesh(*arguments, "--json", **options)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)

@@ -47,7 +47,7 @@ def test_replay_writes_tables_in_which_names_stay_text(folder):
 
     assert [row["node"] for row in table("nodes.csv")] == ["gw", "a", "b", "'=[b]c"]
     summary = json.loads((folder / "out" / "summary.json").read_text())
-    assert summary == sunmesh_json("replay", site, "--trace", folder / "sun.csv")
+    assert summary == sunmesh_json("replay", site, "--trace", folder / "sun.csv", afresh=True)
     assert summary["nodes"]["a"]["harvested_j"] == pytest.approx(1200 * 60 * 4e-4 * 0.18)
     utilities = [float(row["utility"]) for row in table("slots.csv")]
     assert sum(utilities) / 4 == pytest.approx(summary["mean_slot_utility"])
@@ -84,7 +84,7 @@ def test_bad_input_exits_with_2_and_only_a_message(folder, command, budgets, com
 )
 def test_heavy_libraries_are_imported_only_where_needed(folder, monkeypatch, command, unwanted):
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
-    done = sunmesh(*command.split(), cwd=folder)
+    done = sunmesh(*command.split(), cwd=folder, afresh=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert (done.returncode, "typer" in imported, imported & unwanted) == (0, True, set())
 
@@ -92,6 +92,7 @@ def test_heavy_libraries_are_imported_only_where_needed(folder, monkeypatch, com
 def test_without_cvxpy_a_plan_still_comes_and_says_why(folder, monkeypatch):
     (folder / "cvxpy.py").write_text("raise ImportError('No module named cvxpy')")
     monkeypatch.setenv("PYTHONPATH", str(folder))
-    done = sunmesh("plan", "site.toml", "--budgets", "budgets.json", "--json", cwd=folder)
+    options = ("--budgets", "budgets.json", "--json")
+    done = sunmesh("plan", "site.toml", *options, cwd=folder, afresh=True)
     assert json.loads(done.stdout)["router"] == "warm"
     assert "No module named cvxpy" in done.stderr

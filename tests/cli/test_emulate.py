@@ -15,13 +15,14 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_run_and_another_gives_another(folder):
-    def run(seed):
+    def run(seed, afresh=False):
         options = ("--trace", folder / "sun.csv", "--days", 0.2, "--loss", 0.1, "--seed", seed)
-        return sunmesh_json("emulate", folder / "site.toml", *options)
+        return sunmesh_json("emulate", folder / "site.toml", *options, afresh=afresh)
 
     result = run(1)
-    assert result == run(1) != run(2)
+    assert result == run(1, afresh=True) != run(2)
     assert result["readings_delivered"] == result["readings_taken"] > 500
     assert result["readings_planned"] == pytest.approx(result["readings_taken"], rel=0.1)
     assert (result["max_hops"], result["brownouts"]) == (2, 0)
@@ -29,6 +30,7 @@ def test_a_seed_gives_the_same_run_and_another_gives_another(folder):
     assert 0 < result["control_airtime_share"] < 1
 
 
+@pytest.mark.slow
 def test_a_replay_foretells_what_the_emulated_motes_deliver(folder):
     options = (folder / "site.toml", "--trace", folder / "sun.csv")
     replayed = sunmesh_json("replay", *options)

@@ -7,6 +7,7 @@ import urllib.request
 
 import pytest
 
+from tests.daemons import status_of
 from tests.samples import diamond_text, sunmesh, sunmesh_json, telemetry
 from tests.servers import InfluxDB, eventually, free_port, is_listening
 
@@ -46,7 +47,7 @@ def test_changes_apply_at_once_and_outlive_a_kill(daemon, mosquitto, site):
     refused = sunmesh("maintenance", "end", site, "a")
     assert (refused.returncode, "is not running" in refused.stderr) == (1, True)
     start(daemon, mosquitto)
-    status = sunmesh_json("status", site)["site"]
+    status = status_of(site)["site"]
     assert [node["state"] for node in status["nodes"]] == ["online", "maintenance", *["online"] * 2]
     assert [flow["weight"] for flow in status["flows"]] == [1, 1, 2.5]
     assert "2 online, 1 maintenance" in sunmesh("status", site).stdout
@@ -68,7 +69,7 @@ def test_a_reload_takes_a_good_file_and_keeps_the_old_over_a_bad_one(daemon, mos
         site.write_text(bad)
         refused = sunmesh("reload", copy)
         assert (refused.returncode, complaint in refused.stderr) == (2, True)
-    assert len(sunmesh_json("status", copy)["site"]["nodes"]) == 4
+    assert len(status_of(copy)["site"]["nodes"]) == 4
 
     port = free_port()
     grown = good.replace("c = {}", "d = {}").replace('"c"', '"d"')
@@ -76,7 +77,7 @@ def test_a_reload_takes_a_good_file_and_keeps_the_old_over_a_bad_one(daemon, mos
     daemon.process.send_signal(signal.SIGHUP)
     eventually(lambda: is_listening(port))
     eventually(lambda: not mosquitto.retained("sunmesh/test/nodes/c/allocation"))
-    nodes = sunmesh_json("status", site)["site"]["nodes"]
+    nodes = status_of(site)["site"]["nodes"]
     assert {n["id"]: n.get("estimate_j") for n in nodes} == {"gw": None, "a": 1, "b": 1, "d": None}
     with urllib.request.urlopen(f"http://127.0.0.1:{port}/healthz") as response:
         assert json.load(response)["status"] == "ok"

@@ -3,7 +3,8 @@
 import sys
 from pathlib import Path
 
-from tests.samples import diamond_text, sunmesh_json, telemetry
+from tests.daemons import status_of
+from tests.samples import diamond_text, telemetry
 from tests.servers import eventually
 
 SABOTAGED = sys.executable, Path(__file__).with_name("sabotaged.py")
@@ -53,5 +54,8 @@ class Rig:
         wanted = len(self.slots()) + count
         eventually(lambda: len(self.slots()) >= wanted, every_s=0.2)
 
+    def status(self):
+        return status_of(self.daemon.site_file)
+
     def problems(self):
-        return " ".join(sunmesh_json("status", self.daemon.site_file)["problems"])
+        return " ".join(self.status()["problems"])

@@ -14,7 +14,8 @@ from pathlib import Path
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from tests.samples import sunmesh, sunmesh_json
+from tests.daemons import status_of
+from tests.samples import sunmesh
 from tests.servers import eventually
 
 MOTES = [f"m{number}" for number in range(20)]
@@ -81,9 +82,9 @@ def outcome(influxdb, site_file, site, published):
 
     eventually(lambda: len(stored()) >= len(published), every_s=1)
     assert sunmesh("reload", site_file).returncode == 0  # For a slot after the last message.
-    plan = sunmesh_json("status", site_file)["site"]["plan"]
-    eventually(lambda: sunmesh_json("status", site_file)["site"]["plan"] > plan)
-    nodes = sunmesh_json("status", site_file)["site"]["nodes"]
+    plan = status_of(site_file)["site"]["plan"]
+    eventually(lambda: status_of(site_file)["site"]["plan"] > plan)
+    nodes = status_of(site_file)["site"]["nodes"]
     return stored(), {node["id"]: node["estimate_j"] for node in nodes[1:]}
 
 

@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from tests.daemons import status_of
 from tests.samples import sunmesh, sunmesh_json
 from tests.servers import eventually
 
@@ -28,7 +29,7 @@ def test_a_backup_taken_while_running_brings_back_the_estimates_but_no_old_plan(
     rig.start()
     rig.await_slots(1)
     assert rig.slots()[restored]["plan"] > last_plan
-    status = sunmesh_json("status", site)["site"]
+    status = status_of(site)["site"]
     assert status["nodes"][1]["estimate_j"] == pytest.approx(3 * slot_s)
     assert status["flows"][0]["weight"] == 4
 
