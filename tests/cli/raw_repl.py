@@ -1,6 +1,7 @@
 """A board to flash: MicroPython's Unix port, with the bench's `machine` and a folder as its flash.
 
-The bench's `run.py` starts it, as `raw_repl serve` or `raw_repl boot`, and options in JSON.
+The bench's `run.py` starts it, as `raw_repl serve` or `raw_repl boot`. $OPTIONS holds JSON, which
+can be longer than the 255 bytes that MicroPython allows an argument.
 """
 
 # ruff: noqa: PTH123
@@ -18,7 +19,7 @@ from fake_machine import Ended, WasReset, board
 
 BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 WINDOW = 128
-OPTIONS = json.loads(sys.argv[3])
+OPTIONS = json.loads(os.getenv("OPTIONS"))
 read, write = sys.stdin.buffer.read, sys.stdout.buffer.write
 
 

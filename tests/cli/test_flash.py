@@ -52,8 +52,9 @@ class Desk:
     def _start(self, job, options, **streams):
         options = json.dumps({"flash": str(self.root)} | options)
         path = os.pathsep.join(map(str, (Path(__file__).parent, BENCH, ROOT / "node_firmware")))
-        command = [tool("micropython"), BENCH / "run.py", "raw_repl", job, options]
-        return subprocess.Popen(command, env=os.environ | {"MICROPYPATH": path}, **streams)
+        command = [tool("micropython"), BENCH / "run.py", "raw_repl", job]
+        environment = os.environ | {"MICROPYPATH": path, "OPTIONS": options}
+        return subprocess.Popen(command, env=environment, **streams)
 
     @contextmanager
     def plugged_in(self, **options):
@@ -67,6 +68,7 @@ class Desk:
             finally:
                 self.board.kill()
                 os.close(outer)
+                print(self.board.stderr.read().decode())  # Why it ended, if it did so by itself.
 
     def flash_on(self, port, name="a", sensors=None):
         if sensors is not None:
@@ -103,8 +105,9 @@ class Desk:
         return read_keyring(self.folder / "state/keys.json").nodes[name]
 
     def is_key_known(self):
-        key = Settings(json.loads(self.files()["settings.json"])).key
-        return key in [each.key for each in (self.identity(), *self.identity().pending)]
+        key = Settings(json.loads((self.root / "settings.json").read_text())).key
+        identity = self.identity()
+        return key in [each.key for each in (identity, *identity.pending)]
 
 
 @pytest.fixture
@@ -127,6 +130,21 @@ def package_index(monkeypatch):
         return io.BytesIO(json.dumps({"hashes": hashes}).encode())
 
     monkeypatch.setattr(urllib.request, "urlopen", urlopen)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def each_compiler_compiles_the_same_sources_once():
+    """Compiling takes longer than flashing."""
+    compile_all = image._compile
+    once = cache(lambda sources, _compiler: compile_all(dict(sources)))
+
+    def remembered(sources):
+        compiler = sys.modules["mpy_cross"] and mpy_cross.mpy_cross
+        return once(tuple(sources.items()), compiler)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(image, "_compile", remembered)
+        yield
 
 
 def test_flashing_copies_compiled_firmware_settings_and_sensors(desk):
@@ -189,6 +207,7 @@ def compiler_that(script):
     return replace
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "reason"),
     [
@@ -213,6 +232,8 @@ def test_source_is_the_fallback_and_never_stays_to_shadow_compiled_files(
     assert {path for path in desk.files() if path.endswith(".py")} == {"main.py", "my_sensors.py"}
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_a_cut_at_any_write_leaves_the_old_firmware_or_the_new_and_a_known_key(
     desk, tmp_path, monkeypatch
 ):
@@ -223,7 +244,6 @@ def test_a_cut_at_any_write_leaves_the_old_firmware_or_the_new_and_a_known_key(
     with monkeypatch.context() as patch:
         compiler_is_missing(patch, None)
         desk.flash(sensors="# old")
-    monkeypatch.setattr(image, "build_image", cache_by_sensors(image.build_image))
     old, cuts = desk.firmware(), tmp_path / "cuts"
     cuts.mkdir()
     copy = f"cp -r {shlex.quote(str(desk.folder))} {shlex.quote(str(cuts))}/$N"
@@ -242,18 +262,13 @@ def test_a_cut_at_any_write_leaves_the_old_firmware_or_the_new_and_a_known_key(
             assert again.files() | {"settings.json": b""} == new | {"settings.json": b""}
             assert again.identity().pending == ()
         cut.boot()
-        assert cut.firmware() in (old, new), folder
+        firmware = cut.firmware()
+        assert firmware in (old, new), folder
         assert cut.is_key_known(), folder
-        outcomes.append(cut.firmware() == new)
+        outcomes.append(firmware == new)
         shutil.rmtree(folder)
     assert outcomes == sorted(outcomes)
     assert min(outcomes.count(False), outcomes.count(True)) > 50
-
-
-def cache_by_sensors(build_image):
-    """Compiling takes longer than flashing."""
-    build = cache(lambda module, modem, sensors: build_image(module, json.loads(modem), sensors))
-    return lambda module, modem, sensors: build(module, json.dumps(modem), sensors)
 
 
 def test_the_key_is_known_after_two_flashings_that_are_cut_at_the_commit(desk):
@@ -411,6 +426,7 @@ def test_a_board_that_sleeps_is_waited_for(desk, capsys):
     assert "does not answer. Reset the board now" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_port_that_has_dropped_off_is_waited_for(desk, capsys):
     (link := desk.folder / "link").symlink_to(target := desk.folder / "device")
     with desk.plugged_in() as port:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import mpy_cross
 import pytest
 
 from tests.samples import ROOT
@@ -26,7 +27,7 @@ def compiled(tmp_path_factory):
         for source in root.rglob("*.py"):
             output = folder / source.relative_to(root).with_suffix(".mpy")
             output.parent.mkdir(parents=True, exist_ok=True)
-            subprocess.run([tool("mpy-cross"), "-o", output, source], check=True)
+            assert mpy_cross.run("-o", output, source).wait() == 0, source
     shutil.copy(CORE_TESTS / "run.py", folder)
     return folder
 

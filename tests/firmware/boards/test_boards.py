@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import mpy_cross
 import pytest
 
 from tests.firmware.test_micropython import tool
@@ -41,4 +42,4 @@ def test_all_firmware_compiles(tmp_path):
     sources = sorted(FIRMWARE.rglob("*.py"))
     assert FIRMWARE / "sunmote/boards/pico.py" in sources
     for source in sources:
-        subprocess.run([tool("mpy-cross"), "-o", tmp_path / "out.mpy", source], check=True)
+        assert mpy_cross.run("-o", tmp_path / "out.mpy", source).wait() == 0, source
