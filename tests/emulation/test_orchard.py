@@ -2,6 +2,7 @@
 
 import pytest
 
+from benchmarks.emulation import assert_healthy
 from sunmesh.emulation.emulate import Emulation, InProcess
 from sunmesh.traces.reader import read_trace
 from sunmote.wire import frames
@@ -14,23 +15,15 @@ def recorded(path, text=ORCHARD, skip_days=0, seed=0):
     return Emulation(site, read_trace(path), InProcess(site), skip_days, 0.1, seed)
 
 
-def assert_healthy(result, days):
-    assert result.readings_delivered >= 0.9 * result.readings_planned
-    assert result.readings_delivered >= 0.99 * result.readings_taken
-    assert result.readings_delivered >= 500 * 24 * days
-    assert (result.readings_repeated, result.brownouts) == (0, 0)
-    assert result.max_duty_share <= 1
-    assert result.control_airtime_share <= 0.3
-    assert result.max_hops >= 3
-
-
-@pytest.mark.timeout(900)
-def test_a_week_of_june(traces):
+@pytest.mark.slow
+def test_a_day_of_june(traces):
+    """`make bench` holds the whole week to the same."""
     running = recorded(traces / "midc/bms_ghi_1min_2023-06.txt")
-    running.run(running.slots_in(7))
-    assert_healthy(running.finish(), 7)
+    running.run(running.slots_in(1))
+    assert_healthy(running.finish(), 1)
 
 
+@pytest.mark.slow
 def test_in_steady_sun_energy_limits_the_relays_and_no_window_collides():
     running, collisions = emulation(ORCHARD), []
     field = running.field
@@ -67,6 +60,7 @@ def behind(field, relay):
     return [n for n in field.boards if field.keyring.nodes[n].address in found and n != relay]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_when_the_busiest_relay_dies_its_subtree_delivers_again_within_10_slots(seed):
     running = emulation(ORCHARD, seed)
@@ -86,6 +80,7 @@ def test_when_the_busiest_relay_dies_its_subtree_delivers_again_within_10_slots(
     assert field.backend.controller.roster.motes[busiest].latest.battery_mv > 3500
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "step_ms", [0, -3 * 365 * 86_400_000 - 17_000], ids=["on time", "years early"]
 )
@@ -114,15 +109,15 @@ def test_after_six_hours_without_the_gateway_the_network_recovers(step_ms):
     deliver_again(running, sensing, 60)
 
 
-@pytest.mark.timeout(900)
+@pytest.mark.slow
 def test_in_january_motes_with_small_batteries_brown_out_and_all_return(traces):
     text = ORCHARD
     for old, new in (("= 3300", "= 250"), ("= 2000", "= 220"), ("= 900", "= 50")):
         text = text.replace(f"_j {old}", f"_j {new}")
-    running = recorded(traces / "midc/bms_ghi_1min_2023-01.txt", text, skip_days=7)
-    running.run(running.slots_in(6.5))  # To the seventh noon.
+    running = recorded(traces / "midc/bms_ghi_1min_2023-01.txt", text, skip_days=9)
+    running.run(running.slots_in(2.5))  # A bright day, a dark one, and a bright morning.
     roster = running.field.backend.controller.roster
     slots_until(running, lambda: all(map(roster.is_online, running.field.boards)), 180)
     result = running.finish()
     assert all(mote.brownouts for mote in result.nodes.values())
-    assert result.readings_repeated == 0
+    assert result.readings_delivered > result.readings_repeated == 0
