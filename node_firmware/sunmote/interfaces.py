@@ -26,7 +26,7 @@ class Radio(Protocol):
     def wake(self) -> None: ...
 
     def send(self, frame: bytes) -> None:
-        """Begin at once, and return when the frame has ended."""
+        """Begin at once, and return when the frame has ended, or can be followed by the next."""
 
     def listen(self, duration_ms: int) -> Heard:
         """Return the first frame once it has ended. One that was detected is waited for."""

@@ -1,8 +1,10 @@
 """A sensor file for the rig. It fills every table of the mote that loads it, and prints how full.
 
-Queues that were really full would stop the traffic, so full ones are held beside those in use.
+Full queues would stop the traffic, and made-up latencies mislead it, so those are held beside the
+ones in use.
 """
 
+from sunmote.mac.latency import Latencies
 from sunmote.mesh.downlinks import Downlinks
 from sunmote.mesh.neighbors import Neighbor
 from sunmote.mote import Mote
@@ -26,13 +28,15 @@ def fill(mote):
                 setattr(neighbor, name, default)
         neighbor.last_frame_ms, neighbor.taken = LATE_MS + address, bytes(150)
         mote.downlinks.note_way(address, address, 0)
-        mote.link.latencies.learn(address, 10)
 
-    queues, downlinks = mote.ballast = Queues(), Downlinks(mote.downlinks._most_waiting, 8)
+    queues, downlinks = Queues(), Downlinks(mote.downlinks._most_waiting, 8)
+    latencies = Latencies(10, mote.link.latencies._most_links)
+    mote.ballast = queues, downlinks, latencies
     for address in STRANGERS[:50]:
         for kind in messages.READINGS, messages.REPORT:
             if queues.has_room([new := message(kind, address)]):
                 queues.add(new)
+        latencies.learn(address, 10)
         downlinks.note_way(address, address, 0)
         downlinks.add(message(messages.ALLOCATION, address), 5)
     tables = mote.neighbors.by_address, mote.downlinks._ways_back, queues.readings, queues.control

@@ -16,7 +16,7 @@ long = pytest.mark.long
 @pytest.mark.parametrize(
     ("modem", "delays_ms", "slots"),
     [
-        ("xbee3", (25, 9, 25), 40),
+        ("xbee3", (9, 25, 0), 40),
         pytest.param("rylr998", (0, 0, 0), 500, marks=long),
         pytest.param("rylr998", (25, 25, 25), 500, marks=long),
         pytest.param("xbee3", (9, 25, 0), 500, marks=long),

@@ -11,6 +11,7 @@ from itertools import count
 from typing import Any
 
 from sunmesh.emulation.station import Reach, Station
+from sunmote.wire.frames import is_followed
 
 
 class Transmission:
@@ -101,4 +102,5 @@ class Air:
                 held_ms = timing.hold_ms and timing.hold_ms * self.random()
                 station.resume((ended.frame, margin_db), timing.delay_ms + held_ms)
         if ended.sender.steps and ended.sender.turn == senders_turn:
-            ended.sender.resume(None)
+            confirming_ms = 0 if is_followed(ended.frame) else ended.sender.timing.confirming_ms
+            ended.sender.resume(None, confirming_ms)

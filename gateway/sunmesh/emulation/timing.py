@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 
 from sunmesh.site.schema import Radio
 
+_RECEIVERS_PART_MS = 10  # Of a serial modem's air time, which its sender does not wait for.
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -49,6 +51,11 @@ class Timing:
     """Inside the modem, each way, beyond what the timetable assumes."""
     hold_ms: float = 0.0
     """The longest that a USB adapter keeps a frame to itself."""
+
+    @property
+    def confirming_ms(self) -> float:
+        """From a burst's end until a slow modem has told its host so."""
+        return max(self.delay_ms - _RECEIVERS_PART_MS, 0) if self.keeps_listening else 0.0
 
 
 _PICO = Timing(

@@ -3,7 +3,6 @@
 from binascii import b2a_base64
 
 from sunmote.const import const
-from sunmote.mac.link import TICKS_MASK
 from sunmote.modems.rylr_lines import Framer
 from sunmote.modems.serial_modem import SerialModem
 
@@ -93,9 +92,7 @@ class Rylr(SerialModem):
         text = b2a_base64(frame).strip().decode()
         self._command(f"AT+SEND=0,{len(text)},{text}", airtime_ms)
         # Whether +OK comes before or after the frame is not documented, so its time is waited out.
-        self._read_until(
-            lambda: False, airtime_ms - ((self._clock.ticks_ms() - began) & TICKS_MASK)
-        )
+        self._read_until(lambda: False, airtime_ms - self._since_ms(began))
         self._heard.clear()
 
     def _query(self, name: str) -> bytes:

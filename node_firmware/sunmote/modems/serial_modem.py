@@ -37,6 +37,9 @@ class SerialModem:
         self._wary_wakes -= self._wary_wakes > 0
         self._settle(_WAKING_MS * (2 + max(self._wary_wakes - 1, -1) // _WARY_WAKES))
 
+    def _since_ms(self, began: int) -> int:
+        return (self._clock.ticks_ms() - began) & TICKS_MASK
+
     def _take(self, data: bytes) -> None:
         raise NotImplementedError
 
@@ -52,7 +55,7 @@ class SerialModem:
         """Throw away all that arrives for a while: a frame that is read late has a wrong time."""
         began = self._clock.ticks_ms()
         while True:
-            left_ms = duration_ms - ((self._clock.ticks_ms() - began) & TICKS_MASK)
+            left_ms = duration_ms - self._since_ms(began)
             self._port.read(max(left_ms, 0))
             if left_ms <= 0:
                 break
@@ -61,7 +64,7 @@ class SerialModem:
     def _read_until(self, found: "Callable[[], object]", timeout_ms: int) -> bool:
         began = self._clock.ticks_ms()
         while not found():
-            left_ms = timeout_ms - ((self._clock.ticks_ms() - began) & TICKS_MASK)
+            left_ms = timeout_ms - self._since_ms(began)
             if left_ms <= 0:
                 return False
             self._take(self._port.read(left_ms))

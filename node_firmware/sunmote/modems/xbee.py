@@ -8,6 +8,7 @@ the sender of the last frame that it heard.
 from sunmote.const import const
 from sunmote.modems import xbee_frames
 from sunmote.modems.serial_modem import SerialModem
+from sunmote.wire import frames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -93,7 +94,15 @@ class XBee(SerialModem):
         """A frame that the XBee could not deliver is a lost frame, and no fault of the modem."""
         options = _ONE_HOP if self._modem["firmware"] == "digimesh" else 0
         timeout_ms = _ZIGBEE_RETRIES_MS if self._is_zigbee else _ANSWER_MS
-        self._request(_TRANSMIT, self._to + bytes((0, options)) + frame, timeout_ms)
+        fields = self._to + bytes((0, options)) + frame
+        if frames.is_followed(frame):
+            # With id 0 it tells no status, to wait for which would hold up the next frame.
+            content, began = bytes((_TRANSMIT, 0)) + fields, self._clock.ticks_ms()
+            self._port.write(xbee_frames.encode(content, self._modem["api_mode"]))
+            # What is then left of the cell is too short for it to be put to sleep.
+            self._settle(self._modem["airtime_ms"][-1] - self._since_ms(began))
+            return
+        self._request(_TRANSMIT, fields, timeout_ms)
         if not self._is_zigbee:
             self._heard.clear()
 

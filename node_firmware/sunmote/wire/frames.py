@@ -76,6 +76,11 @@ def parse(data: bytes) -> Frame | None:
     return None
 
 
+def is_followed(data: bytes) -> bool:
+    """Whether more frames of its burst are to come."""
+    return len(data) > 7 and data[0] & 0xEF == _VERSION << 5 | UP and data[7] & 15 > 0
+
+
 def header(
     kind: int, flag: bool, sender: int, receiver: int, phase: int, rank: int, number: int
 ) -> bytes:
