@@ -76,11 +76,9 @@ $(BIN)/pip:
 	@$(PIP) -e .
 	@touch $@
 
-# The dev extra, less sunmesh[systemd], which compiles.
 .venv/installed-quick: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing sunmesh and its test tools into .venv"
-	@sed -n '/^dev = /,/^]/s/^ *"\([^"]*\)".*/\1/p' pyproject.toml | grep -v '^sunmesh' >$@.txt
-	@$(PIP) -e '.[dask]' -r $@.txt
+	@$(PIP) -e '.[test]'
 	@touch $@ .venv/installed
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip services

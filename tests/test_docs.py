@@ -13,7 +13,6 @@ PAGES = sorted((ROOT / "docs").glob("*.md"))
 SOURCE_ROOTS = ROOT / "gateway" / "sunmesh", ROOT / "node_firmware", ROOT
 # A folder, a module, or a module and names in it: `radio/sink.py: Sink.run, Sink.send_down`.
 CODE = re.compile(r"`([\w/]+(?:/|\.py))(?::\s([^`]+))?`")
-UNWRITTEN = {"rig.md#figures"}
 
 
 def prose(page: Path) -> str:
@@ -60,7 +59,7 @@ def exists(path: str, names: str) -> bool:
 
 @pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)
 def test_every_link_and_anchor_resolves(page):
-    assert {link for link in links(page) if not resolves(page, link)} <= UNWRITTEN
+    assert [link for link in links(page) if not resolves(page, link)] == []
 
 
 def test_the_readme_lists_every_page():
