@@ -69,7 +69,7 @@ def answer(
 def _hear_next(link: "Link", last: "Frame") -> "Steps[Frame | None]":
     """Each frame is timed from the one before, so a sender that falls behind is followed."""
     table, began_ms = link.timetable, link.clock.network_ms(last.began_ms)
-    late_ms = table.gap_ms + table.guard_ms // 2  # If it is lost, the reply is still in its guard.
+    late_ms = max(table.guard_ms, table.gap_ms * 2 // 3)  # The rest of the gap is for replying.
     span = (
         began_ms + table.cell_ms - table.guard_ms,
         began_ms + last.number * table.cell_ms + late_ms,
