@@ -142,6 +142,8 @@ class Rig:
     def sunmesh(self, *arguments, release: str | None = None, check: bool = True) -> Program:
         """Runs the command to its end."""
         program = self.finish(self.start(*arguments, release=release))
+        if release and "raw paste" in program.stderr:  # A past release only sets the scene.
+            program = self.finish(self.start(*arguments, release=release))
         assert not (check and program.returncode), f"{arguments}: {program.stdout}{program.stderr}"
         return program
 

@@ -16,11 +16,16 @@ _VBUS_SENSE_PIN = 24
 class Adapter(Terminal):
     """A USB serial device that hands on at once whatever it gets."""
 
+    def open(self, received: Callable[[bytes], None]) -> None:
+        super().open(received)
+        self._loop.terminals.add(self._ends[1])
+
     def deliver(self, data: bytes) -> None:
         super().deliver(data)
         self._loop.stir()
 
     def close(self) -> None:
+        self._loop.terminals -= set(self._ends or ())
         super().close()
         self._loop.stir()
 

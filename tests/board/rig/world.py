@@ -18,6 +18,8 @@ class World(Loop):
         self.now_s = 0.0
         self.boards: list = []
         self.programs: list = []
+        self.terminals: set[int] = set()
+        """The programs' ends."""
         self._is_stirred = False
 
     def call(self, action: Action) -> None:
@@ -30,6 +32,9 @@ class World(Loop):
             self.at(self.now_s, self._resume_programs)
 
     def poll_readers(self) -> None:
+        # The kernel carries a terminal's bytes across in real time, unless it is polled. To a
+        # program that only counts them, as mpremote does, a busy machine would seem silent.
+        select.select(list(self.terminals), [], [], 0)
         for descriptor in select.select(list(self.readers), [], [], 0)[0]:
             self.readers[descriptor]()
 
