@@ -52,10 +52,16 @@ class Telemetry(Report, frozen=True, kw_only=True):
     neighbors: dict[str, Annotated[float, Meta(ge=0, le=1)]] | list[str] | None = None
     """The nodes that this one hears, if possible with the share of their frames that arrive."""
     reset_cause: str | int | None = None
+    backlog: Count | None = None
+    """The readings in its log that have yet to be sent, or sent again."""
+    thinned: Count | None = None
+    """The readings that a full log has given up, since the boot."""
 
 
 class Readings(Report, frozen=True, kw_only=True):
     values: Annotated[dict[SensorName, float | bool | str | None], Meta(min_length=1)]
+    undated: bool = False
+    """It was taken at a time that nobody knows, and not just now."""
 
 
 class Allocation(Struct, frozen=True, omit_defaults=True):
@@ -67,6 +73,9 @@ class Allocation(Struct, frozen=True, omit_defaults=True):
     """None for a node on mains."""
     rates: dict[str, Amount]
     routes: dict[str, dict[str, Amount]]
+    max_interval_s: Amount | None = None
+    """The floor in force: the site file's, or longer if it had to be stretched."""
+    min_interval_s: Amount | None = None
 
     # Only under [radio]:
     window: Window | None = None

@@ -59,6 +59,10 @@ class Node(Struct, frozen=True):
     turbine_cm2: Amount = 0.0
     turbine_efficiency: Share = 0.18
     shade: Share = 0.0
+    max_interval_s: Seconds | None = None
+    """The floor: the longest time between two readings."""
+    min_interval_s: Seconds | None = None
+    """The ceiling: the shortest that is of use."""
 
     # A mote's own conditions in a replay.
     trace: Path | None = None

@@ -47,6 +47,18 @@ class NodeStatus(Struct, frozen=True, kw_only=True):
     planned_j: float | None = None
     """What the plan uses of the budget."""
 
+    max_interval_s: float | None = None
+    """Its floor, as the site file has it."""
+    stretched_s: float | None = None
+    """The longer interval that it is planned, while the floors cannot all be met."""
+    stretched_by: Limit | None = None
+    """What is too short for its floor."""
+
+    coverage: float | None = None
+    """The share of the last day that lies in no gap between its readings."""
+    backlog: int | None = None
+    """The readings that waited in its log at its last report."""
+
     rate: float = 0.0
     """The data that it is to make."""
     load: float = 0.0
