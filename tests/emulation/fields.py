@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from sunmesh.emulation.conditions import FAIR
 from sunmesh.emulation.emulate import Emulation, InProcess
 from sunmesh.traces.trace import Trace
 from tests.samples import EXAMPLES, site_from
@@ -34,11 +35,11 @@ def small_site(links, radio="", defaults="", slot_s=60):
     """
 
 
-def emulation(text, seed=0, loss=0.1, sun=250.0):
+def emulation(text, seed=0, loss=0.1, sun=250.0, conditions=FAIR):
     hours = np.resize(np.array(sun, float), 24 * 4)
     trace = Trace("test", len(hours), datetime(2026, 6, 1, tzinfo=UTC), 3600, hours, None)
     site = site_from(text)
-    return Emulation(site, trace, InProcess(site), 0, loss, seed)
+    return Emulation(site, trace, InProcess(site), 0, loss, seed, conditions)
 
 
 def slots_until(running, done, most):

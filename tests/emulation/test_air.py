@@ -5,7 +5,7 @@ import random
 import pytest
 
 from sunmesh.emulation.air import Air
-from sunmesh.emulation.meters import AirMeter, ReadingsMeter
+from sunmesh.emulation.meters import AirMeter
 from sunmesh.emulation.station import Reach, Station
 from sunmote.mac.link import LISTEN, SEND, SLEEP
 from sunmote.wire import frames
@@ -69,11 +69,3 @@ def test_the_worst_hour_and_the_control_share_are_measured_from_the_frames():
         meter.observe(Station(air, str(sender)), frame, 90)
     assert meter.worst_hour_ms == {"1": 270, "2": 90}
     assert meter.control_ms == pytest.approx(270 + 30 + 90 * (1 - 2 / 3 * 13 / 15))
-
-
-def test_a_reading_that_arrives_twice_is_noticed():
-    meter = ReadingsMeter("a")
-    meter.taken("a", 1, 1000)
-    for _ in range(2):
-        meter.delivered("a", 1, 1000, slot=3)
-    assert (meter.tallies["a"].delivered, meter.tallies["a"].repeated, meter.in_flight) == (1, 1, 0)

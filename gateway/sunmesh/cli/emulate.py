@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -28,11 +29,21 @@ def emulate(
     skip_days: Annotated[
         float, typer.Option(metavar="N", help="Start this many days into the trace.")
     ] = 0.0,
+    field_file: Annotated[
+        Path | None,
+        typer.Option("--field", metavar="FILE", help="Fades, measured links and outages (TOML)."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write readings.csv and a report here.")
+    ] = None,
     solver: study.RouterOption = "warm",
     as_json: output.JsonOption = False,
 ) -> None:
     """Run the real firmware and controller in virtual time, over a virtual air."""
+    from sunmesh.emulation.conditions import FAIR
     from sunmesh.emulation.emulate import Emulation, InProcess
+    from sunmesh.emulation.field_file import load_field
+    from sunmesh.emulation.readings_file import write_readings
     from sunmesh.site.loading import about, load_site
 
     for option, value, limit, mend in (
@@ -43,13 +54,19 @@ def emulate(
         if not 0 <= value <= limit:
             raise InputError(f"{option}: {value:g} is not allowed; write {mend}")
     site = load_site(site_file)
+    conditions = load_field(field_file, site) if field_file else FAIR
     trace = trace_options.read(trace_files)
     with about(site_file):
-        emulation = Emulation(site, trace, InProcess(site, solver), skip_days, loss, seed)
+        emulation = Emulation(
+            site, trace, InProcess(site, solver), skip_days, loss, seed, conditions
+        )
     slots = emulation.slots_in(days)
     with progress("Emulating", slots) as advance:
         emulation.run(slots, advance)
         result = emulation.finish()
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+        write_readings(out / "readings.csv", emulation)
 
     if as_json:
         print_json(asdict(result))
@@ -66,6 +83,11 @@ def print_summary(result: EmulationResult, days: float, *more: tuple[str, str]) 
     of_planned = f"{share(delivered, result.readings_planned)} of those planned"
     print_facts(
         [
+            *(
+                [("Coverage", f"{result.worst_coverage:.2%} at the worst mote")]
+                if result.worst_coverage is not None
+                else []
+            ),
             ("Readings delivered", f"{delivered:,}: {of_taken}, {of_planned}"),
             ("Motes joined", f"{len(late)} of {len(joined)}, within {max(late, default=0)} slots"),
             ("Longest path", counted(result.max_hops, "hop")),

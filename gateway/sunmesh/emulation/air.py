@@ -1,7 +1,8 @@
 """The virtual air: stations that run firmware in virtual time, and what each hears of the others.
 
 A frame is heard if its receiver listens from its start until it can be detected, is in range and
-not unlucky, and no other frame overlaps it from within interference range. There is no capture.
+not unlucky, and neither a foreign burst nor a frame from within interference range overlaps it.
+There is no capture.
 """
 
 import heapq
@@ -10,13 +11,14 @@ from collections.abc import Callable, Iterable
 from itertools import count
 from typing import Any
 
+from sunmesh.emulation.spells import Spells
 from sunmesh.emulation.station import Reach, Station
 from sunmote.wire.frames import is_followed
 
 
 class Transmission:
-    def __init__(self, sender: Station, frame: bytes, ends_ms: float) -> None:
-        self.sender, self.frame, self.ends_ms = sender, frame, ends_ms
+    def __init__(self, sender: Station, frame: bytes, began_ms: float, ends_ms: float) -> None:
+        self.sender, self.frame, self.began_ms, self.ends_ms = sender, frame, began_ms, ends_ms
         self.rivals: list[Station] = []
         self.receivers: list[tuple[Reach, int]] = []
 
@@ -28,6 +30,8 @@ class Air:
         """Each is shown every frame as it begins, with its sender and its milliseconds."""
         self.collisions: list[Callable[[Transmission, Station], None]] = []
         """Each is told of every frame that a listener lost to another."""
+        self.foreign: Spells | None = None
+        """When a sender that is not of the network fills the channel, for all."""
         self._airtime_ms = [1000 * seconds for seconds in airtime_s]
         self._detect_ms = 1000 * detect_s
         self._events: list[tuple[float, int, Callable[[Any, Any], None], Station, int, Any]] = []
@@ -68,17 +72,18 @@ class Air:
         sender.sent_ms += duration_ms
         for observer in self.observers:
             observer(sender, frame, duration_ms)
-        new = Transmission(sender, frame, now_ms + duration_ms)
+        new = Transmission(sender, frame, now_ms, now_ms + duration_ms)
         for other in self._on_air:
             other.rivals.append(sender)
             new.rivals.append(other.sender)
         self._on_air.append(new)
         detected_ms = now_ms + min(self._detect_ms, duration_ms)
-        for reach in sender.reaches:
+        for reach in () if sender.is_cut_off else sender.reaches:
             station = reach.station
             if (
                 station.listening
                 and station.listening[0] <= now_ms <= detected_ms <= station.listening[1]
+                and not station.is_cut_off
             ):
                 station.listening = station.listening[0], -1.0  # It has locked on to this frame.
                 station.turn += 1
@@ -88,14 +93,20 @@ class Air:
     def _end(self, _ether: Station, ending: tuple[Transmission, int]) -> None:
         ended, senders_turn = ending
         self._on_air.remove(ended)
-        for (station, loss, margin_db), turn in ended.receivers:
+        span_ms = ended.began_ms, ended.ends_ms
+        is_drowned = self.foreign is not None and self.foreign.touch(*span_ms)
+        for (station, loss, margin_db, fades), turn in ended.receivers:
             if turn != station.turn:
                 continue
-            is_jammed = bool(ended.rivals) and any(station in rival.jams for rival in ended.rivals)
+            is_jammed = bool(ended.rivals) and any(
+                station in rival.jams and not rival.is_cut_off for rival in ended.rivals
+            )
             if is_jammed:
                 for observer in self.collisions:
                     observer(ended, station)
-            if is_jammed or self.random() < loss:
+            if fades and fades.spells.touch(*span_ms):
+                loss = 1 - (1 - loss) * (1 - fades.loss)
+            if is_jammed or is_drowned or self.random() < loss:
                 station.resume(None)
             else:
                 timing = station.timing

@@ -6,6 +6,7 @@ Its energy is metered here, from what the radio was seen to do, not from the fir
 import math
 import random
 from collections.abc import Callable
+from functools import partial
 
 from sunmesh.emulation.air import Air
 from sunmesh.emulation.station import Station
@@ -57,7 +58,7 @@ class Board(Station):
         settings: Settings,
         sensors: int,
         rng: random.Random,
-        on_reading: Callable[[str, int], None],
+        on_reading: Callable[[str, dict[str, float]], None],
     ) -> None:
         super().__init__(air, name, timing)
         self.node, self._radio, self._settings, self._on_reading = node, radio, settings, on_reading
@@ -79,8 +80,8 @@ class Board(Station):
             rng.uniform(0, math.tau),
         )
         self._sensors = [Sensor(SERIAL, self._count_reading, 0)]
-        for number in range(1, sensors):
-            self._sensors.append(Sensor(f"probe_{number}", lambda: 2 + 18 * rng.random(), 2))
+        self._probes = {f"probe_{number}": 0.0 for number in range(1, sensors)}
+        self._sensors += (Sensor(each, partial(self._probes.get, each), 2) for each in self._probes)
 
     @property
     def battery_mv(self) -> int:
@@ -137,7 +138,8 @@ class Board(Station):
     def _count_reading(self) -> float:
         self.readings += 1
         self.work(self.timing.reading_ms)
-        self._on_reading(self.name, self.readings % SERIALS)
+        self._probes.update({each: 2 + 18 * self._rng.random() for each in self._probes})
+        self._on_reading(self.name, {SERIAL: self.readings % SERIALS, **self._probes})
         return self.readings % SERIALS
 
     def _charge_for_messages(self, mote: Mote) -> None:

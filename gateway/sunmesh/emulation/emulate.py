@@ -1,12 +1,14 @@
 """Days of a site's life under recorded weather, with the real firmware and the real controller."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 
 from sunmesh.control.controller import Controller
 from sunmesh.control.effects import Effects, Now
+from sunmesh.emulation.conditions import FAIR, Conditions
 from sunmesh.emulation.field import Backend, Field
+from sunmesh.emulation.series import Row, Score, score
 from sunmesh.errors import InputError
 from sunmesh.mqtt import topics
 from sunmesh.mqtt.messages import Message
@@ -17,6 +19,7 @@ from sunmesh.site.schema import Site
 from sunmesh.traces.trace import Trace
 
 DAY_S = 86400
+_LOST_AFTER_SLOTS = 240  # Motes can take nearly this long to find a gateway again.
 
 
 class InProcess:
@@ -26,6 +29,9 @@ class InProcess:
         self._site, self._routers = site, make_routers(solver)
         self.controller: Controller | None = None
         self._state: dict[str, bytes] = {}
+
+    def restart(self) -> None:
+        self.controller = None
 
     def run_slot(self, uplinks: list[Message], now: Now) -> list[Message]:
         controller = self.controller = self.controller or Controller(self._site, self._state, now)
@@ -54,6 +60,10 @@ class MoteResult:
     spent_j: float
     battery_j: float
     max_duty_share: float
+    readings_undated: int
+    coverage: float | None
+    timely_share: float | None
+    worst_stamp_error_s: float | None
 
 
 @dataclass(frozen=True)
@@ -67,17 +77,29 @@ class EmulationResult:
     max_duty_share: float
     control_airtime_share: float
     brownouts: int
+    readings_undated: int
+    worst_coverage: float | None
+    timely_share: float | None
+    worst_stamp_error_s: float | None
     nodes: dict[str, MoteResult]
 
 
 class Emulation:
     def __init__(
-        self, site: Site, trace: Trace, backend: Backend, skip_days: float, loss: float, seed: int
+        self,
+        site: Site,
+        trace: Trace,
+        backend: Backend,
+        skip_days: float,
+        loss: float,
+        seed: int,
+        conditions: Conditions = FAIR,
     ) -> None:
         self._harvest = Harvest(site, trace)
         self._first = round(skip_days * DAY_S / site.slot_s)
         start = trace.start + timedelta(seconds=self._first * site.slot_s)
-        self.field = Field(site, backend, start, loss, seed)
+        self.field = Field(site, backend, start, loss, seed, conditions)
+        self._ended_s: float | None = None
         self._weather = self._harvests()
 
     def slots_in(self, days: float) -> int:
@@ -92,6 +114,22 @@ class Emulation:
             self.field.step(next(self._weather))
             after_slot(1)
 
+    @property
+    def span_s(self) -> float:
+        """For how long readings have been counted."""
+        return self.field.now_s if self._ended_s is None else self._ended_s
+
+    def rows(self, mote: str) -> Iterator[Row]:
+        return self.field.readings.series[mote].rows(0, self.span_s)
+
+    def score(
+        self, motes: Iterable[str] | None = None, from_s: float = 0.0, to_s: float | None = None
+    ) -> Score:
+        """Of all motes and the whole run, unless fewer are named, or a part of it."""
+        series = self.field.readings.series
+        chosen = [series[name] for name in (series if motes is None else motes)]
+        return score(chosen, from_s, self.span_s if to_s is None else to_s)
+
     def finish(self) -> EmulationResult:
         """Stop counting, and give the readings that are in flight up to a day to arrive."""
         field, air = self.field, self.field.air_meter
@@ -100,12 +138,13 @@ class Emulation:
             board.meter()
         energy = {name: (b.harvested_j, b.spent_j, b.battery_j) for name, b in field.boards.items()}
         field.readings.is_counting = air.is_counting = False
-        while field.readings.in_flight and field.slot < slots + DAY_S / field.site.slot_s:
-            self.run(1)
+        self._ended_s = field.now_s
+        self._drain()
 
         legal_ms = field.radio.duty_cycle * 3_600_000
         duty = {name: air.worst_hour_ms[name] / legal_ms for name in field.site.nodes}
         tallies = field.readings.tallies
+        whole, scores = self.score(), {name: self.score([name]) for name in tallies}
         return EmulationResult(
             slots=slots,
             readings_planned=round(sum(tally.planned for tally in tallies.values())),
@@ -116,6 +155,10 @@ class Emulation:
             max_duty_share=max(duty.values()),
             control_airtime_share=air.control_ms / (air.total_ms or 1),
             brownouts=sum(tally.brownouts for tally in tallies.values()),
+            readings_undated=whole.undated,
+            worst_coverage=whole.coverage,
+            timely_share=whole.timely_share,
+            worst_stamp_error_s=whole.stamp_error_s,
             nodes={
                 name: MoteResult(
                     t.joined_slot,
@@ -126,10 +169,32 @@ class Emulation:
                     t.brownouts,
                     *energy[name],
                     duty[name],
+                    scores[name].undated,
+                    scores[name].coverage,
+                    scores[name].timely_share,
+                    scores[name].stamp_error_s,
                 )
                 for name, t in tallies.items()
             },
         )
+
+    def _drain(self) -> None:
+        """A reading is given up when its mote's log has emptied, and calm hours bring no other."""
+        field, readings = self.field, self.field.readings
+        holding, hope_s = set(field.boards), field.now_s
+        while readings.in_flight and field.now_s < min(
+            self.span_s + DAY_S, hope_s + _LOST_AFTER_SLOTS * field.site.slot_s
+        ):
+            in_flight = readings.in_flight
+            self.run(1)
+            holding = {
+                name
+                for name in holding
+                if readings.tallies[name].delivered < readings.tallies[name].taken
+                and getattr(field.boards[name], "backlog", 0)
+            }
+            if holding or field.is_troubled or readings.in_flight < in_flight:
+                hope_s = field.now_s
 
     def _harvests(self) -> Iterator[dict[str, float]]:
         """When the trace ends, it starts again: readings in flight may need another sunrise."""

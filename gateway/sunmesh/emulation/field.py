@@ -2,15 +2,20 @@
 
 import random
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Protocol
 
 from sunmesh.control.effects import Now
 from sunmesh.emulation.air import Air
-from sunmesh.emulation.board import SERIAL, Board
+from sunmesh.emulation.board import Board
+from sunmesh.emulation.conditions import FAIR, Conditions
+from sunmesh.emulation.layout import layout_of
 from sunmesh.emulation.meters import AirMeter, ReadingsMeter
-from sunmesh.emulation.station import Reach, Station
+from sunmesh.emulation.paths import lay_paths
+from sunmesh.emulation.spells import Spells
+from sunmesh.emulation.station import Station
 from sunmesh.emulation.timing import mote_timing, sink_timing
 from sunmesh.errors import SiteError
 from sunmesh.mqtt import topics
@@ -18,7 +23,6 @@ from sunmesh.mqtt.messages import Message, Readings, decode
 from sunmesh.radio.bridge import Bridge
 from sunmesh.radio.keyring import Identity, Keyring, node_settings
 from sunmesh.radio.sink import Sink
-from sunmesh.site.geometry import radio_paths
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
 from sunmesh.site.toml_tables import place_of
@@ -33,19 +37,29 @@ class Backend(Protocol):
     def run_slot(self, uplinks: list[Message], now: Now) -> list[Message]:
         """Hand over what the bridge has published, plan a slot, and return the allocations."""
 
+    def restart(self) -> None:
+        """The controller forgets all that it has not stored."""
+
 
 class Field:
     def __init__(
-        self, site: Site, backend: Backend, start: datetime, loss: float, seed: int
+        self,
+        site: Site,
+        backend: Backend,
+        start: datetime,
+        loss: float,
+        seed: int,
+        conditions: Conditions = FAIR,
     ) -> None:
         _check(site)
         assert site.radio is not None
         self.site, self.backend, self.radio = site, backend, radio_profile(site)
-        self.slot = 0
+        self.conditions, self.slot = conditions, 0
         self._slot_ms = self.radio.timetable.slot_ms
         start_ms = round(start.replace(tzinfo=start.tzinfo or UTC).timestamp() * 1000)
         self.unix_offset_ms = start_ms - start_ms % self._slot_ms
         """The gateway's wall clock, less the air's."""
+        self._start_unix_s = self.unix_offset_ms / 1000
 
         rng = random.Random(seed)
         identities = {name: Identity(n, rng.randbytes(16)) for n, name in enumerate(site.nodes)}
@@ -56,7 +70,11 @@ class Field:
         self.air, self.air_meter = Air(self.radio.airtime_s, rng, self.radio.detect_s), AirMeter()
         self.air.observers.append(self.air_meter.observe)
         sensors = min(max((site.radio.reading_bytes - 1) // 2, 1), MOST_SENSORS)
-        timing, settings = mote_timing(site.radio), self._settings
+        timing, sinks_timing = (
+            replace(each(site.radio), delay_ms=conditions.modems.delay_ms)
+            for each in (mote_timing, sink_timing)
+        )
+        settings = self._settings
         self.boards = {
             name: Board(
                 self.air, name, node, self.radio, timing, settings[name], sensors, rng, self._took
@@ -64,12 +82,18 @@ class Field:
             for name, node in site.nodes.items()
             if not node.sink
         }
-        self.sink_radios = {
-            name: Station(self.air, name, sink_timing(site.radio)) for name in site.sinks
-        }
-        self._lay_paths({**self.boards, **self.sink_radios}, loss)
+        self.sink_radios = {name: Station(self.air, name, sinks_timing) for name in site.sinks}
+        links, layout = conditions.links, conditions.measured or layout_of(site)
+        lay_paths(self.air, {**self.boards, **self.sink_radios}, layout, links, loss, seed)
+        if links.busy_share:
+            burst_ms = 1000 * self.radio.airtime_s[-1]
+            self.air.foreign = Spells(links.busy_share, burst_ms, f"{seed} foreign")
+        self.out: set[str] = set()
+        """The nodes that have an outage in this slot."""
 
-        self.readings = ReadingsMeter(self.boards)
+        self.readings = ReadingsMeter(
+            {name: b.node.max_interval_s for name, b in self.boards.items()}
+        )
         self.on_publish: Callable[[Message], None] | None = None
         topic_of = topics.Topics(site.name).node
         self._readings_topics = {topic_of(name, topics.READINGS): name for name in self.boards}
@@ -78,6 +102,7 @@ class Field:
         self._saved: dict[str, bytes] = {}
         self._retained: dict[str, Message] = {}
         self._heard_by: dict[int, Sink] = {}
+        self._sinks: dict[str, Sink] = {}
         self.bridge: Bridge | None = None
         self.start_gateway()
 
@@ -85,22 +110,33 @@ class Field:
         self.bridge = Bridge(self.site, self.keyring, self._saved)
         for message in self._retained.values():
             self.bridge.take_published(message)
-        self._sinks = {}
-        for name, radio in self.sink_radios.items():
-            take = partial(self._take_uplink, name)
-            self._sinks[name] = Sink(self._settings[name], radio.ticks_ms, self._unix_ms(), take)
-            radio.start(self._sinks[name].run())
+        for name in self.sink_radios:
+            if name not in self.out:
+                self._start_sink(name)
 
     def stop_gateway(self) -> None:
         """What the bridge has taken counts as stored: a crash between the two is not emulated."""
         if self.bridge:
             self._saved |= self.bridge.changed_state()
-        self.bridge, self._heard_by = None, {}
-        for radio in self.sink_radios.values():
-            radio.stop()
+        self.bridge = None
+        for name in list(self._sinks):
+            self._stop_sink(name)
+
+    @property
+    def now_s(self) -> float:
+        return self.air.now_ms / 1000
+
+    @property
+    def is_troubled(self) -> bool:
+        """Whether readings may be held up: by an outage, or by a battery that awaits the sun."""
+        return bool(self.out or self._low) or any(
+            not board.node.mains and board.battery_j <= board.node.reserve_j
+            for board in self.boards.values()
+        )
 
     def step(self, harvest_j: dict[str, float]) -> None:
         """Run one slot, in which each mote gathers this much."""
+        self._follow_outages()
         for name, board in self.boards.items():
             board.begin_slot(harvest_j[name] / self.site.slot_s)
             self._watch(name, board)
@@ -109,9 +145,39 @@ class Field:
         if self.bridge:
             self._plan(self.bridge)
 
+    def _follow_outages(self) -> None:
+        """An outage takes the whole of every slot that it touches."""
+        sinks, was_out = list(self.sink_radios), self.out
+        self.out = self.conditions.nodes_out(sinks, self.now_s, self.now_s + self.site.slot_s)
+        if self.out == was_out:
+            return
+        for name, board in self.boards.items():
+            board.is_cut_off = name in self.out
+        if self.out.issuperset(sinks):
+            self.stop_gateway()
+            self.backend.restart()
+        elif was_out.issuperset(sinks):
+            self.start_gateway()
+        else:
+            for name in sinks:
+                if name in self.out - was_out:
+                    self._stop_sink(name)
+                elif name in was_out - self.out:
+                    self._start_sink(name)
+
+    def _start_sink(self, name: str) -> None:
+        radio, take = self.sink_radios[name], partial(self._take_uplink, name)
+        self._sinks[name] = Sink(self._settings[name], radio.ticks_ms, self._unix_ms(), take)
+        radio.start(self._sinks[name].run())
+
+    def _stop_sink(self, name: str) -> None:
+        stopped = self._sinks.pop(name)
+        self._heard_by = {mote: s for mote, s in self._heard_by.items() if s is not stopped}
+        self.sink_radios[name].stop()
+
     def _plan(self, bridge: Bridge) -> None:
         uplinks, self._uplinks = self._uplinks, []
-        now = Now(self.air.now_ms / 1000, self._unix_ms() * 10**6)
+        now = Now(self.now_s, self._unix_ms() * 10**6)
         for message in self.backend.run_slot(uplinks, now):
             self._retained[message.topic] = message
             bridge.take_published(message)
@@ -137,8 +203,8 @@ class Field:
         elif battery_mv >= board.node.start_mv:
             self._low.discard(name)
 
-    def _took(self, name: str, serial: int) -> None:
-        self.readings.taken(name, serial, self._unix_ms() / 1000)
+    def _took(self, name: str, values: dict[str, float]) -> None:
+        self.readings.taken(name, values, self.now_s)
 
     def _take_uplink(self, sink: str, message: bytes, now_ms: int) -> bool:
         assert self.bridge is not None
@@ -152,24 +218,14 @@ class Field:
                 self.on_publish(each)
             if name := self._readings_topics.get(each.topic):
                 readings = decode(each.payload, Readings)
-                serial, time = readings.values.get(SERIAL), readings.time
-                assert time is not None
-                serial = int(serial) if isinstance(serial, float) else -1
-                self.readings.delivered(name, serial, time.timestamp(), self.slot)
+                stamped_s = (
+                    readings.time.timestamp() - self._start_unix_s if readings.time else None
+                )
+                self.readings.delivered(name, readings.values, stamped_s, self.now_s, self.slot)
         return True
 
     def _unix_ms(self) -> int:
         return self.unix_offset_ms + int(self.air.now_ms)
-
-    def _lay_paths(self, stations: dict[str, Station], loss: float) -> None:
-        for path in radio_paths(self.site):
-            for sender, receiver in ((path.one, path.other), (path.other, path.one)):
-                stations[sender].jams.add(stations[receiver])
-                if path.reception:
-                    reach = Reach(
-                        stations[receiver], 1 - path.reception * (1 - loss), path.margin_db
-                    )
-                    stations[sender].reaches.append(reach)
 
 
 def _check(site: Site) -> None:

@@ -1,15 +1,15 @@
 """What the emulator measures, by watching the air and the MQTT topics and asking no mote."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from sunmesh.emulation.series import Series, Values
 from sunmesh.emulation.station import Station
 from sunmote.mesh.relay import upward_messages
 from sunmote.wire import frames, messages
 
 _HOUR_MS = 3_600_000
-_TIME_TOLERANCE_S = 300  # A mote's clock runs free while the gateway is away.
 _PHASE_BYTES = 2  # In a reply, these set the clock: time sync, riding along.
 
 
@@ -87,28 +87,27 @@ class MoteTally:
 
 
 class ReadingsMeter:
-    """Follows each reading by its serial number, from the sensor to the MQTT topic."""
+    """Follows each reading from the sensor to the MQTT topic."""
 
-    def __init__(self, motes: Iterable[str]) -> None:
-        self.tallies = {name: MoteTally() for name in motes}
+    def __init__(self, floors_s: Mapping[str, float | None]) -> None:
+        self.tallies = {name: MoteTally() for name in floors_s}
+        self.series = {name: Series(floor_s) for name, floor_s in floors_s.items()}
         self.is_counting = True
         self.in_flight = 0
-        self._awaited: dict[tuple[str, int], list[tuple[float, bool]]] = {}
 
-    def taken(self, name: str, serial: int, unix_s: float) -> None:
-        self._awaited.setdefault((name, serial), []).append((unix_s, self.is_counting))
+    def taken(self, name: str, values: Values, now_s: float) -> None:
+        self.series[name].take(values, now_s)
         self.tallies[name].taken += self.is_counting
         self.in_flight += self.is_counting
 
-    def delivered(self, name: str, serial: int, unix_s: float, slot: int) -> None:
-        tally, awaited = self.tallies[name], self._awaited.get((name, serial), [])
-        match = next((one for one in awaited if abs(one[0] - unix_s) < _TIME_TOLERANCE_S), None)
-        if match is None:
+    def delivered(
+        self, name: str, values: Values, stamped_s: float | None, now_s: float, slot: int
+    ) -> None:
+        tally, place = self.tallies[name], self.series[name].deliver(values, stamped_s, now_s)
+        if place is None:
             tally.repeated += 1
             return
-        awaited.remove(match)
-        if not awaited:
-            del self._awaited[name, serial]
-        tally.delivered += match[1]
-        self.in_flight -= match[1]
+        is_counted = place < tally.taken
+        tally.delivered += is_counted
+        self.in_flight -= is_counted
         tally.last_delivery_slot = slot

@@ -43,6 +43,9 @@ class OverMqtt:
     def close(self) -> None:
         self._client.close()
 
+    def restart(self) -> None:
+        """This gateway's own process runs on: it only gets no slots."""
+
     def run_slot(self, uplinks: list[Message], now: Now) -> list[Message]:
         self._clock.now, controller = now, self.gateway.controller
         for message in uplinks:

@@ -6,6 +6,7 @@ station's own over the air's clock, which the firmware sees, and after which its
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from sunmesh.emulation.spells import Spells
 from sunmesh.emulation.timing import Timing
 from sunmote.interfaces import Heard, Steps
 from sunmote.mac.link import LISTEN, SEND, SLEEP, TICKS_MASK
@@ -20,10 +21,16 @@ _SHORTEST_SLEEP_MS = 10
 _INSTANT = Timing()
 
 
+class Fades(NamedTuple):
+    spells: Spells
+    loss: float
+
+
 class Reach(NamedTuple):
     station: "Station"
     loss: float
     margin_db: int
+    fades: Fades | None = None
 
 
 def _ends_a_burst(frame: bytes) -> bool:
@@ -37,6 +44,8 @@ class Station:
         self.air, self.name, self.timing = air, name, timing
         self.reaches: list[Reach] = []
         self.jams: set[Station] = set()
+        self.is_cut_off = False
+        """It runs, but neither hears, nor is heard, nor disturbs."""
         self.listened_ms = self.sent_ms = 0.0
         self.busy_ms = self.standby_ms = 0.0
         """Besides those two: for how long the board was awake, and for how long the radio was."""

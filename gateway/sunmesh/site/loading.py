@@ -63,16 +63,12 @@ def about(path: Path) -> Iterator[None]:
 
 def parse_site(text: str, path: Path) -> Site:
     """As `load_site`, for text that stands, or would stand, at `path`."""
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}; {_toml_mend(text, error)}") from None
-
+    document = parse_toml(text, path)
     if isinstance(nodes := document.get("nodes"), dict) and len(nodes) > MOST_NODES:
         fault = (
             f"{len(nodes):,} are over the limit of {MOST_NODES:,}; split them into several sites"
         )
-        raise _refusal(path, [("nodes", fault)])
+        raise refusal(path, [("nodes", fault)])
 
     folder = path.absolute().parent
     reader = TableReader(folder)
@@ -96,14 +92,21 @@ def parse_site(text: str, path: Path) -> Site:
         del document[key]
     site = reader.struct(Site, document, "", parts)
     if site is None or reader.problems:
-        raise _refusal(path, reader.problems)
+        raise refusal(path, reader.problems)
 
     if not flows_are_listed:
         motes = [name for name, node in site.nodes.items() if not (node.sink or node.mains)]
         site = replace(site, flows=tuple(map(Flow, motes)))
     if problems := check_site(site, flows_are_listed):
-        raise _refusal(path, problems)
+        raise refusal(path, problems)
     return site
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}; {_toml_mend(text, error)}") from None
 
 
 def _nodes(reader: TableReader, tables: Any, defaults: Any) -> dict[str, Node | None]:
@@ -157,7 +160,7 @@ def _toml_mend(text: str, error: Exception) -> str:
     return "check the quotes, commas and brackets there"
 
 
-def _refusal(path: Path, problems: list[Problem]) -> InputError:
+def refusal(path: Path, problems: list[Problem]) -> InputError:
     lines = [f"{path}: {place}: {fault}" for place, fault in problems[:_MOST_PROBLEMS_SHOWN]]
     if len(problems) > len(lines):
         lines.append(f"{path}: and {len(problems) - len(lines)} more")
