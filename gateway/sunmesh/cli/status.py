@@ -13,7 +13,7 @@ import typer
 from sunmesh.cli.default_site import OptionalSite, site_and, site_or_default
 from sunmesh.cli.output import JsonOption, print_facts, print_json, print_table
 from sunmesh.cli.steer import SiteAndNode, request
-from sunmesh.wording import amount, duration
+from sunmesh.wording import amount, counted, duration
 
 if TYPE_CHECKING:
     from sunmesh.control.intake.observed import NodeState
@@ -44,21 +44,62 @@ def status(
     counts = f"{health['accepted']:,} accepted, {health['rejected']:,} rejected"
     print(f"{site.site} at {site.time.astimezone():%Y-%m-%d %H:%M:%S}, plan {site.plan}\n")
     problems = [("Problem", problem) for problem in response["problems"]]
-    print_facts([*problems, *_facts(site, motes), ("Messages", counts)])
+    print_facts(
+        [*_coverage_facts(site, motes), *problems, *_facts(site, motes), ("Messages", counts)]
+    )
     if len(motes) > _MOST_ROWS and not every:
         print(f"\nThe {_MOST_ROWS} most in need of {len(motes):,} motes; --all lists all:", end="")
         del motes[_MOST_ROWS:]
     header = ("Mote", "State", "Limited by", "Battery", "Lasts", "Budget, J", "Rate")
-    print_table(header, map(_row, motes), text_columns=3)
+    if any(node.coverage is not None or node.backlog for node in site.nodes):
+        print_table((*header, "Coverage", "Backlog"), map(_row_with_log, motes), text_columns=3)
+    else:
+        print_table(header, map(_row, motes), text_columns=3)
 
 
 def _state(node: NodeStatus) -> str:
     return _NO_REPLY if node.unanswered and node.state != "maintenance" else node.state
 
 
-def _concern(node: NodeStatus) -> tuple[int, float]:
+def _concern(node: NodeStatus) -> tuple[int, float, float]:
     place = 0 if _state(node) == _NO_REPLY else _STATES.index(node.state)
-    return place, math.inf if node.endurance_s is None else node.endurance_s
+    return place, (node.coverage or 0.0) if _has_gaps(node) else 1.0, _endurance_s(node)
+
+
+def _endurance_s(node: NodeStatus) -> float:
+    return math.inf if node.endurance_s is None else node.endurance_s
+
+
+def _has_gaps(node: NodeStatus) -> bool:
+    from sunmesh.control.status.site_status import LOW_COVERAGE
+
+    is_low = node.coverage is not None and node.coverage < LOW_COVERAGE
+    return is_low and node.state != "maintenance"
+
+
+def _percent(coverage: float | None) -> str:
+    """Rounded down, so that only a series without a gap has 100%."""
+    return "" if coverage is None else f"{math.floor(coverage * 1e4 + 1e-6) / 100:g}%"
+
+
+def _coverage_facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str]]:
+    from sunmesh.control.status.explanation import limit_name
+
+    if worst := site.least_covered:
+        whose = "every mote" if worst.coverage == 1 else f"{worst.id}, the worst"
+        yield "Coverage", f"{_percent(worst.coverage)} of the last day for {whose}"
+    if gappy := [node.id for node in motes if _has_gaps(node)]:
+        yield "With gaps", _some(gappy)
+    if behind := sorted((n for n in motes if n.backlog), key=lambda n: -(n.backlog or 0)):
+        readings = counted(sum(node.backlog or 0 for node in behind), "reading")
+        yield "Backlog", f"{readings}, at {_some([node.id for node in behind])}"
+    if stretched := [
+        f"{node.id} to {duration(round(node.stretched_s))}"
+        + (f" by {limit_name(node.stretched_by, node.id)}" if node.stretched_by else "")
+        for node in motes
+        if node.stretched_s
+    ]:
+        yield "Floors stretched", _some(stretched, most=2)
 
 
 def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str]]:
@@ -75,7 +116,7 @@ def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str
         yield "Never heard", _some(never)
     if deaf := [node.id for node in motes if _state(node) == _NO_REPLY]:
         yield "Heard, but get no reply", _some(deaf)
-    low = [n.id for n in motes if n.state == "online" and _concern(n)[1] < LOW_ENDURANCE_S]
+    low = [n.id for n in motes if n.state == "online" and _endurance_s(n) < LOW_ENDURANCE_S]
     yield f"Under {duration(LOW_ENDURANCE_S)} of charge", _some(low) or "none"
     near = f", {site.utility / site.upper_bound:.1%} of the upper bound" if site.upper_bound else ""
     yield "Utility", f"{site.utility:.4g}{near}"
@@ -83,9 +124,9 @@ def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str
     yield "Planned", f"{rate} every {duration(site.slot_s)}, by {site.router}"
 
 
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more
+def _some(names: list[str], most: int = _MOST_NAMES) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def _row(node: NodeStatus) -> tuple[str, ...]:
@@ -106,6 +147,10 @@ def _row(node: NodeStatus) -> tuple[str, ...]:
         "" if node.budget_j is None else amount(node.budget_j),
         amount(node.rate),
     )
+
+
+def _row_with_log(node: NodeStatus) -> tuple[str, ...]:
+    return *_row(node), _percent(node.coverage), "" if node.backlog is None else f"{node.backlog:,}"
 
 
 def explain(words: SiteAndNode, as_json: JsonOption = False) -> None:

@@ -9,6 +9,7 @@ from sunmesh.mqtt.messages import Message
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 FieldValue = float | int | bool | str
+READINGS, UNDATED_READINGS = "readings", "undated_readings"
 
 
 class Now(NamedTuple):

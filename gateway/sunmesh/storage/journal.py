@@ -12,7 +12,7 @@ from pathlib import Path
 
 import msgspec
 
-from sunmesh.control.effects import Point
+from sunmesh.control.effects import READINGS, UNDATED_READINGS, Point
 from sunmesh.site.schema import Storage
 from sunmesh.storage.database import open_database
 from sunmesh.storage.migrations import JOURNAL_STEPS
@@ -24,6 +24,16 @@ _MOST_SERIES_KEPT = 100_000
 SELECT_POINTS = """
     SELECT points.id, measurement, tags, fields, time_ns, identity
     FROM points JOIN series ON series.id = points.series
+"""
+
+# One bridge may know a reading's time and another not, and it is the same reading.
+_SEEN = f"""
+    SELECT 1 FROM points WHERE series = ?1 AND identity = ?2
+    UNION ALL
+    SELECT 1 FROM series AS own CROSS JOIN series AS twin CROSS JOIN points
+    WHERE own.id = ?1 AND twin.tags = own.tags AND twin.measurement = CASE own.measurement
+        WHEN '{READINGS}' THEN '{UNDATED_READINGS}' WHEN '{UNDATED_READINGS}' THEN '{READINGS}'
+    END AND points.series = twin.id AND identity = ?2
 """
 
 
@@ -92,8 +102,7 @@ class Journal:
         series, execute = self._series_of(point), self._database.execute
         insert = "INSERT OR IGNORE INTO points VALUES (NULL, ?, ?, ?, ?)"
         fields = msgspec.json.encode(point.fields).decode()
-        seen = "SELECT 1 FROM points WHERE series = ? AND identity = ?"
-        if point.identity and execute(seen, (series, point.identity)).fetchone():
+        if point.identity and execute(_SEEN, (series, point.identity)).fetchone():
             return
         time_ns = point.time_ns
         # InfluxDB overwrites a point of the same series and time, so a twin moves on a nanosecond.

@@ -27,6 +27,8 @@ class Mote(Struct):
     """Counts the operator's resets, after each of which `(boot, seq)` may start again."""
     doubted: int | None = None
     """The `seq` of the last report, if it was refused because its counters ran backwards."""
+    undated_boot: int = -1
+    """The last boot of which the operator was told that it left readings without a time."""
 
     def identity(self, report: Report) -> str:
         return f"{self.life}.{report.boot}.{report.seq}"

@@ -16,6 +16,8 @@ class Observed(TypedDict, total=False):
     battery_mv: float | None
     harvest_j: float | None
     spending_j: float | None
+    coverage: float | None
+    backlog: int | None
     plan: int | None
     plan_sent: int | None
     plan_running: int | None

@@ -2,7 +2,15 @@
 
 from collections.abc import Iterator
 
-from sunmesh.control.effects import FieldValue, Now, Point, known_fields, nanoseconds
+from sunmesh.control.effects import (
+    READINGS,
+    UNDATED_READINGS,
+    FieldValue,
+    Now,
+    Point,
+    known_fields,
+    nanoseconds,
+)
 from sunmesh.mqtt.messages import Readings, Report, Telemetry, encode
 
 
@@ -21,6 +29,8 @@ def telemetry_point(node: str, report: Telemetry, identity: str, now: Now) -> Po
         upkeep_j=report.upkeep_j,
         battery_mv=report.battery_mv,
         plan=report.plan,
+        backlog=report.backlog,
+        thinned=report.thinned,
         neighbors=None if report.neighbors is None else encode(report.neighbors).decode(),
         reset_cause=None if report.reset_cause is None else str(report.reset_cause),
     )
@@ -28,7 +38,11 @@ def telemetry_point(node: str, report: Telemetry, identity: str, now: Now) -> Po
 
 
 def readings_points(node: str, report: Readings, identity: str, now: Now) -> Iterator[Point]:
-    """A point for each sensor. Its name is a tag, so that no name can clash with a field."""
+    """A point for each sensor. Its name is a tag, so that no name can clash with a field.
+
+    Undated readings have a measurement of their own, so no query takes them for present values.
+    """
+    measurement = UNDATED_READINGS if report.undated else READINGS
     time_ns = _measured_ns(report, now)
     for sensor, value in report.values.items():
         fields: dict[str, FieldValue] = {"boot": report.boot, "seq": report.seq}
@@ -36,4 +50,4 @@ def readings_points(node: str, report: Readings, identity: str, now: Now) -> Ite
             fields["text"] = value
         elif value is not None:
             fields["value"] = float(value)
-        yield Point("readings", {"node": node, "sensor": sensor}, fields, time_ns, identity)
+        yield Point(measurement, {"node": node, "sensor": sensor}, fields, time_ns, identity)

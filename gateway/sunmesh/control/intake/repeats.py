@@ -1,22 +1,22 @@
 """Telling a mote's new message from one that came before, in little memory."""
 
-_WINDOW = 4096
+_BLOCK = 1024
+_BLOCKS_KEPT = 16
 
 
 class Repeats:
-    """Only for counting. What is stored is decided by the journal, whose memory is longer."""
+    """Only for counting. What is stored is decided by the journal, whose memory is longer.
+
+    It keeps the blocks of `seq` used last, so a backlog and the live readings each have theirs.
+    """
 
     def __init__(self) -> None:
-        self._boot, self._top, self._seen = -1, 0, 0  # Bit n of `_seen` stands for `_top` − n.
+        self._blocks: dict[tuple[int, int], int] = {}  # A bit for each `seq`.
 
     def is_new(self, boot: int, seq: int) -> bool:
-        if boot > self._boot:
-            self._boot, self._top, self._seen = boot, seq, 0
-        if boot < self._boot or seq <= self._top - _WINDOW:
-            return True
-        if seq > self._top:
-            self._seen = (self._seen << min(seq - self._top, _WINDOW)) & (2**_WINDOW - 1)
-            self._top = seq
-        bit = 1 << (self._top - seq)
-        is_new, self._seen = not self._seen & bit, self._seen | bit
-        return is_new
+        block, place = divmod(seq, _BLOCK)
+        seen = self._blocks.pop((boot, block), 0)
+        self._blocks[boot, block] = seen | 1 << place
+        if len(self._blocks) > _BLOCKS_KEPT:
+            del self._blocks[next(iter(self._blocks))]
+        return not seen >> place & 1

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import msgspec
 
-from sunmesh.control.effects import Effects, Event, Now
+from sunmesh.control.effects import UNDATED_READINGS, Effects, Event, Now
+from sunmesh.control.intake.coverages import Coverages
 from sunmesh.control.intake.mote import Mote
 from sunmesh.control.intake.observed import NodeState, Observed
 from sunmesh.control.intake.points import readings_points, telemetry_point
@@ -14,6 +15,7 @@ from sunmesh.control.intake.steady_clock import SteadyClock
 from sunmesh.mqtt.messages import Message, MessageError, Readings, Telemetry, encode, state_message
 from sunmesh.mqtt.topics import AVAILABILITY, Topics
 from sunmesh.site.schema import Site
+from sunmesh.wording import counted
 
 _MISSED_REPORTS = 10
 _MISSED_RADIO_REPORTS = 3  # Those are acknowledged hop by hop, and come far less often.
@@ -32,6 +34,7 @@ class Roster:
             for name in site.nodes
         }
         self._sinks = site.sinks
+        self._coverages = Coverages(site, saved, clock)
         self._missed: set[str] = set()  # By a neighbour, since they were last heard.
         self._repeats: defaultdict[str, Repeats] = defaultdict(Repeats)
         self._sensors: defaultdict[str, set[str]] = defaultdict(set)
@@ -62,7 +65,7 @@ class Roster:
     def observed(self, name: str) -> Observed:
         mote, slot_s = self.motes[name], self._site.slot_s
         if (report := mote.latest) is None:
-            return Observed(state=self._state(name))
+            return Observed(state=self._state(name), coverage=self._coverages.of(name))
         return Observed(
             state=self._state(name),
             silent_s=max(self._clock.now_s - mote.heard_s, 0.0) if mote.heard_s else None,
@@ -70,6 +73,8 @@ class Roster:
             battery_mv=report.battery_mv,
             harvest_j=None if mote.harvest_w is None else mote.harvest_w * slot_s,
             spending_j=None if mote.spending_w is None else mote.spending_w * slot_s,
+            coverage=self._coverages.of(name),
+            backlog=report.backlog,
             plan_running=report.plan,
         )
 
@@ -99,11 +104,14 @@ class Roster:
         self._missed.update(n for n, alive in mote.neighbors.items() if not alive and knew.get(n))
         self._stale_reports[name] = 0 if newest else self._stale_reports[name] + 1
         effects = self._heard(name, newest, now)
-        effects.state = self._saved(name)
+        effects.state |= self._saved(name)
         effects.points.append(telemetry_point(name, report, mote.identity(report), now))
         if before and report.boot > before.boot:
             cause = "" if report.reset_cause is None else f" ({report.reset_cause!r:.60})"
             effects.events.append(Event("reboot", f"{name} rebooted{cause}", name))
+        if newest and (thinned := _newly_thinned(before, report)) > 0:
+            text = f"The log of {name} was full, and gave up {counted(thinned, 'old reading')}"
+            effects.events.append(Event("thinned", text, name, warning=True))
         return effects
 
     def take_readings(self, name: str, report: Readings, now: Now) -> Effects:
@@ -113,7 +121,14 @@ class Roster:
                 f"{name} has over {_MOST_SENSORS} sensor names; keep values out of them"
             )
         sensors.update(report.values)
-        effects = self._heard(name, mote.take_readings(report), now)
+        stamp_s = report.time.timestamp() if report.time else None
+        age_s = self._clock.now_s - self._clock.of_late_stamp(stamp_s, self._patience_s)
+        is_live = not report.undated and age_s <= self._patience_s
+        effects = self._heard(name, is_live and mote.take_readings(report), now)
+        if report.undated:
+            effects.add(self._undated(name, report.boot))
+        else:
+            effects.state |= self._coverages.take_reading(name, stamp_s)
         self._readings += self._repeats[name].is_new(report.boot, report.seq)
         effects.points += readings_points(name, report, mote.identity(report), now)
         return effects
@@ -143,6 +158,13 @@ class Roster:
                 effects.add(self._changed(name, self._silence(name, patience_s)))
         return effects
 
+    def _undated(self, name: str, boot: int) -> Effects:
+        if boot <= self.motes[name].undated_boot:
+            return Effects()
+        self.motes[name].undated_boot = boot
+        text = f"{name} took readings at times that nobody knows; they are in {UNDATED_READINGS}"
+        return Effects(self._saved(name), events=[Event("undated", text, name, warning=True)])
+
     def _silence(self, name: str, patience_s: float) -> Event:
         text = f"{name} has been silent for {patience_s:g} s"
         if (latest := self.motes[name].latest) is not None:
@@ -160,14 +182,14 @@ class Roster:
         return "offline" if self.motes[name].latest else "waiting"
 
     def _heard(self, name: str, newest: bool, now: Now) -> Effects:
-        """Only a message newer than all before it shows that its sender is alive."""
-        mote, effects = self.motes[name], Effects()
+        """Only a message newer than all before it, and not from a log, is a sign of life."""
+        mote, effects = self.motes[name], Effects(self._coverages.take_word(name))
         if newest:
             self._heard_s[name], mote.heard_s = now.monotonic_s, self._clock.now_s
             self._missed.discard(name)
             if not mote.online and mote.latest:
                 mote.online = True
-                effects = self._changed(name, Event("online", f"{name} is online", name))
+                effects.add(self._changed(name, Event("online", f"{name} is online", name)))
         return effects
 
     def _changed(self, name: str, event: Event) -> Effects:
@@ -180,3 +202,8 @@ class Roster:
         if name not in self.motes:
             raise MessageError("the site has no such node")
         return self.motes[name]
+
+
+def _newly_thinned(before: Telemetry | None, report: Telemetry) -> int:
+    told = before.thinned if before and before.boot == report.boot else None
+    return (report.thinned or 0) - (told or 0)

@@ -1,4 +1,4 @@
-"""Time that never steps, for the harvest estimate. It runs on across restarts.
+"""Time that never steps, for the harvest estimate and coverage. It runs on across restarts.
 
 It is the wall clock less an offset, and each step of the wall clock goes into that offset.
 """
@@ -44,3 +44,11 @@ class SteadyClock:
         """A sender's clock may follow a step early, late or never: the nearest reading is taken."""
         readings = (stamp_s - offset_s for offset_s in self._offsets_s)
         return min(readings, key=lambda reading_s: abs(reading_s - self.now_s))
+
+    def of_late_stamp(self, stamp_s: float | None, recent_s: float) -> float:
+        """Only for a recent stamp is the nearest reading the likeliest. None lies ahead of now."""
+        if stamp_s is None:
+            return self.now_s
+        nearest_s = self.of_stamp(stamp_s)
+        is_recent = abs(nearest_s - self.now_s) <= recent_s
+        return min(nearest_s if is_recent else stamp_s - self._offsets_s[-1], self.now_s)

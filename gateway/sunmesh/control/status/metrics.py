@@ -15,6 +15,7 @@ _NODE_NUMBERS = (
     *("battery_j", "charge", "endurance_s", "harvest_j", "spending_j"),
     *("estimate_j", "budget_j", "planned_j", "rate", "load", "duty"),
     *("price_per_j", "worth", "plan_sent", "plan_running"),
+    *("coverage", "backlog", "max_interval_s", "stretched_s"),
 )
 
 
@@ -58,14 +59,17 @@ def _node_fields(node: NodeStatus) -> dict[str, FieldValue]:
         state=node.state,
         online=int(node.state == "online"),
         silent=int(node.state == "offline"),
+        maintenance=int(node.state == "maintenance"),
         bottleneck=node.bottleneck or "none",
         limited_by=limit_name(node.limited_by, node.id) if node.limited_by else "none",
+        stretched_by=limit_name(node.stretched_by, node.id) if node.stretched_by else None,
         **{key: getattr(node, key) for key in _NODE_NUMBERS},
     )
 
 
 def gateway_point(status: SiteStatus, health: dict[str, FieldValue | None]) -> Point:
     motes = [node for node in status.nodes if node.role != "sink"]
+    worst = status.least_covered
     fields = known_fields(
         plan=status.plan,
         router=status.router,
@@ -76,6 +80,7 @@ def gateway_point(status: SiteStatus, health: dict[str, FieldValue | None]) -> P
         air_worth=status.air_worth,
         motes=len(motes),
         motes_online=sum(node.state == "online" for node in motes),
+        worst_coverage=worst.coverage if worst else None,
         **health,
     )
     return Point("gateway", {}, fields, nanoseconds(status.time))

@@ -16,6 +16,8 @@ from sunmesh.planning.networks.resources import Resource
 LONGEST_ENDURANCE_S = 30 * 86400.0
 LOW_ENDURANCE_S = 12 * 3600.0
 """A mote with less may not see the next sunrise."""
+LOW_COVERAGE = 0.995
+"""At a floor of ten minutes, one reading that is missing from a day brings a mote below it."""
 
 
 class NodeStatus(Struct, frozen=True, kw_only=True):
@@ -119,3 +121,9 @@ class SiteStatus(Struct, frozen=True, kw_only=True):
     links: list[LinkStatus]
     """The hops that carry data."""
     flows: list[FlowStatus]
+
+    @property
+    def least_covered(self) -> NodeStatus | None:
+        """Of the motes that have a coverage, and are not out for maintenance."""
+        judged = (n for n in self.nodes if n.coverage is not None and n.state != "maintenance")
+        return min(judged, key=lambda node: node.coverage or 0.0, default=None)
