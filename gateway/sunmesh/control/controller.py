@@ -9,6 +9,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
+import numpy as np
+
 from sunmesh.control.effects import Effects, Event, FieldValue, Now
 from sunmesh.control.intake.babbling import MessageLimit
 from sunmesh.control.intake.bridges import Bridges
@@ -41,6 +43,7 @@ from sunmesh.mqtt.messages import (
     encode,
     state_message,
 )
+from sunmesh.planning.floor_stage import FloorStage, covering_j
 from sunmesh.planning.networks.network import Network
 from sunmesh.planning.networks.numbering import Routes
 from sunmesh.planning.planner import Outcome
@@ -73,6 +76,7 @@ class Controller:
         self._weights = Weights(site, saved)
         self._model_state = {key: saved[key] for key in saved.keys() & {"schedule"}}
         self._model = self._new_model()
+        self._floors = FloorStage(self._model.slots_to_last)
         self._network: Network | None = None
         self.requests = Requests(site, self.roster, self._weights, self._publisher)
         known = (key.removeprefix("mote/") for key in saved if key.startswith("mote/"))
@@ -192,14 +196,19 @@ class Controller:
             self._model, self._weights.have_changed = self._new_model(), False
 
         energy = budgets(self.site, self.roster.motes.values(), self._model.slots_to_last)
-        network = self._network = self._model.network(self.roster, online)
-        return Slot(network, network.limits(energy.budgets_j), *energy, online), effects
+        is_online = np.array([name in online for name in self.site.nodes])
+        network = self._model.network(self.roster, online)
+        network = self._network = self._floors.serve(network, energy.usable_j, is_online)
+        limits, budgets_j = network.limits(energy.budgets_j), covering_j(network, energy.budgets_j)
+        return Slot(
+            network, limits, energy.estimates_j, energy.wanted_j, budgets_j, online
+        ), effects
 
     def close_slot(self, slot: Slot, outcome: Outcome, now: Now) -> Effects:
         self._plans.newest += 1
         numbering, routing = slot.network.numbering, outcome.routing
         routes = numbering.routes(routing)
-        extras = self._model.extras(self.roster, routing, routes, self._plans.newest)
+        extras = self._model.extras(slot.network, self.roster, routing, routes, self._plans.newest)
         effects = Effects(
             self._plans.state | self._clock.state | extras.state, events=self._router_news(outcome)
         )
@@ -239,10 +248,13 @@ class Controller:
         self, slot: Slot, routing: Routing, routes: Routes, extras: Extras, now: Now
     ) -> Iterator[tuple[str, Allocation]]:
         """One for each node that is online and may send. One that fell silent has its withdrawn."""
-        site = self.site
+        site, intervals_s = self.site, slot.network.floors.intervals_s
         rates: dict[str, dict[str, float]] = defaultdict(dict)
         for flow, rate in zip(site.flows, routing.rates.tolist(), strict=True):
             rates[flow.source][flow.destination] = rate
+        for name, interval_s in intervals_s.items():  # What is not carried is taken, and logged.
+            if (missing := site.slot_s / interval_s - sum(rates[name].values())) > 0:
+                rates[name][next(iter(rates[name]))] += missing
         lease = (
             self._plans.newest,
             now.wall,
@@ -256,6 +268,11 @@ class Controller:
             is_planned = name in slot.online or self.roster.motes[name].maintenance
             if name in self.leases.current or (is_planned and has_work):
                 budget = None if node.mains else budget_j
+                if rates[name]:
+                    keys = keys | {
+                        "max_interval_s": intervals_s.get(name, node.max_interval_s),
+                        "min_interval_s": node.min_interval_s,
+                    }
                 yield name, Allocation(*lease, budget, rates[name], routes.get(name, {}), **keys)
 
     def _allocation_message(self, node: str) -> Message:

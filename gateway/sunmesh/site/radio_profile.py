@@ -10,6 +10,8 @@ from sunmesh.site.schema import Radio, Site
 from sunmote.wire import frames, messages, payloads
 from sunmote.wire.timetable import Timetable
 
+_LONE_BYTES = messages.OVERHEAD_BYTES + 5  # Around a reading that has a message to itself.
+
 
 @dataclass(frozen=True)
 class RadioProfile:
@@ -27,6 +29,8 @@ class RadioProfile:
     """The part of `listen_w` that the board takes."""
     sense_j: float
     readings_per_frame: int
+    floors_per_frame: int
+    """Of readings that are each alone in a message."""
     report_slots: int
 
     @cached_property
@@ -114,6 +118,9 @@ def radio_profile(site: Site) -> RadioProfile:
     listen_w = above_sleep_w(radio.listen_ma, modem.listen_ma)
     # A message spends 4 bytes on its first reading's time, and that reading needs no delay.
     readings = (messages.MAX_PAYLOAD_BYTES - 3) // radio.reading_bytes
+    lone_readings = (frames.MAX_BYTES - frames.OVERHEAD_BYTES) // (
+        _LONE_BYTES + radio.reading_bytes
+    )
     return RadioProfile(
         airtime_s=airtime_s,
         detect_s=airtime_s[-1] if modem.serial_bytes else _preamble_and_header_s(radio),
@@ -130,5 +137,6 @@ def radio_profile(site: Site) -> RadioProfile:
         awake_w=min(above_sleep_w(None, 0), listen_w),
         sense_j=radio.sense_j,
         readings_per_frame=min(readings, payloads.MAX_READINGS),
+        floors_per_frame=max(lone_readings, 1),
         report_slots=radio.report_slots,
     )

@@ -251,6 +251,12 @@ class Site(Struct, frozen=True):
             if not node.sink and (is_zigbee or node.via != "mesh")
         ]
 
+    @property
+    def paced(self) -> list[str]:
+        """The sources whose rates count readings, so that a plan can keep their intervals."""
+        sources = {flow.source for flow in self.flows}
+        return [name for name in (self.nodes if self.radio else self.leaves) if name in sources]
+
     def ends_of(self, destination: str) -> list[str]:
         """The nodes at which data for a destination has arrived."""
         return self.sinks if destination == ANY else [destination]

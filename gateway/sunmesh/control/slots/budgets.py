@@ -19,6 +19,8 @@ class Budgets(NamedTuple):
     estimates_j: Floats
     wanted_j: Floats
     budgets_j: Floats
+    usable_j: Floats
+    """Not of one slot: all the charge that floors may draw on."""
 
 
 def check_runs_live(site: Site) -> None:
@@ -40,4 +42,4 @@ def budgets(site: Site, motes: Collection[Mote], slots_to_last: int) -> Budgets:
         estimates_j = np.array([mote.harvest.mean_w for mote in motes]) * site.slot_s
         wanted_j = scheme_lb.wanted_j(estimates_j, site.policy.epsilon)
     budgets_j = scheme_lb.budget_j(wanted_j, stored_j, reserves_j, slots_to_last)
-    return Budgets(estimates_j, wanted_j, budgets_j)
+    return Budgets(estimates_j, wanted_j, budgets_j, np.maximum(stored_j - reserves_j, 0))

@@ -33,6 +33,7 @@ def _alike(one: Allocation, other: Allocation) -> bool:
     return (
         math.isclose(one.budget_j or 0, other.budget_j or 0)
         and one.window == other.window
+        and (one.max_interval_s, one.min_interval_s) == (other.max_interval_s, other.min_interval_s)
         and _close(one.rates, other.rates)
         and one.routes.keys() == other.routes.keys()
         and all(_close(shares, other.routes[key]) for key, shares in one.routes.items())

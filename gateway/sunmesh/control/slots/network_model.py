@@ -29,8 +29,10 @@ class NetworkModel(Protocol):
     def network(self, roster: Roster, online: frozenset[str]) -> Network:
         """Routers keep their state for as long as its program is the same object."""
 
-    def extras(self, roster: Roster, routing: Routing, routes: Routes, plan: int) -> Extras:
-        """For the routing of the last `network`."""
+    def extras(
+        self, network: Network, roster: Roster, routing: Routing, routes: Routes, plan: int
+    ) -> Extras:
+        """For the last `network`, with its floors, and its routing."""
 
 
 class PaperModel:
@@ -53,5 +55,7 @@ class PaperModel:
             self._network = (online, reported), log_rate_network(self._site, links)
         return self._network[1]
 
-    def extras(self, roster: Roster, routing: Routing, routes: Routes, plan: int) -> Extras:
+    def extras(
+        self, network: Network, roster: Roster, routing: Routing, routes: Routes, plan: int
+    ) -> Extras:
         return Extras()

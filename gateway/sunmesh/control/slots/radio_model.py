@@ -71,8 +71,11 @@ class RadioModel:
         self._network = replace(self._network, upkeep_j=np.array(upkeep_j, float))
         return self._network
 
-    def extras(self, roster: Roster, routing: Routing, routes: Routes, plan: int) -> Extras:
-        network, self._routes = self._network, routes
+    def extras(
+        self, network: Network, roster: Roster, routing: Routing, routes: Routes, plan: int
+    ) -> Extras:
+        assert isinstance(network, RadioNetwork)
+        self._routes = routes
         loads, frames = (values.tolist() for values in network.per_sender(routing))
         spending_j, index = network.spending_j(routing).tolist(), network.numbering.index
         motes = self._mesh_motes

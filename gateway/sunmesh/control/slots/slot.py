@@ -18,6 +18,7 @@ class Slot:
     estimates_j: Floats
     wanted_j: Floats
     budgets_j: Floats
+    """The policy's, or more where that would not pay for the floors."""
     online: frozenset[str]
 
     @property

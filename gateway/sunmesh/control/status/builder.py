@@ -115,7 +115,8 @@ def _outlook(node: Node, battery_j: float, spending_w: float) -> dict[str, float
 def _prices(slot: Slot, routing: Routing) -> _Prices:
     network, limits = slot.network, slot.limits
     program, rows, finder = network.program, network.rows, PathFinder(network.program)
-    prices = shadow_prices(program, finder, limits, routing)
+    spare = program.spare(limits)
+    prices = shadow_prices(program, finder, spare, routing)
     worths = (prices * np.where(np.isfinite(limits), limits, 0)).tolist()
 
     dearest: dict[str | None, tuple[float, Resource]] = {}
@@ -124,7 +125,7 @@ def _prices(slot: Slot, routing: Routing) -> _Prices:
         dearest[row.node] = max(dearest.get(row.node, (worth, row.resource)), (worth, row.resource))
 
     flows = zip(
-        network.numbering.site.flows, binding_rows(program, finder, limits, prices), strict=True
+        network.numbering.site.flows, binding_rows(program, finder, spare, prices), strict=True
     )
     weightiest_last = sorted(flows, key=lambda pair: pair[0].weight)
     limited_by = {

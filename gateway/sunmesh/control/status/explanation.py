@@ -22,6 +22,7 @@ def limit_name(limit: Limit, own: str | None = None) -> str:
         "burst": "sending window",
         "air": "shared air",
         "max_rate": "max_rate",
+        "min_interval_s": "ceiling (min_interval_s)",
     }[limit.resource]
     if limit.node is None:
         return f"the {thing}"

@@ -1,12 +1,14 @@
 """The paper's network: e joules send μ(e) = ln(1 + gain · e), and listening is free."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from sunmesh.arrays import Floats, Indices
+from sunmesh.planning.networks.floors import Floors
 from sunmesh.planning.networks.numbering import Numbering
 from sunmesh.planning.networks.resources import Limit
 from sunmesh.planning.routing.program import Program, Routing
@@ -17,17 +19,32 @@ _MAINS_ENERGY = 1e-3  # Nearly free, yet above 0 so that no path wanders among m
 
 @dataclass(frozen=True)
 class LogRateNetwork:
-    """Its rows are one for each node, and then one for each flow that has a `max_rate`."""
+    """Its rows are one for each node, and then one for each flow that has a ceiling."""
 
     numbering: Numbering
     program: Program
     gain: float
     leaves: Indices
     leaf_costs_j: Floats
+    floors: Floors = field(default_factory=Floors)
+
+    @property
+    def upkeep_j(self) -> Floats:
+        upkeep_j = np.zeros(self.program.node_count)
+        if len(self.leaves):
+            upkeep_j[self.leaves] = self.leaf_costs_j[0]
+        return upkeep_j
+
+    @property
+    def lone_costs(self) -> Floats:
+        return np.ones(len(self.program.tails))
 
     @property
     def rows(self) -> list[Limit]:
         return self.numbering.rows(["energy"])
+
+    def with_floors(self, program: Program, floors: Floors) -> Self:
+        return replace(self, program=program, floors=floors)
 
     def limits(self, budgets_j: Floats) -> Floats:
         """The rows' limits, for budgets of shape (nodes,) or (slots, nodes)."""
@@ -38,7 +55,8 @@ class LogRateNetwork:
                 np.maximum(budgets_j[..., self.leaves] - upkeep_j, 0) / reading_j
             )
         sendable[..., self.numbering.mains] = np.inf
-        return self.numbering.with_rate_limits(sendable)
+        limits = self.numbering.with_rate_limits(sendable)
+        return np.maximum(limits, self.program.reserved) if self.program.floor else limits
 
     def limits_per_j(self, budgets_j: Floats) -> Floats:
         slopes = self.gain / (1 + self.gain * budgets_j)

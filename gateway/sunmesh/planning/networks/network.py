@@ -1,8 +1,9 @@
 """What the rest of the program needs of a model of the network: the paper's, or a real radio's."""
 
-from typing import Protocol
+from typing import Protocol, Self
 
 from sunmesh.arrays import Floats
+from sunmesh.planning.networks.floors import Floors
 from sunmesh.planning.networks.numbering import Numbering
 from sunmesh.planning.networks.resources import Limit
 from sunmesh.planning.routing.program import Program, Routing
@@ -16,6 +17,19 @@ class Network(Protocol):
 
     @property
     def program(self) -> Program: ...
+
+    @property
+    def floors(self) -> Floors: ...
+
+    @property
+    def upkeep_j(self) -> Floats:
+        """What each node spends in a slot on all but data."""
+
+    @property
+    def lone_costs(self) -> Floats:
+        """How many times more a unit takes on each link, when it travels with few others."""
+
+    def with_floors(self, program: Program, floors: Floors) -> Self: ...
 
     @property
     def rows(self) -> list[Limit]:

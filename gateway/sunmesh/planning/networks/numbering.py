@@ -1,5 +1,6 @@
 """The numbering that turns a site's names into a program's indices, and back."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, product, starmap
 from typing import NamedTuple
@@ -43,13 +44,14 @@ class Numbering:
         one, other, nodes = ends[0::2], ends[1::2], len(self.ids)
         both_ways = np.unique(np.concatenate((one * nodes + other, other * nodes + one)))
         self.tails, self.heads = np.divmod(both_ways, nodes)
-        self._max_rates = np.array([flow.max_rate for flow in site.flows])
-        self._limited_flows = np.flatnonzero(np.isfinite(self._max_rates))
+        self.floor_rates, ceilings = _rates_between(site)
+        self.max_rates = np.minimum([flow.max_rate for flow in site.flows], ceilings)
+        self._limited_flows = np.flatnonzero(np.isfinite(self.max_rates))
 
     def program(
         self, link_cost: sparse.csc_array, flow_cost: sparse.csc_array, link_energy: Floats
     ) -> Program:
-        """The program with these rows, and below them one for each flow that has a `max_rate`."""
+        """The program with these rows, and below them one for each flow that has a ceiling."""
         flows = self.site.flows
         ends = np.zeros((len(self.destinations), len(self.ids)), bool)
         for row, destination in zip(ends, self.destinations, strict=True):
@@ -80,7 +82,7 @@ class Numbering:
         """`limits`, followed by those of the rows that `program` adds."""
         if not len(self._limited_flows):
             return limits
-        max_rates = self._max_rates[self._limited_flows]
+        max_rates = self.max_rates[self._limited_flows]
         return np.concatenate((limits, np.tile(max_rates, (*limits.shape[:-1], 1))), axis=-1)
 
     def rows(self, each_node: Iterable[Resource], shared: Iterable[Resource] = ()) -> list[Limit]:
@@ -88,8 +90,13 @@ class Numbering:
         return [
             *starmap(Limit, product(each_node, self.ids)),
             *(Limit(resource, None) for resource in shared),
-            *(Limit("max_rate", self.site.flows[flow].source) for flow in self._limited_flows),
+            *map(self._ceiling, self._limited_flows),
         ]
+
+    def _ceiling(self, number: int) -> Limit:
+        flow = self.site.flows[number]
+        is_its_own = flow.max_rate == self.max_rates[number]
+        return Limit("max_rate" if is_its_own else "min_interval_s", flow.source)
 
     def hops(self, routing: Routing) -> Iterator[Hop]:
         """The hops that carry data, by name and in the order of their senders."""
@@ -110,3 +117,16 @@ class Numbering:
         destinations = np.array(self.destinations, object)[routing.destinations[order]]
         columns = ids[self.tails[links]], ids[self.heads[links]], destinations, values[order]
         return zip(*(column.tolist() for column in columns), strict=True)
+
+
+def _rates_between(site: Site) -> tuple[Floats, Floats]:
+    """The rates that each flow's source allows by its two intervals, in equal parts among flows."""
+    counts, counted = Counter(flow.source for flow in site.flows), set(site.paced)
+    floors, ceilings = np.zeros(len(site.flows)), np.full(len(site.flows), np.inf)
+    for number, flow in enumerate(site.flows):
+        node, slot_s = site.nodes[flow.source], site.slot_s / counts[flow.source]
+        if flow.source in counted and node.max_interval_s:
+            floors[number] = slot_s / node.max_interval_s
+        if flow.source in counted and node.min_interval_s:
+            ceilings[number] = slot_s / node.min_interval_s
+    return floors, ceilings

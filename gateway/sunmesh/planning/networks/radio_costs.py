@@ -10,12 +10,14 @@ Windows are never reused at a distance: links show who can be understood, but no
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from sunmesh.arrays import Floats, Indices
+from sunmesh.planning.networks.floors import Floors
 from sunmesh.planning.networks.numbering import Numbering
 from sunmesh.planning.networks.resources import Limit
 from sunmesh.planning.networks.wake_schedule import FIXED_CELLS, HEADROOM, MOST_FRAMES
@@ -38,23 +40,27 @@ _INCUMBENT_DISCOUNT = 0.8  # Changing a route costs air time, so a near tie keep
 class RadioNetwork:
     numbering: Numbering
     program: Program
-    frames_per_reading: Floats
-    """On each link, retries included."""
+    lone_costs: Floats
     upkeep_j: Floats
     """What each node spends in a slot on all but readings."""
     other_limits: Floats
     legal_s: float
     """For how long a radio may send in a slot."""
+    floors: Floors = field(default_factory=Floors)
 
     @property
     def rows(self) -> list[Limit]:
         return self.numbering.rows(["energy", "duty", "burst"], ["air"])
 
+    def with_floors(self, program: Program, floors: Floors) -> Self:
+        return replace(self, program=program, floors=floors)
+
     def limits(self, budgets_j: Floats) -> Floats:
         spare_j = np.maximum(budgets_j - self.upkeep_j, 0)
         spare_j[..., self.numbering.mains] = np.inf
         others = np.broadcast_to(self.other_limits, (*spare_j.shape[:-1], len(self.other_limits)))
-        return self.numbering.with_rate_limits(np.concatenate((spare_j, others), axis=-1))
+        limits = self.numbering.with_rate_limits(np.concatenate((spare_j, others), axis=-1))
+        return np.maximum(limits, self.program.reserved)
 
     def limits_per_j(self, budgets_j: Floats) -> Floats:
         return np.ones_like(budgets_j)
@@ -62,17 +68,20 @@ class RadioNetwork:
     def duty(self, routing: Routing) -> Floats:
         """Each node's time on air for readings, as a share of the legal limit."""
         nodes = len(self.upkeep_j)
-        return routing.loads(self.program)[nodes : 2 * nodes] / self.legal_s
+        return self._loads(routing)[nodes : 2 * nodes] / self.legal_s
 
     def spending_j(self, routing: Routing) -> Floats:
-        return self.upkeep_j + routing.loads(self.program)[: len(self.upkeep_j)]
+        return self.upkeep_j + self._loads(routing)[: len(self.upkeep_j)]
 
     def per_sender(self, routing: Routing) -> tuple[Floats, Floats]:
         """The readings, and the frames, that each node sends in a slot."""
         senders, nodes = self.numbering.tails[routing.links], len(self.upkeep_j)
-        frames = routing.amounts * self.frames_per_reading[routing.links]
         readings = np.bincount(senders, routing.amounts, nodes)
-        return readings.astype(float), np.bincount(senders, frames, nodes).astype(float)
+        return readings.astype(float), self._loads(routing)[2 * nodes : 3 * nodes]
+
+    def _loads(self, routing: Routing) -> Floats:
+        """The floors' frames go in any case, and further readings first fill those."""
+        return np.maximum(routing.loads(self.program), self.floors.loads)
 
 
 def slots_to_last(radio: RadioProfile) -> int:
@@ -148,4 +157,5 @@ def radio_network(
     upkeep_j = np.where(numbering.is_leaf, given_j, expected_upkeep_j(site, radio))
     program = numbering.program(link_cost, flow_cost, link_energy)
     legal_s = radio.duty_cycle * site.slot_s
-    return RadioNetwork(numbering, program, frames, upkeep_j, other_limits, legal_s)
+    lone_costs = np.where(frames > 0, radio.readings_per_frame / radio.floors_per_frame, 1.0)
+    return RadioNetwork(numbering, program, lone_costs, upkeep_j, other_limits, legal_s)

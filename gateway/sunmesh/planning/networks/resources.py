@@ -4,8 +4,8 @@ from typing import Literal
 
 from msgspec import Struct
 
-Resource = Literal["energy", "duty", "burst", "air", "max_rate"]
-"""A battery's budget, a duty cycle, a node's window, the shared air, or a flow's own ceiling."""
+Resource = Literal["energy", "duty", "burst", "air", "max_rate", "min_interval_s"]
+"""A battery, a duty cycle, a node's window, the shared air, or a flow's or a mote's ceiling."""
 
 
 class Limit(Struct, frozen=True):

@@ -59,6 +59,7 @@ def surplus(weights: Floats, flow_prices: Floats) -> Floats:
 
 def upper_bound(program: Program, finder: PathFinder, limits: Floats, prices: Floats) -> float:
     """The most utility that a slot can have, as far as these prices show."""
+    limits = program.spare(limits)
     finite = np.where(np.isfinite(limits), limits, 0)
     bounds = []
     for candidate in (prices, padded(prices, limits)):
@@ -67,7 +68,7 @@ def upper_bound(program: Program, finder: PathFinder, limits: Floats, prices: Fl
         is_free = np.any((flow_prices == 0) & (program.weights > 0))  # Such a flow has no bound.
         worth = np.array([candidate @ finite])
         bounds.append(np.inf if is_free else DualBound(program.weights, flow_prices)(worth)[0])
-    return float(min(bounds))
+    return program.utility(program.floor_rates) + float(min(bounds))
 
 
 def padded(prices: Floats, limits: Floats) -> Floats:

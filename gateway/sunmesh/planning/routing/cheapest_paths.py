@@ -55,10 +55,11 @@ class PathFinder:
         return prices
 
     def flow_prices(self, trees: Trees, row_prices: Floats, limits: Floats) -> Floats:
-        """What a unit of each flow pays to be made, and carried along its cheapest path."""
+        """What a unit of each flow's growth pays to be made, and sent on its cheapest path."""
         program = self._program
         making: Floats = self._flow_rows @ np.where(limits > 0, row_prices, np.inf)
-        return making + trees.distance[program.destinations, program.sources]
+        carrying = trees.distance[program.destinations, program.sources]
+        return (making + carrying) * program.growth_units
 
     def paths(self, trees: Trees, flows: Indices) -> sparse.csc_array:
         """Links × `flows`: 1 where a link is on that flow's cheapest path, which must exist."""

@@ -44,11 +44,11 @@ class CvxpyRouter:
         for options in _ATTEMPTS:
             settings = {**options, "time_limit": max(deadline_s - time.monotonic(), 0)}
             try:
-                rates, prices = _best_rates(program, self._finder, limits, settings)
+                extra, prices = _best_rates(program, self._finder, program.spare(limits), settings)
             except RoutingError as error:
                 failure = str(error)
                 continue
-            routing = self._least_energy.carry(rates, limits)
+            routing = self._least_energy.carry(program.floor_rates + extra, limits)
             bound = upper_bound(program, self._finder, limits, prices)
             if gap(utility := program.utility(routing.rates), bound) <= 1:
                 return replace(routing, prices=prices, bound=bound)
@@ -59,7 +59,7 @@ class CvxpyRouter:
 def _best_rates(
     program: Program, finder: PathFinder, limits: Floats, settings: dict[str, Any]
 ) -> tuple[Floats, Floats]:
-    """The optimal rates, and the price of each row."""
+    """The optimal rates above the floors, and the price of each row."""
     import cvxpy as cp  # It takes half a second, which a warm replay never has to spend.
 
     rates, prices = np.zeros(len(program.sources)), np.zeros(len(limits))
@@ -78,12 +78,12 @@ def _best_rates(
     sending, making = program.balance[0][:, arcs] @ per_arc, program.balance[1][:, flows] @ per_flow
     largest = abs(sending).max(axis=1).toarray()
     per_node = sparse.diags_array(1 / np.maximum(largest, 1e-300)).tocsr()[largest > 0]
-    weights = program.weights[flows]
-    utility_unit = max((weights * np.log1p(flow_unit)).max(), 1e-3 * weights.max())
+    weights, growth_unit = program.weights[flows], flow_unit / program.growth_units[flows]
+    utility_unit = max((weights * np.log1p(growth_unit)).max(), 1e-3 * weights.max())
 
     w = cp.Variable(len(arcs), nonneg=True)
     x = cp.Variable(len(flows), nonneg=True)
-    utility = (weights / utility_unit) @ cp.log1p(cp.multiply(flow_unit, x))
+    utility = (weights / utility_unit) @ cp.log1p(cp.multiply(growth_unit, x))
     within_limits = link_cost @ w + flow_cost @ x <= 1
     conserved = (per_node @ sending) @ w == (per_node @ making) @ x
     # Whether an answer that cvxpy calls inaccurate will do is for the certificate to judge.

@@ -8,6 +8,12 @@ from sunmesh.arrays import Floats
 from sunmesh.planning.routing.program import Program, Routing, RoutingError
 
 _ROUNDING = 1e-10
+_FLOOR_ROUNDING = 1e-6  # Of the greatest rate.
+
+
+def keeps_floors(program: Program, routing: Routing) -> bool:
+    allowed = _FLOOR_ROUNDING * routing.rates.max(initial=0)
+    return bool(np.all(routing.rates >= program.floor_rates - allowed))
 
 
 def check_feasible(program: Program, limits: Floats, routing: Routing) -> None:
@@ -17,6 +23,8 @@ def check_feasible(program: Program, limits: Floats, routing: Routing) -> None:
         raise RoutingError("the routing holds a negative or endless amount")
     if np.any(routing.loads(program) > limits):
         raise RoutingError("the routing exceeds a limit")
+    if not keeps_floors(program, routing):
+        raise RoutingError("the routing falls short of a floor")
 
     size, offset = program.ends.size, routing.destinations * program.node_count
     senders = offset + program.tails[routing.links]

@@ -55,7 +55,7 @@ class LeastEnergy:
         self._rate_columns = np.arange(len(links), matrix.shape[1], dtype=np.int32)
 
     def carry(self, rates: Floats, limits: Floats) -> Routing:
-        """A feasible routing of `rates`, or of as much of them as fits."""
+        """A feasible routing of `rates`, or of as much above the floors as fits."""
         program, highs, rows = self._program, self._highs, self._rows
         arcs = len(program.arcs[0])
         amounts, prices = np.zeros(arcs), np.zeros(len(rows))
@@ -65,7 +65,8 @@ class LeastEnergy:
             with np.errstate(over="ignore"):
                 room = aimed_at * self._row_scale / unit
             highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), room)
-            highs.changeColsBounds(len(rates), self._rate_columns, 0 * rates, rates / unit)
+            least = program.floor_rates * (1 - 1e-7)
+            highs.changeColsBounds(len(rates), self._rate_columns, least / unit, rates / unit)
             solution = self._solve()
             values = np.fromiter(solution.col_value, float) * unit
             amounts, carried = values[:arcs], values[arcs:]

@@ -7,6 +7,10 @@
 Each row of the last line is one resource: a battery, a duty cycle, a patch of shared air. The
 paper's program (30) is the case of one row per node, unit costs, and μ(e) for the limit. Only the
 limits change from slot to slot; one may be 0, and inf means that its row does not bind.
+
+Floors f come as a routing, whose loads are set aside. With 1 + x = (1 + f)(1 + g), the utility is
+that of f plus that of g. So routers solve the same program for the growth g, within the spare
+limits, where a unit of g is 1 + f units of data.
 """
 
 from dataclasses import dataclass
@@ -48,6 +52,33 @@ class Program:
     """Rows × flows: what making one unit of data takes from each resource."""
     link_energy: Floats
     """What one unit costs on each link, above 0. It chooses among routings of equal utility."""
+    floor: "Routing | None" = None
+    """The least rates, and one way to carry them. No limit may be below its loads."""
+
+    @cached_property
+    def floor_rates(self) -> Floats:
+        return self.floor.rates if self.floor else np.zeros(len(self.sources))
+
+    @cached_property
+    def reserved(self) -> Floats:
+        """What is set aside for the floors, of each row."""
+        if self.floor is None:
+            return np.zeros(self.link_cost.shape[0])
+        return self.floor.loads(self) * (1 + 2 * MARGIN)
+
+    @cached_property
+    def growth_units(self) -> Floats:
+        return 1 + self.floor_rates
+
+    def spare(self, limits: Floats) -> Floats:
+        """What the floors leave. A mere rounding error is nothing."""
+        if self.floor is None:
+            return limits
+        return np.where(limits > self.reserved * (1 + 1e-6), limits - self.reserved, 0)
+
+    def grown(self, growth: Floats) -> Floats:
+        """The rates x, for g."""
+        return self.floor_rates + self.growth_units * growth if self.floor else growth
 
     @cached_property
     def arcs(self) -> tuple[Indices, Indices]:

@@ -38,14 +38,11 @@ class Setting:
     @cached_property
     def upkeep_j(self) -> Floats:
         """What each mote spends in a slot with no data at all: a radio's, or a leaf's."""
-        network, nothing = self.network, np.zeros(0, np.intp)
-        rates = np.zeros(len(self.site.flows))
-        idle = Routing(rates, nothing, nothing, np.zeros(0), np.zeros(0), np.inf)
-        return network.spending_j(idle) * ~network.numbering.mains
+        return self.network.upkeep_j * ~self.network.numbering.mains
 
     @property
     def max_rates(self) -> Floats:
-        return np.array([flow.max_rate for flow in self.site.flows], float)
+        return self.network.numbering.max_rates
 
     def optimum(self, limits: Floats) -> Routing:
         """A fresh router solves this slot itself, for a tighter bound than an extrapolated one."""

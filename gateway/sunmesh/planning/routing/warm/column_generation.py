@@ -71,6 +71,7 @@ def solve_slot(program: Program, finder: PathFinder, limits: Floats, pool: PathP
         flows = _flows_to_serve(program.weights, cheapest, known, worthwhile, rng)
         if len(flows):
             cost = program.link_cost @ finder.paths(trees, flows) + program.flow_cost[:, flows]
+            cost.data *= np.repeat(program.growth_units[flows], np.diff(cost.indptr))
             pool = pool.with_paths(cost, flows)
             tolerance = max(min(tolerance, 0.1 * (1 - utility / most)), _FINEST)
         elif settled:

@@ -29,24 +29,27 @@ class WarmRouter:
         self.solves = 0
 
     def route(self, program: Program, limits: Floats) -> Routing:
-        (rates,), sensitivity = self._certify(program, limits[None])
+        spare = program.spare(limits)
+        (growth,), sensitivity = self._certify(program, spare[None])
         if self._least_energy is None:
             self._least_energy = LeastEnergy(program, self._finder)
-        routing = self._least_energy.carry(rates, limits)
-        prices, bound = sensitivity.proof(limits)
+        routing = self._least_energy.carry(program.grown(growth), limits)
+        prices, bound = sensitivity.proof(spare)
         if gap(program.utility(routing.rates), bound) > 1:
             raise RoutingError("the least-energy routes fell short of the certified rates")
         return replace(routing, prices=prices, bound=bound)
 
     def rates_ahead(self, program: Program, limits: Floats) -> Floats:
         """Feasible and certified rates, without routes, for one or more of the leading slots."""
-        return self._certify(program, limits)[0]
+        return program.grown(self._certify(program, program.spare(limits))[0])
 
     def bound(self, program: Program, limits: Floats) -> float:
         """The optimum's utility, from above, without routes."""
-        return self._certify(program, limits[None])[1].proof(limits)[1]
+        spare = program.spare(limits)
+        return self._certify(program, spare[None])[1].proof(spare)[1]
 
     def _certify(self, program: Program, limits: Floats) -> tuple[Floats, Sensitivity]:
+        """From spare limits to growth, which without floors are the limits and the rates."""
         if program is not self._program:
             self._finder = PathFinder(program)
             self._pool = PathPool.empty(limits.shape[1])

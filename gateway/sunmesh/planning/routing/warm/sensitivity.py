@@ -20,6 +20,7 @@ _ACCEPTED_GAP = 0.95  # The rest of the tolerance is left for the least-energy s
 class Sensitivity:
     def __init__(self, program: Program, limits: Floats, solved: Solved) -> None:
         self._weights, self._solved = program.weights, solved
+        self._floor_utility = program.utility(program.floor_rates)
         self._spent = np.flatnonzero(limits == 0)
         self._priced = np.flatnonzero(solved.asked)
         self._worth = self._worth_of(limits)
@@ -43,7 +44,8 @@ class Sensitivity:
     def proof(self, limits: Floats) -> tuple[Floats, float]:
         """The prices of one slot, and the bound that they give."""
         worth, bound = self._worth_of(limits[None]), self._solved.bound
-        return self._solved.prices * bound.best_multiple(worth)[0], float(bound(worth)[0])
+        prices = self._solved.prices * bound.best_multiple(worth)[0]
+        return prices, self._floor_utility + float(bound(worth)[0])
 
     def _worth_of(self, limits: Floats) -> Floats:
         return limits[..., self._priced] @ self._solved.asked[self._priced]

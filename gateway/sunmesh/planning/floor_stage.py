@@ -1,0 +1,162 @@
+"""The stage before routing: serve the floors, from the charge above the reserves.
+
+1. Duty cycles, windows and the air are shared out fairly. That stretches floors for good.
+2. A mote whose own charge cannot pay for its readings is stretched further.
+3. What charge is left carries them, again fairly. A reading that is not carried is logged.
+
+The routers then share out what is left of the policy's budgets, above those rates.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from sunmesh.arrays import Floats, Indices, Mask
+from sunmesh.planning.networks.floors import Floors
+from sunmesh.planning.networks.network import Network
+from sunmesh.planning.networks.resources import Limit
+from sunmesh.planning.routing.cheapest_paths import PathFinder
+from sunmesh.planning.routing.fair_shares import fair_shares
+from sunmesh.planning.routing.last_resort import tree_routing
+from sunmesh.planning.routing.least_energy import LeastEnergy
+from sunmesh.planning.routing.program import Program, Routing, RoutingError
+from sunmesh.planning.routing.shadow_prices import NO_ROW
+
+N = TypeVar("N", bound=Network)
+
+_DAY_S = 86_400
+_COUNTED_ON = 0.75  # Of a charge: it may sink by the rest before the floors are served anew.
+_STEPS_TO_DOUBLE = 4  # A stretch is rounded up to such a step, so that small news leaves it alone.
+_MOST_SCARCITY = 100
+_NOTHING_LEFT = 1e-6  # Of a row's limit.
+
+
+class FloorStage:
+    """It keeps its answer until the network changes, or a charge has done so markedly."""
+
+    def __init__(self, slots_to_last: int) -> None:
+        self._slots_to_last = slots_to_last
+        self._program: Program | None = None
+        self._served: tuple[Program, Floors] | None = None
+
+    def serve(self, network: N, usable_j: Floats, online: Mask | None = None) -> N:
+        """`usable_j` is the charge that floors may draw on. `online` changes with the program."""
+        if not network.numbering.floor_rates.any():
+            return network
+        if network.program is not self._program:
+            self._program, self._served = network.program, None
+            self._counted_j = _COUNTED_ON * usable_j
+            self._shares = _Shares(network, online)
+        # A gauge wavers, so a rise counts only once it is large, and would outlast the upkeep.
+        risen_j = 2 * self._counted_j + self._slots_to_last * network.upkeep_j
+        has_moved = (usable_j < self._counted_j) | (usable_j > risen_j)
+        if self._served is None or has_moved.any():
+            self._counted_j = np.where(has_moved, _COUNTED_ON * usable_j, self._counted_j)
+            self._served = self._serve_anew(network)
+        return network.with_floors(*self._served)
+
+    def _serve_anew(self, network: Network) -> tuple[Program, Floors]:
+        limits = network.limits(network.upkeep_j + self._counted_j / self._slots_to_last)
+        routing, floors = self._shares.within(limits, _scarcity(network, self._counted_j))
+        program = replace(network.program, floor=routing)
+        if self._served and _alike(self._served[0], program):
+            return self._served[0], floors  # Routers keep their state with the program.
+        return program, floors
+
+
+def covering_j(network: Network, budgets_j: Floats) -> Floats:
+    """The budgets, raised where they would not pay for a node's part in the floors."""
+    if (floor := network.program.floor) is None:
+        return budgets_j
+    takes_part = np.asarray(network.floors.loads)[: len(budgets_j)] > 0
+    return np.maximum(budgets_j, np.where(takes_part, network.spending_j(floor), 0))
+
+
+class _Shares:
+    """The three steps, for one network. The first needs no charges, so it is taken once."""
+
+    def __init__(self, network: Network, online: Mask | None) -> None:
+        numbering, program = network.numbering, network.program
+        self._ids, self._rows, self._slot_s = numbering.ids, network.rows, numbering.site.slot_s
+        nodes, sources = program.node_count, program.sources
+        self._wanted = numbering.floor_rates * (1 if online is None else online[sources])
+        self._promised = np.bincount(sources, self._wanted, nodes)
+        self._intervals_s = np.array([n.max_interval_s or 1 for n in numbering.site.nodes.values()])
+
+        lone_cost = sparse.csc_array(program.link_cost @ sparse.diags_array(network.lone_costs))
+        self._lone = replace(program, link_cost=lone_cost)
+        self._carrying = replace(self._lone, flow_cost=sparse.csc_array(program.flow_cost.shape))
+        # A leaf pays for a reading on its one link.
+        self._own_loads = (program.flow_cost @ self._wanted)[:nodes]
+        self._own_loads += numbering.is_leaf * lone_cost[:nodes].sum(axis=1) * self._promised
+
+        shares, rows = _shares(self._lone, network.limits(np.full(nodes, np.inf)), self._wanted)
+        self._lasting, self._lasting_rows = np.ones(nodes), np.full(nodes, NO_ROW)
+        short = rows != NO_ROW
+        self._lasting[sources[short]] = shares[short]
+        self._lasting_rows[sources[short]] = rows[short]
+
+    def within(self, limits: Floats, scarcity: Floats) -> tuple[Routing, Floors]:
+        program, nodes = self._lone, np.arange(self._lone.node_count)
+        own = np.divide(
+            limits[nodes], self._own_loads, out=np.ones(len(nodes)), where=self._own_loads > 0
+        )
+        intervals_s = _stretched_s(self._intervals_s, np.minimum(own, self._lasting))
+        short_rows = np.where(own < self._lasting, nodes, self._lasting_rows)
+        short_rows[intervals_s == self._intervals_s] = NO_ROW
+        taken = self._wanted * (self._intervals_s / intervals_s)[program.sources]
+
+        sensing = program.flow_cost @ taken
+        left = limits - sensing
+        left[left < _NOTHING_LEFT * limits] = 0
+        sparing = program.link_energy * np.maximum(scarcity[program.tails], scarcity[program.heads])
+        routing, rows = _carry(replace(self._carrying, link_energy=sparing), left, taken)
+        served = np.flatnonzero(self._promised).tolist()
+        return routing, Floors(
+            loads=sensing + routing.loads(self._carrying),
+            intervals_s={self._ids[node]: float(intervals_s[node]) for node in served},
+            stretched_by=self._named(nodes, short_rows),
+            held_up_by=self._named(program.sources, rows),
+        )
+
+    def _named(self, nodes: Indices, rows: Indices) -> Mapping[str, Limit]:
+        pairs = zip(nodes.tolist(), rows.tolist(), strict=True)
+        return {self._ids[node]: self._rows[row] for node, row in pairs if row != NO_ROW}
+
+
+def _shares(program: Program, limits: Floats, wanted: Floats) -> tuple[Floats, Indices]:
+    try:
+        return fair_shares(program, limits, wanted)
+    except RoutingError:  # No floor is stretched for a solver's failure.
+        return np.ones(len(wanted)), np.full(len(wanted), NO_ROW)
+
+
+def _carry(program: Program, limits: Floats, wanted: Floats) -> tuple[Routing, Indices]:
+    """As much of the rates as fits, and for each flow the row that holds it back."""
+    shares, rows = _shares(program, limits, wanted)
+    try:
+        return LeastEnergy(program, PathFinder(program)).carry(shares * wanted, limits), rows
+    except RoutingError:
+        return tree_routing(program, limits, shares * wanted), rows
+
+
+def _stretched_s(intervals_s: Floats, shares: Floats) -> Floats:
+    """Whole seconds, and a reading a day at the least."""
+    steps = np.ceil(-_STEPS_TO_DOUBLE * np.log2(np.clip(shares, 1e-12, 1)))
+    stretched_s = np.minimum(np.ceil(intervals_s * 2 ** (steps / _STEPS_TO_DOUBLE)), _DAY_S)
+    return np.where(steps > 0, np.maximum(stretched_s, intervals_s), intervals_s)
+
+
+def _scarcity(network: Network, usable_j: Floats) -> Floats:
+    """How many times dearer a node's joule is: 1 if its charge pays a day's upkeep, or more."""
+    day_j = network.upkeep_j * _DAY_S / network.numbering.site.slot_s
+    scarcity = np.clip(day_j / np.maximum(usable_j, 1e-9), 1, _MOST_SCARCITY)
+    return np.where(network.numbering.mains, 1, scarcity)
+
+
+def _alike(one: Program, other: Program) -> bool:
+    pairs = (one.floor_rates, other.floor_rates), (one.reserved, other.reserved)
+    return all(np.allclose(a, b, rtol=1e-8, atol=0) for a, b in pairs)
