@@ -12,8 +12,8 @@ from grafana_foundation_sdk.models.common import DataSourceRef
 from grafana_foundation_sdk.models.dashboard import Dashboard, Panel
 
 from dashboards.generator.influxql import DATA_SOURCE, GATEWAY, NODES, Query
-from dashboards.generator.quantities import ENDURANCE, LARGE_BACKLOG
-from sunmesh.control.status.site_status import LOW_ENDURANCE_S
+from dashboards.generator.quantities import COVERAGE, ENDURANCE, LARGE_BACKLOG
+from sunmesh.control.status.site_status import LOW_COVERAGE, LOW_ENDURANCE_S
 
 _EXPRESSIONS = DataSourceRef("__expr__", "__expr__")
 _HOUR_S = 3600
@@ -55,7 +55,22 @@ def _slots(interval: str, selected: str = 'count("plan")') -> str:
 # The newest interval has only just begun, so three empty ones prove a silence of two.
 _IN_THREE = 'moving_average(count("plan"), 3)'
 _ENDURANCES = _NODES.newest(ENDURANCE, having='"online" = 1 AND "endurance_s" >= 0')
+_COVERAGES = _NODES.newest(COVERAGE, having='"coverage" >= 0')
 
+GAP = Rule(
+    "Gap in the readings",
+    {
+        "coverage": Term(f"{_COVERAGES.text} {_BY_NODE}"),
+        "maintained": Term(f'SELECT max("maintenance") {_NODES.source} {_BY_NODE}'),
+    },
+    f"$coverage < {LOW_COVERAGE} && $maintained == 0",
+    hours=26,  # The gap that maintenance leaves stays in the coverage for a day.
+    pending="30m",
+    severity="warning",
+    summary="{{ $labels.node }} of {{ $labels.site }} has a gap in its readings",
+    description=f"They cover under {LOW_COVERAGE:.1%} of the last day. If it has a backlog, that "
+    "may yet fill the gap. If not, `sunmesh explain` tells whether its floor is stretched.",
+)
 MOTE_SILENT = Rule(
     "Mote silent",
     {"silent": Term(f'SELECT last("silent") {_NODES.source} {_BY_NODE}')},
@@ -115,6 +130,7 @@ BACKLOG_GROWING = Rule(
 
 def alert_rules(overview: Dashboard, gateway: Dashboard) -> dict[str, object]:
     rules = [
+        _provisioned(GAP, overview, "Coverage over time"),
         _provisioned(MOTE_SILENT, overview, "Motes online over time"),
         _provisioned(BATTERY_LOW, overview, "Charge over time"),
         _provisioned(GATEWAY_SILENT, gateway, "Solve time"),

@@ -1,7 +1,7 @@
 """The columns that several panels share, so that each has one name, unit and set of colours."""
 
 from dashboards.generator.columns import Column, Scale
-from sunmesh.control.status.site_status import LOW_ENDURANCE_S
+from sunmesh.control.status.site_status import LOW_COVERAGE, LOW_ENDURANCE_S
 
 LARGE_BACKLOG = 10_000
 """Points. About two slots of a site of 1,000 motes, so no healthy gateway stays above it."""
@@ -20,6 +20,15 @@ STATE = Column(
         "maintenance": ("Maintenance", "blue"),
     },
 )
+
+COVERAGE = Column(
+    "Coverage",
+    '"coverage"',
+    "percentunit",
+    decimals=2,
+    scale=Scale("red", {0.95: "orange", LOW_COVERAGE: "green"}),
+)
+MOTE_BACKLOG = Column("Backlog", '"backlog"', "short", decimals=0)
 
 BATTERY = Column("Battery", '"battery_j"', "joule")
 CHARGE = Column(

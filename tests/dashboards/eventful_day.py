@@ -61,7 +61,7 @@ def _site(influxdb, folder):
         mqtt.listen = "127.0.0.1:{free_port()}"
         influxdb = {{ url = "{influxdb.url}", database = "sunmesh" }}
         radio = {{ modem = "sx1262", region = "eu868", sense_j = 0.3, report_slots = 5 }}
-        defaults = {{ capacity_j = 3000, initial_j = 2000, panel_cm2 = 3 }}
+        defaults = {{ capacity_j = 3000, initial_j = 2000, panel_cm2 = 3, max_interval_s = 600 }}
         [nodes]
         gw = {{ mains = true, sink = true }}
         {motes}

@@ -9,7 +9,7 @@ import pytest
 from sunmesh.control.effects import Point
 from sunmesh.site.schema import Influx
 from sunmesh.storage.influx import InfluxWriter
-from tests.dashboards.eventful_day import DEAD, LOW, MOTES, SITE
+from tests.dashboards.eventful_day import DEAD, LOW, MOTES, RELAY, SITE, TWIN
 from tests.dashboards.shipped import RULES
 
 pytestmark = pytest.mark.xdist_group("dashboards")
@@ -32,6 +32,35 @@ def test_only_the_silent_mote_is_called_silent(stand_in, day):
     calm = stand_in.evaluate(RULES["Mote silent"], day.calm_ms)
     assert calm == {(SITE, node): False for node in ("gw", *MOTES)}
     assert firing(stand_in, "Mote silent", day.end_ms) == {(SITE, DEAD)}
+
+
+def test_a_gap_is_told_of_the_dead_mote_but_not_of_those_that_keep_their_floor(stand_in, day):
+    assert not firing(stand_in, "Gap in the readings", day.start_ms + 30 * MINUTE_MS)
+    verdicts = stand_in.evaluate(RULES["Gap in the readings"], day.end_ms)
+    assert [verdicts[SITE, node] for node in (DEAD, RELAY, TWIN)] == [True, False, False]
+
+
+@pytest.mark.parametrize(
+    "then",
+    [{"coverage": 1.0, "maintenance": 0}, {"coverage": 0.9, "maintenance": 1}, {"maintenance": 0}],
+    ids=["mended", "in maintenance", "without a floor"],
+)
+def test_a_gap_alert_ends_with_its_cause(stand_in, database, request, then):
+    site, title = request.node.callspec.id, "Gap in the readings"
+    gap = {"coverage": 0.99, "maintenance": 0, "online": 1}
+    points = {LONG_AGO_MS: gap, LONG_AGO_MS + MINUTE_MS: then | {"online": 1}}
+    store(database, site, "nodes", points, node="a")
+    assert [(site, "a") in firing(stand_in, title, ms) for ms in points] == [True, False]
+
+
+def test_the_gap_that_maintenance_leaves_raises_no_alert_afterwards(stand_in, database):
+    points = {
+        LONG_AGO_MS + hour * HOUR_MS: {"online": 1, "coverage": 0.9, "maintenance": int(not hour)}
+        for hour in (0, 24, 27)
+    }
+    store(database, "serviced", "nodes", points, node="a")
+    verdicts = [("serviced", "a") in firing(stand_in, "Gap in the readings", ms) for ms in points]
+    assert verdicts == [False, False, True]
 
 
 def test_only_the_mote_at_its_reserve_is_heading_for_empty(stand_in, day):

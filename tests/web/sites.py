@@ -67,6 +67,17 @@ def orchard(**values):
     return site(nodes, {"ash": "gw", "beech": "gw", "elm": "ash", "fir": "elm"}, **values)
 
 
+def gappy_orchard():
+    """With floors: fir has a gap and a backlog, beech's floor is stretched, and cedar is silent."""
+    status = orchard()
+    for name, coverage, backlog in (
+        *(("ash", 1.0, 0), ("beech", 0.93, 0), ("cedar", 0.91666, 3)),
+        *(("elm", 0.99999, 0), ("fir", 0.75, 1200), ("hazel", 0.2, 0)),
+    ):
+        status = changed(status, name, max_interval_s=600.0, coverage=coverage, backlog=backlog)
+    return changed(status, "beech", stretched_s=1500.0, stretched_by=Limit("energy", "beech"))
+
+
 def plantation(count, has_positions=True):
     """Motes on a rough grid, each sending to a neighbour that is nearer the sink in the middle."""
     rng, columns = random.Random(0), math.ceil(math.sqrt(2 * count))

@@ -14,6 +14,7 @@ from sunmesh.control.status.site_status import LinkStatus
 from tests.web.sites import (
     changed,
     event_point,
+    gappy_orchard,
     mote,
     node_point,
     orchard,
@@ -76,6 +77,23 @@ def test_one_glance_answers_the_operators_questions(gateway, visit):
     expect(page.locator("#events li span")).to_have_text(["cedar is silent", "elm is online"])
     # The day is left out on the gateway's today, which is not the browser's.
     expect(page.locator("#events time")).to_have_text(["18:00", "10 Jun 18:30"])
+
+
+def test_the_worst_coverage_comes_first_with_backlogs_and_stretched_floors(gateway, visit):
+    gateway.status = gappy_orchard()
+    page = visit(gateway.url, "#node=beech")
+    expect(page.locator(".tile").first).to_have_text(
+        re.compile("75% at worst.*fir, cedar, beech and 1 more.*1,203 readings: fir.*ed: beech")
+    )
+    expect(page.locator(".tile").nth(1)).to_contain_text("4 of 7 motes")
+    expect(page.locator('#motes [data-key="fir"]')).to_contain_text("Has gaps75%1,200")
+    expect(page.locator('#motes [data-key="elm"]')).to_contain_text("Online99.99%")
+    expect(page.locator(".facts")).to_contain_text(re.compile("93%.*10 min.*25 min.*own energy"))
+    page.get_by_role("button", name="Coverage").click()
+    expect(names(page).first).to_have_text("hazel")
+
+    gateway.status = site([sink(), mote("ash", coverage=0.99)])
+    expect(page).to_have_title("orchard: 1 with gaps")
 
 
 @pytest.mark.parametrize("scheme", ["light", "dark"])

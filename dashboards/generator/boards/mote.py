@@ -26,6 +26,7 @@ def dashboard() -> Dashboard:
         [
             _headlines(),
             (4, [(24, _state())]),
+            (8, [(8, _coverage()), (8, _backlog()), (8, _floor())]),
             (8, [(8, _battery()), (8, _harvest()), (8, _spending())]),
             (8, [(8, _traffic()), (8, _price()), (8, _next_hops())]),
             (8, [(8, _plans()), (8, _uptime()), (8, _events())]),
@@ -85,6 +86,35 @@ def _state() -> Cell:
         "State over time",
         "As the gateway saw it at the end of each interval.",
         _NODE.over_time(q.STATE.of("last")),
+    )
+
+
+def _coverage() -> Cell:
+    return graph(
+        "Coverage",
+        "The share of the day before that lay in no gap between its readings, as known then.",
+        _NODE.over_time(q.COVERAGE.of("min").drawn("green")),
+        from_zero=False,
+    ).max(1)
+
+
+def _backlog() -> Cell:
+    return graph(
+        "Backlog",
+        "The readings that waited in its log, as reported.",
+        _TELEMETRY.over_time(q.MOTE_BACKLOG.of("max").drawn("blue")),
+    )
+
+
+def _floor() -> Cell:
+    return graph(
+        "Floor",
+        "The longest time between its readings: as promised, and as planned while the floors "
+        "cannot all be met.",
+        _NODE.over_time(
+            Column("Stretched", 'max("stretched_s")', "s").drawn("orange"),
+            Column("Promised", 'max("max_interval_s")', "s").drawn("text", dashed=True),
+        ),
     )
 
 

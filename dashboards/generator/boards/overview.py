@@ -1,4 +1,6 @@
-"""Is everything alive, who will go dark tonight, and how near the optimum are we?"""
+"""Are there gaps, is everything alive, who will go dark, and how near the optimum are we?"""
+
+from dataclasses import replace
 
 from grafana_foundation_sdk.models.common import LineInterpolation
 from grafana_foundation_sdk.models.dashboard import Dashboard
@@ -9,6 +11,7 @@ from dashboards.generator.influxql import EVENTS, GATEWAY, NODES
 from dashboards.generator.layout import Band, Cell, board, figures
 from dashboards.generator.panels import figure, graph, last_slot, log, ranking, table
 
+_WORST = replace(q.COVERAGE, expression='"worst_coverage"')
 _ONLINE = Column("Online", '"motes_online"', decimals=0)
 _MOTES = Column("In the site", '"motes"', decimals=0)
 _UTILITY = Column("Utility", '"utility"')
@@ -20,15 +23,44 @@ _PLANNED = Column("Planned", '"readings_planned"', "short")
 def dashboard() -> Dashboard:
     return board(
         "Overview",
-        "Is everything alive, who will go dark tonight, and how near the optimum are we?",
+        "Are there gaps, is everything alive, who will go dark, and how near the optimum are we?",
         EVENTS,
         [
+            (7, [(6, _worst_coverage()), (9, _coverage()), (9, _backlog())]),
             _headlines(),
             (9, [(8, _motes_online()), (8, _lowest_batteries()), (8, _charge())]),
             (8, [(12, _utility()), (12, _readings())]),
             (12, [(24, _motes())]),
             (9, [(24, _events())]),
         ],
+    )
+
+
+def _worst_coverage() -> Cell:
+    return figure(
+        "Worst coverage",
+        "Of the mote with the most gaps: the share of the last day that lies in no gap between "
+        "its readings. Motes without a floor, or in maintenance, are left out.",
+        GATEWAY.newest(_WORST),
+        empty="No mote has a floor",
+    )
+
+
+def _coverage() -> Cell:
+    return graph(
+        "Coverage over time",
+        "The worst mote's, as it was known then. It rises when a backlog arrives, or when a gap "
+        "is a day old.",
+        GATEWAY.over_time(_WORST.of("min").drawn("green")),
+        from_zero=False,
+    ).max(1)
+
+
+def _backlog() -> Cell:
+    return graph(
+        "Longest backlog",
+        "The most readings that waited in any one mote's log, as last reported.",
+        NODES.over_time(q.MOTE_BACKLOG.of("max").drawn("blue")),
     )
 
 
@@ -134,12 +166,13 @@ def _readings() -> Cell:
 
 
 def _motes() -> Cell:
+    data = q.COVERAGE, q.MOTE_BACKLOG
     energy = q.CHARGE, q.BATTERY, q.ENDURANCE, q.BUDGET
     return table(
         "Motes",
         "Every node in its newest slot. Budget, rate and load are for one slot; the load "
         "includes what it relays.",
-        NODES.newest(q.NODE, q.LABEL, q.STATE, *energy, q.RATE, q.LOAD, q.LIMITED_BY),
+        NODES.newest(q.NODE, q.LABEL, q.STATE, *data, *energy, q.RATE, q.LOAD, q.LIMITED_BY),
         by=q.ENDURANCE,
     )
 

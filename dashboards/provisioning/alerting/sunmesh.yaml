@@ -6,6 +6,93 @@ groups:
   folder: sunmesh
   interval: 1m
   rules:
+  - uid: sunmesh-gap-in-the-readings
+    title: Gap in the readings
+    condition: firing
+    for: 30m
+    noDataState: OK
+    execErrState: KeepLast
+    dashboardUid: sunmesh-overview
+    panelId: 2
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.node }} of {{ $labels.site }} has a gap in its readings'
+      description: They cover under 99.5% of the last day. If it has a backlog, that
+        may yet fill the gap. If not, `sunmesh explain` tells whether its floor is
+        stretched.
+      __dashboardUid__: sunmesh-overview
+      __panelId__: '2'
+    data:
+    - refId: coverage_series
+      datasourceUid: sunmesh
+      relativeTimeRange:
+        from: 93600
+        to: 0
+      model:
+        refId: coverage_series
+        datasource:
+          type: influxdb
+          uid: sunmesh
+        rawQuery: true
+        query: SELECT "coverage" AS "Coverage" FROM (SELECT last("online") AS "online",
+          "coverage" FROM "nodes" WHERE "site" !~ /-replay$/ AND $timeFilter GROUP
+          BY "site", "node") WHERE "coverage" >= 0 GROUP BY "site", "node"
+        resultFormat: time_series
+        alias: $col
+    - refId: coverage
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 93600
+        to: 0
+      model:
+        expression: coverage_series
+        reducer: last
+        type: reduce
+        datasource:
+          type: __expr__
+          uid: __expr__
+        refId: coverage
+    - refId: maintained_series
+      datasourceUid: sunmesh
+      relativeTimeRange:
+        from: 93600
+        to: 0
+      model:
+        refId: maintained_series
+        datasource:
+          type: influxdb
+          uid: sunmesh
+        rawQuery: true
+        query: SELECT max("maintenance") FROM "nodes" WHERE "site" !~ /-replay$/ AND
+          $timeFilter GROUP BY "site", "node"
+        resultFormat: time_series
+        alias: $col
+    - refId: maintained
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 93600
+        to: 0
+      model:
+        expression: maintained_series
+        reducer: last
+        type: reduce
+        datasource:
+          type: __expr__
+          uid: __expr__
+        refId: maintained
+    - refId: firing
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 93600
+        to: 0
+      model:
+        expression: $coverage < 0.995 && $maintained == 0
+        type: math
+        datasource:
+          type: __expr__
+          uid: __expr__
+        refId: firing
   - uid: sunmesh-mote-silent
     title: Mote silent
     condition: firing
@@ -13,7 +100,7 @@ groups:
     noDataState: OK
     execErrState: KeepLast
     dashboardUid: sunmesh-overview
-    panelId: 7
+    panelId: 10
     labels:
       severity: warning
     annotations:
@@ -21,7 +108,7 @@ groups:
       description: The gateway routes around it. Its last event tells what charge
         it had.
       __dashboardUid__: sunmesh-overview
-      __panelId__: '7'
+      __panelId__: '10'
     data:
     - refId: silent_series
       datasourceUid: sunmesh
@@ -70,7 +157,7 @@ groups:
     noDataState: OK
     execErrState: KeepLast
     dashboardUid: sunmesh-overview
-    panelId: 9
+    panelId: 12
     labels:
       severity: warning
     annotations:
@@ -78,7 +165,7 @@ groups:
       description: With no harvest it reaches its reserve within 12 hours. Look for
         shade or dirt on its panel.
       __dashboardUid__: sunmesh-overview
-      __panelId__: '9'
+      __panelId__: '12'
     data:
     - refId: endurance_series
       datasourceUid: sunmesh

@@ -16,7 +16,7 @@ from starlette.staticfiles import StaticFiles
 
 from sunmesh.control.effects import nanoseconds
 from sunmesh.control.status.explanation import explain
-from sunmesh.control.status.site_status import LOW_ENDURANCE_S, SiteStatus
+from sunmesh.control.status.site_status import LOW_COVERAGE, LOW_ENDURANCE_S, SiteStatus
 from sunmesh.errors import InputError, SunmeshError, suggest
 from sunmesh.storage.history import Period, open_history
 from sunmesh.web.chart_library import plotly_js
@@ -63,6 +63,7 @@ class _Api:
                 "status": self.newest_status(),
                 "problems": self.problems(),
                 "low_endurance_s": LOW_ENDURANCE_S,
+                "low_coverage": LOW_COVERAGE,
             }
         )
         response.headers["ETag"] = f'"{hashlib.sha256(response.body).hexdigest()[:24]}"'

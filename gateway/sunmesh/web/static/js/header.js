@@ -23,6 +23,7 @@ function verdict(site, problems, isLost) {
   if (count("offline")) return ["bad", `${amount(count("offline"))} offline`];
   if (count("unanswered")) return ["bad", `${amount(count("unanswered"))} without a reply`];
   if (count("low")) return ["warn", `${amount(count("low"))} may go dark`];
+  if (count("gaps")) return ["warn", `${amount(count("gaps"))} with gaps`];
   if (count("waiting")) return ["quiet", `Waiting for ${counted(count("waiting"), "node")}`];
   return site.motes.length ? ["good", "All is well"] : ["quiet", "No motes"];
 }

@@ -1,12 +1,13 @@
 // A status, with what all parts of the page would otherwise each work out from it.
 
-import { UNKNOWN, duration } from "./format.js";
+import { UNKNOWN, duration, percent } from "./format.js";
 
 /** From the worst to the best. A node's condition is its state, unless more is known. */
 export const CONDITIONS = {
   offline: { name: "Offline", tone: "bad" },
   unanswered: { name: "No reply", tone: "bad" },
   low: { name: "May go dark", tone: "warn" },
+  gaps: { name: "Has gaps", tone: "warn" },
   waiting: { name: "Waiting", tone: "quiet" },
   maintenance: { name: "Maintenance", tone: "quiet" },
   online: { name: "Online", tone: "good" },
@@ -24,9 +25,9 @@ const LEAST_SHARE = 1e-4; // Of a sender's data. A hop with less is the solver's
 
 export const compareText = new Intl.Collator("en", { numeric: true }).compare;
 
-export const isInTrouble = (node) => ["offline", "unanswered", "low"].includes(node.condition);
+export const isInTrouble = (node) => ["bad", "warn"].includes(CONDITIONS[node.condition].tone);
 
-export function describeSite({ status, low_endurance_s }) {
+export function describeSite({ status, low_endurance_s, low_coverage }) {
   // Batteries without a capacity have no charge, but they can still be compared with each other.
   const isRelative = status.nodes.every((node) => node.charge === null);
   const fullest_j = Math.max(0, ...status.nodes.map((node) => node.battery_j ?? 0));
@@ -38,8 +39,11 @@ export function describeSite({ status, low_endurance_s }) {
     const endurance_s = node.state === "online" ? node.endurance_s : null;
     const isLow = endurance_s !== null && endurance_s < low_endurance_s;
     const isDeaf = node.unanswered && node.state !== "maintenance";
-    const condition = isDeaf ? "unanswered" : isLow ? "low" : node.state;
-    return { ...node, endurance_s, condition, level: level(node) };
+    const isJudged = node.coverage !== null && node.state !== "maintenance";
+    const hasGaps = isJudged && node.coverage < low_coverage;
+    const usual = hasGaps && node.state === "online" ? "gaps" : node.state;
+    const condition = isDeaf ? "unanswered" : isLow ? "low" : usual;
+    return { ...node, endurance_s, isJudged, hasGaps, condition, level: level(node) };
   });
   const byId = new Map(nodes.map((node) => [node.id, node]));
   const isReal = (hop) => hop.amount >= LEAST_SHARE * byId.get(hop.sender).load;
@@ -66,6 +70,11 @@ export function limitName({ resource, node }, own = null) {
 /** The gateway looks no further ahead than 30 days. */
 export function endurance(node) {
   return node.endurance_s >= 30 * 86400 ? "30+ days" : duration(node.endurance_s);
+}
+
+/** Rounded down, so that only a series without a gap has 100%. */
+export function covered({ coverage }) {
+  return coverage === null ? UNKNOWN : percent(Math.floor(coverage * 1e4 + 1e-6) / 1e4, 2);
 }
 
 export function heard({ silent_s, state }) {

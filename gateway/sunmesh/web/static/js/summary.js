@@ -1,14 +1,15 @@
-// Four tiles, each the answer to one of an operator's questions.
+// Tiles, each the answer to one of an operator's questions.
 
 import { html, joined, show } from "./dom.js";
 import { UNKNOWN, amount, counted, duration, percent } from "./format.js";
 import { nodeLink } from "./selection.js";
-import { CONDITIONS, endurance, limitName } from "./site.js";
+import { CONDITIONS, covered, endurance, limitName } from "./site.js";
 
 const MOST_NAMED = 3;
 
 export function showSummary(section, site) {
-  show(section, [alive(site), tonight(site), data(site), optimum(site)].map(tile));
+  const tiles = [coverage(site), alive(site), tonight(site), data(site), optimum(site)];
+  show(section, tiles.filter(Boolean).map(tile));
 }
 
 function tile({ title, figure, unit, tone = "", bar, lines }) {
@@ -28,9 +29,35 @@ function tile({ title, figure, unit, tone = "", bar, lines }) {
   );
 }
 
+/** Are there holes in the data? Only a site with floors can tell. */
+function coverage({ nodes }) {
+  const worstFirst = nodes.filter((node) => node.isJudged).sort((a, b) => a.coverage - b.coverage);
+  const [worst] = worstFirst;
+  if (!worst) return null;
+  const gappy = worstFirst.filter((node) => node.coverage < 1);
+  const behind = nodes.filter((node) => node.backlog).sort((a, b) => b.backlog - a.backlog);
+  const backlog = behind.reduce((sum, node) => sum + node.backlog, 0);
+  const stretched = nodes.filter((node) => node.stretched_s);
+  return {
+    title: "Coverage",
+    figure: covered(worst),
+    unit: "at worst",
+    tone: worst.hasGaps ? "warn" : "",
+    bar: [
+      ["good", worst.coverage],
+      ["warn", 1 - worst.coverage],
+    ],
+    lines: [
+      gappy.length ? ["Gaps in the last day: ", named(gappy)] : "No gap in the last day.",
+      backlog > 0 && [`Backlog of ${counted(backlog, "reading")}: `, named(behind)],
+      stretched.length > 0 && ["Floor stretched: ", named(stretched)],
+    ],
+  };
+}
+
 /** Is everything alive? */
 function alive({ nodes, motes }) {
-  const stateOf = (node) => (node.condition === "low" ? node.state : node.condition);
+  const stateOf = (node) => (node.condition === "unanswered" ? node.condition : node.state);
   const inState = (state, among) => among.filter((node) => stateOf(node) === state);
   const share = (state) => inState(state, motes).length / motes.length;
   const absences = ["offline", "unanswered", "waiting", "maintenance"]

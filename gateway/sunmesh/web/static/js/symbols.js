@@ -16,13 +16,15 @@ export function levelClass({ level, mains }) {
   return `level-${Math.min(Math.floor(level * LEVELS), LEVELS - 1)}`;
 }
 
+export const hasHalo = ({ condition }) => CONDITIONS[condition].tone === "warn";
+
 /** Around the origin, with a radius of 10. */
 export function symbol(node) {
   const { role, condition } = node;
   return svg(
     "g",
     { class: `symbol ${condition} ${levelClass(node)}` },
-    condition === "low" && svg("circle", { class: "halo", r: 15 }),
+    hasHalo(node) && svg("circle", { class: "halo", r: 15 }),
     role === "sink"
       ? svg("rect", { class: "body", x: -10, y: -10, width: 20, height: 20, rx: 4 })
       : svg("circle", { class: "body", r: 10 }),

@@ -2,6 +2,7 @@
 
 import { svg } from "../dom.js";
 import { isInTrouble } from "../site.js";
+import { hasHalo } from "../symbols.js";
 
 const CELL_PX = 6;
 const LETTER_PX = 8;
@@ -27,7 +28,7 @@ export function labels(site, selected, { at, radius, isRoomy }) {
       const width = Math.min(letters.length, LONGEST) * LETTER_PX;
       const [x, y] = at.get(node.id);
       const gap =
-        Math.max(radius, 6) * (node.condition === "low" || node.id === selected ? 1.6 : 1) + 3;
+        Math.max(radius, 6) * (hasHalo(node) || node.id === selected ? 1.6 : 1) + 3;
       // Trimmed by a cell, since cells are coarse, and a name must not collide with its own node.
       const cellsAt = (top) => cellsOf(x - width / 2, top + CELL_PX / 2, width, LINE_PX - CELL_PX);
       const sides = [y + gap, y - gap - LINE_PX];

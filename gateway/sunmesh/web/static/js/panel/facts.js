@@ -1,9 +1,9 @@
 // What the newest status says of one node.
 
 import { html } from "../dom.js";
-import { UNKNOWN, amount, percent } from "../format.js";
+import { UNKNOWN, amount, duration, percent } from "../format.js";
 import { nodeLink } from "../selection.js";
-import { endurance, heard } from "../site.js";
+import { covered, endurance, heard, limitName } from "../site.js";
 import { badge, icon } from "../symbols.js";
 
 const MOST_HOPS = 8;
@@ -19,6 +19,11 @@ export function identity(id, node) {
 
 export function facts(node) {
   return [
+    ["Coverage", covered(node)],
+    ["Backlog", amount(node.backlog)],
+    ["Floor", duration(node.max_interval_s)],
+    ["Stretched to", duration(node.stretched_s)],
+    ["Stretched by", node.stretched_by ? limitName(node.stretched_by, node.id) : UNKNOWN],
     ["Charge", percent(node.charge)],
     ["Battery", amount(node.battery_j, "J")],
     ["Voltage", amount(node.battery_mv && node.battery_mv / 1000, "V")],

@@ -3,14 +3,17 @@
 import { html } from "../dom.js";
 import { UNKNOWN, amount, percent } from "../format.js";
 import { nodeLink } from "../selection.js";
-import { CONDITIONS, endurance, heard, limitName } from "../site.js";
+import { CONDITIONS, covered, endurance, heard, limitName } from "../site.js";
 import { badge, icon, levelClass } from "../symbols.js";
 
 const URGENCY = Object.keys(CONDITIONS);
 
 export const limitOf = (node) => node.limited_by && limitName(node.limited_by, node.id);
 
-/** `room` is how wide the table must be to show a column: see table.css. */
+/**
+ * `room` is how wide the table must be to show a column: see table.css. One that `isOptional` is left
+ * out while no node has a value for it.
+ */
 export const COLUMNS = [
   {
     title: "Mote",
@@ -23,6 +26,24 @@ export const COLUMNS = [
     ],
   },
   { title: "State", kind: "state", value: urgency, cell: badge },
+  {
+    title: "Coverage",
+    kind: "number",
+    room: "medium",
+    isOptional: true,
+    hint: "The share of the last day that lies in no gap between its readings",
+    value: (node) => node.coverage,
+    cell: (node) => html("span", { class: node.hasGaps && "toned warn" }, covered(node)),
+  },
+  {
+    title: "Backlog",
+    kind: "number",
+    room: "medium",
+    isOptional: true,
+    hint: "The readings that waited in its log at its last report",
+    value: (node) => node.backlog,
+    cell: (node) => amount(node.backlog),
+  },
   { title: "Battery", kind: "number", value: (node) => node.level, cell: battery },
   {
     title: "Lasts",
@@ -51,9 +72,9 @@ export const COLUMNS = [
   },
 ];
 
-/** Of those that may go dark, the first to do so comes first. */
-function urgency({ condition, endurance_s }) {
-  return URGENCY.indexOf(condition) + (condition === "low" ? endurance_s / 1e9 : 0);
+/** Of those that may go dark, the first to do so comes first; of those with gaps, the worst. */
+function urgency({ condition, endurance_s, coverage }) {
+  return URGENCY.indexOf(condition) + ({ low: endurance_s / 1e9, gaps: coverage }[condition] ?? 0);
 }
 
 function perSlot(title, key, unit, room, hint) {

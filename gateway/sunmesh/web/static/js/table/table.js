@@ -11,6 +11,7 @@ export class MoteTable {
   #find;
   #site = null;
   #selected = null;
+  #columns = [];
   #column = COLUMNS.find((column) => column.title === "State");
   #direction = 1;
   #mostRows = PAGE_ROWS;
@@ -26,7 +27,7 @@ export class MoteTable {
       this.#draw();
     });
     find("thead").addEventListener("click", ({ target }) => {
-      const column = COLUMNS[target.closest("th")?.cellIndex];
+      const column = this.#columns[target.closest("th")?.cellIndex];
       if (!column) return;
       this.#direction = column === this.#column ? -this.#direction : 1;
       this.#column = column;
@@ -41,6 +42,9 @@ export class MoteTable {
   show(site, selected) {
     this.#site = site;
     this.#selected = selected;
+    this.#columns = COLUMNS.filter(
+      ({ isOptional, value }) => !isOptional || site.nodes.some((node) => value(node) !== null),
+    );
     this.#draw();
   }
 
@@ -53,7 +57,7 @@ export class MoteTable {
 
     show(
       find("thead tr"),
-      COLUMNS.map((column) => this.#heading(column)),
+      this.#columns.map((column) => this.#heading(column)),
     );
     show(
       find("tbody"),
@@ -102,7 +106,7 @@ export class MoteTable {
     return html(
       "tr",
       { "data-key": node.id, "aria-current": node.id === this.#selected && "true" },
-      COLUMNS.map((column) => html("td", { class: classOf(column) }, column.cell(node))),
+      this.#columns.map((column) => html("td", { class: classOf(column) }, column.cell(node))),
     );
   }
 }
