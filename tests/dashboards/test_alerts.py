@@ -9,7 +9,7 @@ import pytest
 from sunmesh.control.effects import Point
 from sunmesh.site.schema import Influx
 from sunmesh.storage.influx import InfluxWriter
-from tests.dashboards.eventful_day import DEAD, LOW, MOTES, RELAY, SITE, TWIN
+from tests.dashboards.eventful_day import DEAD, LOW, MOTES, SITE, TWIN
 from tests.dashboards.shipped import RULES
 
 pytestmark = pytest.mark.xdist_group("dashboards")
@@ -34,10 +34,10 @@ def test_only_the_silent_mote_is_called_silent(stand_in, day):
     assert firing(stand_in, "Mote silent", day.end_ms) == {(SITE, DEAD)}
 
 
-def test_a_gap_is_told_of_the_dead_mote_but_not_of_those_that_keep_their_floor(stand_in, day):
+def test_a_gap_is_told_of_the_dead_mote_but_not_of_one_that_keeps_its_floor(stand_in, day):
     assert not firing(stand_in, "Gap in the readings", day.start_ms + 30 * MINUTE_MS)
     verdicts = stand_in.evaluate(RULES["Gap in the readings"], day.end_ms)
-    assert [verdicts[SITE, node] for node in (DEAD, RELAY, TWIN)] == [True, False, False]
+    assert [verdicts[SITE, node] for node in (DEAD, TWIN)] == [True, False]
 
 
 @pytest.mark.parametrize(

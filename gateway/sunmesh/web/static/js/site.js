@@ -19,6 +19,7 @@ const RESOURCES = {
   burst: "sending window",
   air: "shared air",
   max_rate: "max_rate",
+  min_interval_s: "min_interval_s",
 };
 
 const LEAST_SHARE = 1e-4; // Of a sender's data. A hop with less is the solver's rounding.
