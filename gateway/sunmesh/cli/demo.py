@@ -57,7 +57,7 @@ def _introduce(sun: str) -> None:
 
 
 def _run(days: int, as_json: bool) -> None:
-    from sunmesh.emulation.demo import demo_emulation
+    from sunmesh.emulation.demo import demo_comparison, demo_emulation
 
     if not as_json:
         _introduce(counted(days, "June day"))
@@ -69,10 +69,11 @@ def _run(days: int, as_json: bool) -> None:
         telemetry = len(broker.gateway.journal.points("telemetry"))
         fallbacks = broker.gateway.controller.health["fallbacks"]
     applied = sum(mote.allocations_applied for mote in result.nodes.values())
+    replayed = demo_comparison(days)
 
     if as_json:
         counts = {"telemetry_received": telemetry, "allocations_applied": applied}
-        print_json({**asdict(result), **counts, "fallbacks": fallbacks})
+        print_json({**asdict(result), **counts, "fallbacks": fallbacks, "replayed": replayed})
         return
     print_summary(
         result,
@@ -80,6 +81,13 @@ def _run(days: int, as_json: bool) -> None:
         ("Slots planned", f"{result.slots:,}"),
         ("Telemetry received", f"{telemetry:,}"),
         ("Allocations applied", f"{applied:,}"),
+    )
+    ours, tree = replayed["scheme-lb"], replayed["planned-tree"]
+    print(
+        f"What routing is worth here: in a replay of these days, {ours:,.0f} readings a day against"
+    )
+    print(
+        f"{tree:,.0f} on the least-cost tree, at its best rates for the same budgets ({ours / tree - 1:+.0%}).\n"
     )
     print(
         "Next: `sunmesh demo --watch` shows it live, and `sunmesh init` writes a site of your own."

@@ -13,8 +13,12 @@ from sunmesh.emulation.emulate import Emulation
 from sunmesh.emulation.over_mqtt import OverMqtt, over_mqtt
 from sunmesh.errors import SunmeshError
 from sunmesh.mqtt.embedded_broker import free_loopback_address
+from sunmesh.replay.harvest import Harvest
+from sunmesh.replay.schemes.base import Setting
+from sunmesh.replay.simulation import Replay, with_policy
+from sunmesh.replay.supply import GivenSupply
 from sunmesh.site.loading import parse_site
-from sunmesh.site.schema import Mqtt, Web
+from sunmesh.site.schema import Mqtt, Site, Web
 from sunmesh.traces.reader import read_trace
 from sunmesh.traces.trace import Trace
 
@@ -36,8 +40,28 @@ def demo_emulation(page_listen: str | None = None) -> Iterator[tuple[Emulation, 
     """The status page is served only if it is given an address."""
     web = Web(enabled=False) if page_listen is None else Web(listen=page_listen)
     with tempfile.TemporaryDirectory(prefix="sunmesh-demo-") as folder:
-        text = files("sunmesh.emulation").joinpath("demo.toml").read_text()
-        site = parse_site(text, Path(folder, "demo.toml"))
-        site = replace(site, mqtt=Mqtt(listen=free_loopback_address()), web=web)
+        site = replace(_site(Path(folder)), mqtt=Mqtt(listen=free_loopback_address()), web=web)
         with over_mqtt(site) as broker:
             yield Emulation(site, demo_year(), broker, _FIRST_DAY, _LOSS, seed=0), broker
+
+
+def demo_setting(days: int) -> Setting:
+    """The same site and days, for a replay."""
+    site = _site(Path())
+    day = round(86_400 / site.slot_s)
+    harvest_j = Harvest(site, demo_year()).joules(_FIRST_DAY * day, (_FIRST_DAY + days) * day)
+    return Setting(site, GivenSupply(harvest_j), days * day)
+
+
+def demo_comparison(days: int) -> dict[str, float]:
+    """The readings a day of sunmesh's routes, and of a tree at its best rates, both in a replay."""
+    setting = demo_setting(days)
+    return {
+        name: sum(Replay(with_policy(setting, name=name)).run().rates) * setting.slots / days
+        for name in ("scheme-lb", "planned-tree")
+    }
+
+
+def _site(folder: Path) -> Site:
+    text = files("sunmesh.emulation").joinpath("demo.toml").read_text()
+    return parse_site(text, folder / "demo.toml")

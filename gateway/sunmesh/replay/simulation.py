@@ -15,7 +15,7 @@ from sunmesh.replay.schemes import SCHEMES
 from sunmesh.replay.schemes.base import Setting, batteries_of
 from sunmesh.replay.supply import Supply, stretches
 from sunmesh.replay.sweeps import Mapper
-from sunmesh.site.choices import Solver
+from sunmesh.site.choices import LIVE_POLICIES, Solver
 from sunmesh.site.schema import Site
 from sunmesh.traces.trace import Trace
 
@@ -74,8 +74,10 @@ def setting_of(site: Site, trace: Trace, slots: int | None, solver: Solver = "wa
 
 def with_policy(setting: Setting, **keys: object) -> Setting:
     """`keys` are those of [policy]."""
-    policy = structs.replace(setting.site.policy, **keys)
-    return replace(setting, site=structs.replace(setting.site, policy=policy))
+    before = setting.site.policy
+    site = structs.replace(setting.site, policy=structs.replace(before, **keys))
+    live_policy = before.name if before.name in LIVE_POLICIES else setting.live_policy
+    return replace(setting, site=site, live_policy=live_policy)
 
 
 def replay_site(

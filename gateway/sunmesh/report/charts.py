@@ -12,7 +12,7 @@ from sunmesh.site.choices import POLICIES
 Trace = dict[str, Any]
 
 GREY, SUN = "#8793a3", "#d98a0b"
-_PALETTE = ("#2f7fd6", "#14a08f", "#9a63d8", "#e0622b", "#c9a100", "#d1537f")
+_PALETTE = ("#2f7fd6", "#14a08f", "#9a63d8", "#e0622b", "#c9a100", "#d1537f", "#7d6b4f")
 COLOURS = dict(zip(POLICIES, cycle(_PALETTE)))
 
 

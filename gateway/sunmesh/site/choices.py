@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 Solver = Literal["cvxpy", "warm"]
 LivePolicyName = Literal["scheme-lb", "adaptive"]
-PolicyName = Literal[LivePolicyName, "dualnet", "esa", "clairvoyant", "fixed-tree"]
+PolicyName = Literal[LivePolicyName, "dualnet", "esa", "clairvoyant", "fixed-tree", "planned-tree"]
 
 POLICIES: tuple[str, ...] = get_args(PolicyName)
 LIVE_POLICIES: tuple[str, ...] = get_args(LivePolicyName)

@@ -3,20 +3,34 @@
 import numpy as np
 from scipy import sparse
 
-from sunmesh.arrays import Floats, Mask
+from sunmesh.arrays import Floats, Indices, Mask
 from sunmesh.planning.routing.cheapest_paths import PathFinder
 from sunmesh.planning.routing.program import Program, Routing
 
 _ENDLESS = 1e9
 
 
+def tree_links(program: Program) -> Indices:
+    """The links of every flow's path."""
+    _, paths = _least_cost_paths(program, np.ones(len(program.sources), bool))
+    links: Indices = np.unique(paths.nonzero()[0])
+    return links
+
+
+def _least_cost_paths(program: Program, is_wanted: Mask) -> tuple[Indices, sparse.csc_array]:
+    """Those of the wanted flows that have a path, and links × those flows."""
+    finder = PathFinder(program)
+    trees = finder.trees(program.link_energy)
+    has_path = np.isfinite(trees.distance[program.destinations, program.sources])
+    flows = np.flatnonzero(has_path & is_wanted)
+    return flows, finder.paths(trees, flows)
+
+
 class FixedTree:
     def __init__(self, program: Program, max_rates: Floats) -> None:
-        self._program, finder = program, PathFinder(program)
-        trees = finder.trees(program.link_energy)
-        has_path = np.isfinite(trees.distance[program.destinations, program.sources])
-        self._flows = np.flatnonzero(has_path & (program.weights > 0))
-        self._paths, self._max_rates = finder.paths(trees, self._flows), max_rates[self._flows]
+        self._program = program
+        self._flows, self._paths = _least_cost_paths(program, program.weights > 0)
+        self._max_rates = max_rates[self._flows]
         taken = program.link_cost @ self._paths + program.flow_cost[:, self._flows]
         self._needs = sparse.csr_array(taken)[: program.node_count]
 

@@ -98,6 +98,11 @@ class Numbering:
         is_its_own = flow.max_rate == self.max_rates[number]
         return Limit("max_rate" if is_its_own else "min_interval_s", flow.source)
 
+    @property
+    def links(self) -> list[tuple[str, str]]:
+        """The sender and the receiver of each."""
+        return [(self.ids[a], self.ids[b]) for a, b in zip(self.tails, self.heads, strict=True)]
+
     def hops(self, routing: Routing) -> Iterator[Hop]:
         """The hops that carry data, by name and in the order of their senders."""
         return starmap(Hop, self._named(routing, routing.amounts))

@@ -9,6 +9,7 @@ from sunmesh.replay.schemes.base import Scheme, Setting
 from sunmesh.replay.schemes.clairvoyant import Clairvoyant
 from sunmesh.replay.schemes.distributed import DualNetScheme, EsaScheme
 from sunmesh.replay.schemes.planned import Planned
+from sunmesh.replay.schemes.planned_tree import PlannedTree
 from sunmesh.replay.schemes.tree import TreeScheme
 
 SCHEMES: dict[str, Callable[[Setting], Scheme]] = {
@@ -18,4 +19,5 @@ SCHEMES: dict[str, Callable[[Setting], Scheme]] = {
     "esa": EsaScheme,
     "clairvoyant": Clairvoyant,
     "fixed-tree": TreeScheme,
+    "planned-tree": PlannedTree,
 }

@@ -26,10 +26,13 @@ class Setting:
     supply: Supply
     slots: int
     solver: Solver = "warm"
+    live_policy: str = "scheme-lb"
+    """What the gateway would run, also while the site is given a rival's name."""
+    only_links: frozenset[frozenset[str]] | None = None
 
     @cached_property
     def network(self) -> Network:
-        return site_network(self.site)
+        return site_network(self.site, self.only_links)
 
     @cached_property
     def mean_j(self) -> Floats:
