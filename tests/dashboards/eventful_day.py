@@ -69,12 +69,21 @@ def _site(influxdb, folder):
     return site_from(text, folder)
 
 
+def _with_a_backlog(message):
+    """The day has no outage of the gateway to make one."""
+    if not message.topic.endswith("/telemetry"):
+        return message
+    report = json.loads(message.payload)
+    return Message(message.topic, json.dumps(report | {"backlog": report.get("seq", 0) % 7}).encode())
+
+
 def live_through(influxdb, folder):
     site = _site(influxdb, folder)
     sun = Trace("steady", 48, START, 3600, np.full(48, 250.0), None)
     with over_mqtt(site) as backend:
         running, journal = Emulation(site, sun, backend, 0, 0.1, seed=0), backend.gateway.journal
-        boards = running.field.boards
+        boards, own_slot = running.field.boards, backend.run_slot
+        backend.run_slot = lambda uplinks, now: own_slot([*map(_with_a_backlog, uplinks)], now)
 
         def now_ms():
             return running.field.unix_offset_ms + running.field.slot * 120_000

@@ -14,8 +14,8 @@ from tests.dashboards.shipped import BOARDS, TARGETS
 pytestmark = pytest.mark.xdist_group("dashboards")
 
 INTERVAL_MS = 600_000
-# Only a mote that has fallen silent has a warning, and no sensor of the emulator gives text.
-ANOTHER_NODE = {"mote: annotation Warnings": DEAD}
+# Not every mote has a warning or a stretched floor, and no sensor of the emulator gives text.
+ANOTHER_NODE = {"mote: annotation Warnings": DEAD, "mote: Floor [A]": LOW}
 NEVER_FILLED = {"mote: Latest readings [A]": {"Text"}}
 
 
@@ -121,6 +121,8 @@ def test_an_id_selects_its_own_mote_and_no_other(show, day, node):
         ("mote: Budget against spending", "Budget", "nodes", "budget_j", fmean),
         ("mote: Budget against spending", "Spent", "nodes", "spending_j", fmean),
         ("mote: Plan sent against plan running", "Sent", "nodes", "plan_sent", max),
+        ("mote: Coverage", "Coverage", "nodes", "coverage", min),
+        ("mote: Backlog", "Backlog", "telemetry", "backlog", max),
         ("mote: Uptime", "Uptime", "telemetry", "uptime_s", min),
         ("mote: Sensor ${sensor}", "Highest", "readings", "value", max),
         ("network: Link quality", "Worst", "links", "quality", min),
@@ -142,6 +144,8 @@ def test_the_overviews_figures_are_the_journals(show, day):
     assert value(show("overview: Motes missing")) == 1
     assert value(show("overview: Motes missing", day.calm_ms)) == 0
     assert show("overview: Last slot")[0]["time"] == day.end_ms
+    worst = min(fields(day, "nodes", node=node)[-1]["coverage"] for node in MOTES)
+    assert value(show("overview: Worst coverage")) == worst < 0.5
     nearness = slots[-1]["utility"] / slots[-1]["upper_bound"]
     assert value(show("overview: Of the upper bound")) == pytest.approx(nearness)
     shortest_s = fields(day, "nodes", node=LOW)[-1]["endurance_s"]

@@ -51,6 +51,9 @@ def test_a_replay_fills_the_panels_that_need_no_radio_and_no_running_gateway(url
     assert done.returncode == 0, done.stdout + done.stderr
     ok, overview = lines(done, "ok"), {name for name in TARGETS if name.startswith("overview")}
     assert {name for name in overview if name not in ok} == {
+        "overview: Worst coverage [A]",
+        "overview: Coverage over time [A]",
+        "overview: Longest backlog [A]",
         "overview: Events [A]",
         "overview: annotation Warnings",
         "overview: annotation Notes",
@@ -67,7 +70,7 @@ def test_a_broken_query_fails_with_influxdbs_reason_and_the_rest_still_run(
     done = run(url, *whole_day)
     assert done.returncode == 1
     (failure,) = lines(done, "failed")
-    assert failure.startswith("overview: Motes online [A]: error parsing query")
+    assert failure.startswith("overview: Worst coverage [A]: error parsing query")
     assert "gateway: Events [A]" in lines(done, "ok")
 
 

@@ -1,12 +1,15 @@
 """The policies beside Scheme-LB, on harvests whose outcome can be worked out by hand."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 import sunmesh
 from sunmesh.errors import SiteError
+from sunmesh.replay.runs import run_of
 from sunmesh.replay.schemes import SCHEMES
 from sunmesh.replay.schemes.base import Setting
 from sunmesh.replay.simulation import Replay, tuned, with_policy
@@ -84,6 +87,18 @@ def test_the_fixed_tree_has_the_highest_rate_that_starves_no_mote():
     more = Replay(diamond(profile, tables, name="fixed-tree", rate=1.05 * rate)).run()
     assert sorted(node.starved_share > 0 for node in more.nodes.values()) == [False] * 3 + [True]
     assert more.rates[2] < rate
+
+
+@pytest.mark.parametrize("policy", ["scheme-lb", "adaptive"])
+def test_the_planned_tree_is_the_sites_own_policy_on_the_fixed_trees_links(policy):
+    ours = diamond(np.tile(DAY, 5), "[defaults]\ncapacity_j = 150\ninitial_j = 60", name=policy)
+    fixed, planned = (run_of(with_policy(ours, name=n)) for n in ("fixed-tree", "planned-tree"))
+    used = np.flatnonzero(fixed.link_amounts)
+    assert np.flatnonzero(planned.link_amounts).tolist() == used.tolist()
+    assert fixed.result.utility < planned.result.utility < Replay(ours).run().utility
+
+    tree = structs.replace(ours.site, links=[ours.network.numbering.links[n] for n in used])
+    assert planned.result.rates == pytest.approx(Replay(replace(ours, site=tree)).run().rates)
 
 
 def test_with_empty_batteries_the_fixed_tree_waits_a_day():

@@ -49,7 +49,12 @@ def test_healthz_follows_the_problems(gateway):
 
 def test_the_status_is_sent_again_only_when_it_has_changed(gateway):
     _, headers, body = fetch(gateway, "/api/status")
-    assert json.loads(body) == {"status": None, "problems": [], "low_endurance_s": 43200}
+    assert json.loads(body) == {
+        "status": None,
+        "problems": [],
+        "low_endurance_s": 43200,
+        "low_coverage": 0.995,
+    }
     known = {"If-None-Match": headers["ETag"]}
     assert fetch(gateway, "/api/status", headers=known)[::2] == (304, b"")
 
