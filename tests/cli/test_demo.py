@@ -14,6 +14,9 @@ def test_the_demo_runs_the_firmware_against_the_gateway_over_mqtt():
     assert result["allocations_applied"] >= 12 * 3
     assert result["readings_delivered"] == result["readings_taken"] > 12 * 100
     assert result["fallbacks"] == 0
+    ours, tree = (result["replayed"][policy].values() for policy in ("scheme-lb", "planned-tree"))
+    assert sum(ours) > sum(tree)
+    assert min(ours) > 1.5 * min(tree)
 
 
 def test_the_demo_serves_no_page_unless_it_is_watched():

@@ -74,7 +74,9 @@ def _with_a_backlog(message):
     if not message.topic.endswith("/telemetry"):
         return message
     report = json.loads(message.payload)
-    return Message(message.topic, json.dumps(report | {"backlog": report.get("seq", 0) % 7}).encode())
+    return Message(
+        message.topic, json.dumps(report | {"backlog": report.get("seq", 0) % 7}).encode()
+    )
 
 
 def live_through(influxdb, folder):

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from sunmesh.cli.emulate import print_summary
-from sunmesh.cli.output import JsonOption, print_json, progress
+from sunmesh.cli.output import JsonOption, print_json, print_table, progress
 from sunmesh.errors import InputError, SunmeshError
 from sunmesh.site.addresses import parse_listen
 from sunmesh.wording import counted, duration
@@ -82,16 +82,20 @@ def _run(days: int, as_json: bool) -> None:
         ("Telemetry received", f"{telemetry:,}"),
         ("Allocations applied", f"{applied:,}"),
     )
-    ours, tree = replayed["scheme-lb"], replayed["planned-tree"]
-    print(
-        f"What routing is worth here: in a replay of these days, {ours:,.0f} readings a day against"
-    )
-    print(
-        f"{tree:,.0f} on the least-cost tree, at its best rates for the same budgets ({ours / tree - 1:+.0%}).\n"
-    )
+    _print_comparison(replayed)
     print(
         "Next: `sunmesh demo --watch` shows it live, and `sunmesh init` writes a site of your own."
     )
+
+
+def _print_comparison(replayed: dict[str, dict[str, float]]) -> None:
+    print("What routing is worth here, in a replay of these days under the same policy and floors:")
+    titles = {"scheme-lb": "sunmesh", "planned-tree": "The least-cost tree, at its best rates"}
+    rows = (
+        (titles[policy], f"{sum(motes.values()):,.0f}", f"{min(motes.values()):,.0f}")
+        for policy, motes in replayed.items()
+    )
+    print_table(("Routes", "Readings a day", "Of the poorest mote"), rows)
 
 
 def _watch(days: int, listen: str | None) -> None:

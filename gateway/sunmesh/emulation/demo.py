@@ -53,13 +53,17 @@ def demo_setting(days: int) -> Setting:
     return Setting(site, GivenSupply(harvest_j), days * day)
 
 
-def demo_comparison(days: int) -> dict[str, float]:
-    """The readings a day of sunmesh's routes, and of a tree at its best rates, both in a replay."""
+def demo_comparison(days: int) -> dict[str, dict[str, float]]:
+    """Each mote's readings a day in a replay, on sunmesh's routes and on a tree."""
     setting = demo_setting(days)
-    return {
-        name: sum(Replay(with_policy(setting, name=name)).run().rates) * setting.slots / days
-        for name in ("scheme-lb", "planned-tree")
-    }
+
+    def readings_a_day(policy: str) -> dict[str, float]:
+        rates = zip(
+            setting.site.flows, Replay(with_policy(setting, name=policy)).run().rates, strict=True
+        )
+        return {flow.source: rate * setting.slots / days for flow, rate in rates}
+
+    return {policy: readings_a_day(policy) for policy in ("scheme-lb", "planned-tree")}
 
 
 def _site(folder: Path) -> Site:

@@ -1,4 +1,4 @@
-"""The fixed tree with all else that sunmesh has: its budgets, its floors, and each slot's best rates.
+"""The fixed tree with all else that sunmesh has: its budgets, its floors, and the best rates.
 
 What sunmesh delivers beyond this is what its routing is worth.
 """
