@@ -21,6 +21,8 @@ const report = parameters({
     soil_moisture: UINT16,
 });
 const lease = parameters({plan: UINT16, valid_s: UINT24, budget_uw: UINT24, readings_per_day: UINT24});
+// For a leaf with a floor or a ceiling, the same command has two more fields.
+const longLease = [...lease, ...parameters({max_interval_s: UINT24, min_interval_s: UINT24})];
 
 // A failed sensor sends the "invalid" value of its type, which may be handed on as NaN.
 const sensed = (raw, invalid, scale) => (raw === invalid || Number.isNaN(raw) ? null : raw / scale);
@@ -50,7 +52,12 @@ const toLease = {
     convertSet: async (entity, key, value) => {
         // A lease that waited in the queue for a sleeping device would be old when it arrived.
         const options = {sendPolicy: 'immediate', disableDefaultResponse: true};
-        await entity.command(CLUSTER, 'sunmeshLease', value, options);
+        if (value.max_interval_s || value.min_interval_s) {
+            const fields = {max_interval_s: 0, min_interval_s: 0, ...value};
+            await entity.command(CLUSTER, 'sunmeshLongLease', fields, options);
+        } else {
+            await entity.command(CLUSTER, 'sunmeshLease', value, options);
+        }
     },
 };
 
@@ -64,7 +71,10 @@ export default {
             name: CLUSTER,
             ID: 0xfc53,
             attributes: {},
-            commands: {sunmeshLease: {name: 'sunmeshLease', ID: 0, parameters: lease}},
+            commands: {
+                sunmeshLease: {name: 'sunmeshLease', ID: 0, parameters: lease},
+                sunmeshLongLease: {name: 'sunmeshLongLease', ID: 0, parameters: longLease},
+            },
             commandsResponse: {sunmeshReport: {name: 'sunmeshReport', ID: 0, parameters: report}},
         }),
     ],

@@ -18,7 +18,8 @@ def folder(tmp_path):
 def test_the_starter_is_a_valid_site_and_is_never_overwritten(tmp_path):
     assert sunmesh("init", cwd=tmp_path).returncode == 0
     checked = sunmesh_json("check", tmp_path / "site.toml")
-    assert checked == {"name": "my-site", "nodes": 4, "links": 4, "flows": 3}
+    floors_s = dict.fromkeys("abc", 600)
+    assert checked == {"name": "my-site", "nodes": 4, "links": 4, "flows": 3, "floors_s": floors_s}
     (tmp_path / "site.toml").write_text("mine")
     assert sunmesh("init", cwd=tmp_path).returncode == 2
     assert (tmp_path / "site.toml").read_text() == "mine"

@@ -98,8 +98,18 @@ def least_energy(program, limits, rates):
     return _solve(program, limits, cost, [(rate, rate) for rate in rates])
 
 
-def optimum_between(program, limits):
-    """Bounds on the optimum, from linear programs under ever more tangents of the utility."""
+def most_of_one(program, limits, flow, least):
+    """The highest rate of one flow, while each has at least these."""
+    cost = np.zeros(len(program.ends) * len(program.tails) + len(least))
+    cost[flow - len(least)] = -1
+    return -_solve(program, limits, cost, [(rate, 1e6) for rate in least])
+
+
+def optimum_between(program, limits, floors=0.0):
+    """Bounds on the optimum, from linear programs under ever more tangents of the utility.
+
+    The `floors` count towards the utility, and take nothing from the limits.
+    """
     resources, conserved = _linear_rows(program)
     flows, finite = len(program.sources), np.isfinite(limits)
     before = resources.shape[1] - flows
@@ -109,10 +119,10 @@ def optimum_between(program, limits):
     cost = np.concatenate((np.zeros(before + flows), -program.weights))
     rates, low = np.zeros(flows), 0.0
     for _ in range(100):
-        slopes = 1 / (1 + rates)
+        slopes = 1 / (1 + floors + rates)
         blocks = (np.zeros((flows, before)), -np.diag(slopes), np.eye(flows))
         rows.append(sparse.csr_array(np.hstack(blocks)))
-        sides.append(np.log1p(rates) - slopes * rates)
+        sides.append(np.log1p(floors + rates) - slopes * rates)
         result = linprog(
             cost,
             sparse.vstack(rows),
@@ -121,7 +131,7 @@ def optimum_between(program, limits):
             np.zeros(conserved.shape[0]),
         )
         rates = np.maximum(result.x[before : before + flows], 0)
-        low, high = max(low, program.weights @ np.log1p(rates)), -result.fun
+        low, high = max(low, program.weights @ np.log1p(floors + rates)), -result.fun
         if high - low <= 2e-6 * max(low, 0.1):
             return low, high
     raise AssertionError("the reference did not converge")

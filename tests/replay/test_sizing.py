@@ -84,3 +84,14 @@ def test_a_dask_cluster_gives_what_the_local_cores_do(tmp_path):
     assert remote == sunmesh_json("size", *arguments)
     refused = sunmesh("compare", *arguments, "--dask", f"nonsense://127.0.0.1:{free_port()}")
     assert (refused.returncode, refused.stderr.count("\n"), refused.stderr[:7]) == (2, 1, "--dask:")
+
+
+def test_no_battery_will_do_for_a_floor_that_costs_more_than_the_harvest():
+    def size_j(floor_s):
+        leaf = f'd = {{ via = "zigbee2mqtt", reading_j = 0.1, max_interval_s = {floor_s} }}'
+        days = np.outer(np.tile(np.repeat([2.0, 0.0], 12), 10), [0, 1, 1, 1, 1])
+        site = site_from(diamond_text(3600, tables=leaf))
+        return size_site(Setting(site, GivenSupply(days), len(days)), 0.01).nodes["d"].capacity_j
+
+    assert size_j(600) > 12 * 0.6
+    assert size_j(300) is None

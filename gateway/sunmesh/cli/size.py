@@ -79,7 +79,9 @@ def _print_summary(setting: Setting, sizing: Sizing) -> None:
     print(f"The smallest battery that is out in at most {100 * sizing.outage:g}% of slots{which}:")
     output.print_table(phrases.SIZE_HEADER, rows[:_MOST_ROWS])
     if not all(size.capacity_j for size in sizing.nodes.values()):
-        print("Where there is none, the mote needs a larger panel, to cover its upkeep.")
+        has_floors = setting.network.numbering.floor_rates.any()
+        floors = " and its part in the floors" if has_floors else ""
+        print(f"Where there is none, the mote needs a larger panel, to cover its upkeep{floors}.")
     name = rows[0][0]
     print(f"For a steady load of today's mean harvest, with a larger panel, {name} would need:")
     sizes = [["Battery, J", *map(phrases.joules, sizing.nodes[name].trade_off_j)]]

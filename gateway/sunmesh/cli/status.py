@@ -83,7 +83,7 @@ def _percent(coverage: float | None) -> str:
 
 
 def _coverage_facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str]]:
-    from sunmesh.control.status.explanation import limit_name
+    from sunmesh.planning.networks.resources import limit_name
 
     if worst := site.least_covered:
         whose = "every mote" if worst.coverage == 1 else f"{worst.id}, the worst"

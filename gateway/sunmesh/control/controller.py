@@ -20,6 +20,7 @@ from sunmesh.control.intake.roster import Roster
 from sunmesh.control.intake.steady_clock import SteadyClock
 from sunmesh.control.requests import Requests
 from sunmesh.control.slots.budgets import budgets, check_runs_live
+from sunmesh.control.slots.floor_news import FloorNews
 from sunmesh.control.slots.leases import Leases
 from sunmesh.control.slots.network_model import Extras, NetworkModel, PaperModel
 from sunmesh.control.slots.plan_numbers import PlanNumbers
@@ -69,6 +70,7 @@ class Controller:
         self._rejections: Rejections = before._rejections if before else Rejections()
         self._counts: Counter[str] = before._counts if before else Counter()
         self._publisher: StatusPublisher = before._publisher if before else StatusPublisher(saved)
+        self._floor_news: FloorNews = before._floor_news if before else FloorNews()
         self._plans = PlanNumbers(saved, now)
         self._limit = MessageLimit(site.max_messages_per_s)
         self._echo: bytes | None = None
@@ -195,14 +197,13 @@ class Controller:
         if self._weights.have_changed:
             self._model, self._weights.have_changed = self._new_model(), False
 
-        energy = budgets(self.site, self.roster.motes.values(), self._model.slots_to_last)
+        motes, slots = self.roster.motes.values(), self._model.slots_to_last
+        estimates_j, wanted_j, budgets_j, usable_j = budgets(self.site, motes, slots)
         is_online = np.array([name in online for name in self.site.nodes])
         network = self._model.network(self.roster, online)
-        network = self._network = self._floors.serve(network, energy.usable_j, is_online)
-        limits, budgets_j = network.limits(energy.budgets_j), covering_j(network, energy.budgets_j)
-        return Slot(
-            network, limits, energy.estimates_j, energy.wanted_j, budgets_j, online
-        ), effects
+        network = self._network = self._floors.serve(network, usable_j, is_online)
+        limits, budgets_j = network.limits(budgets_j), covering_j(network, budgets_j)
+        return Slot(network, limits, estimates_j, wanted_j, budgets_j, online), effects
 
     def close_slot(self, slot: Slot, outcome: Outcome, now: Now) -> Effects:
         self._plans.newest += 1
@@ -212,6 +213,7 @@ class Controller:
         effects = Effects(
             self._plans.state | self._clock.state | extras.state, events=self._router_news(outcome)
         )
+        effects.events += self._floor_news.of(slot.network.floors)
         self._model_state |= extras.state
         for node, allocation in self._allocations(slot, routing, routes, extras, now):
             if self.leases.offer(node, allocation, now, renewable=self.roster.is_online(node)):

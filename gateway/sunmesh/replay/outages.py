@@ -1,7 +1,7 @@
 """How often a battery runs out, and the smallest that seldom does, by replaying many sizes at once.
 
-A mote is taken to start full, and to spend its whole budget, or its upkeep if that is more. So no
-routing is needed.
+A mote is taken to start full, and to spend its whole budget, or its upkeep and its part in the
+floors if that is more. So no slot needs routing.
 """
 
 from dataclasses import dataclass
@@ -37,8 +37,8 @@ class Trial:
             policy = Steady((1 - setting.site.policy.epsilon) * mean_j)
         tapers = setting.site.policy.name == "adaptive"  # It starves instead of running out.
 
-        upkeep_j = setting.upkeep_j[columns]
-        at_least = partial(np.maximum, upkeep_j) if upkeep_j.any() else None
+        least_j = setting.least_j[columns]
+        at_least = partial(np.maximum, least_j) if least_j.any() else None
 
         count = np.zeros(len(columns))
         at_once = slots_at_once(max(len(columns), len(whole.level_j)))
@@ -51,7 +51,7 @@ class Trial:
         return count.reshape(usable_j.shape) / setting.slots
 
     def smallest_j(self, outage: float) -> Floats:
-        """Above the reserve. NaN where the harvest does not cover the upkeep, or none will do."""
+        """Above the reserve. NaN where the harvest is less than must be spent, or none will do."""
         low_j = self.setting.mean_j[self.nodes] / 100
         high_j, is_found = 200 * low_j * self.setting.slots, np.zeros(len(self.nodes), bool)
         each = np.arange(len(self.nodes))
@@ -63,4 +63,4 @@ class Trial:
             first = _SIZES_AT_ONCE - np.cumprod(suffices[::-1], axis=0).sum(axis=0).clip(min=1)
             low_j, high_j = sizes_j[first, each], sizes_j[first + 1, each]
         harvest_j = self.setting.mean_j[self.nodes] * (self.panel_scale or 1)
-        return np.where(is_found & (harvest_j > self.setting.upkeep_j[self.nodes]), high_j, np.nan)
+        return np.where(is_found & (harvest_j > self.setting.least_j[self.nodes]), high_j, np.nan)

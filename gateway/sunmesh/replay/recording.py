@@ -12,11 +12,13 @@ from sunmesh.control.intake.observed import Observed
 from sunmesh.control.slots.slot import Slot
 from sunmesh.control.status.builder import build_status
 from sunmesh.control.status.metrics import HopEnds, gateway_point, hops_in_use, status_points
-from sunmesh.planning.networks.site_network import site_network
+from sunmesh.planning.floor_stage import FloorStage, covering_j
+from sunmesh.planning.networks.site_network import site_network, slots_to_last_at
 from sunmesh.planning.planner import make_routers, plan_routes
 from sunmesh.planning.policies.battery import Stretch
 from sunmesh.planning.policies.scheme_lb import wanted_j
 from sunmesh.planning.upper_bound import UpperBound
+from sunmesh.replay.schemes.base import batteries_of
 from sunmesh.site.schema import Site
 
 _MOST_NODE_SLOTS = 100_000
@@ -33,6 +35,8 @@ class Recording:
         self.every = math.ceil(slots * len(site.nodes) / _MOST_NODE_SLOTS)
         """One slot in so many is recorded."""
         self._network, self._routers = site_network(site), make_routers("warm")
+        self._floors = FloorStage(slots_to_last_at(site))
+        self._reserves_j = batteries_of(site).reserve_j
         self._upper_bound = UpperBound()
         self._hops: set[HopEnds] = set()
         self._done = 0
@@ -61,13 +65,15 @@ class Recording:
     def _of_slot(
         self, count: int, totals: Floats, budgets_j: Floats, batteries_j: Floats
     ) -> Iterator[Point]:
-        site, network, time = self._site, self._network, self._time(count)
+        site, time = self._site, self._time(count)
+        network = self._floors.serve(self._network, np.maximum(batteries_j - self._reserves_j, 0))
         (count_before, before), self._recorded = self._recorded, (count, totals)
         harvests_j, spendings_j, _ = ((totals - before) / (count - count_before)).tolist()
         limits = network.limits(budgets_j)
         estimates_j = totals[0] / count
         is_published = site.policy.name == "scheme-lb"
         wanted = wanted_j(estimates_j, site.policy.epsilon) if is_published else budgets_j
+        budgets_j = covering_j(network, budgets_j)
         slot = Slot(network, limits, estimates_j, wanted, budgets_j, frozenset(site.nodes))
         outcome = plan_routes(self._routers, network.program, limits)
 

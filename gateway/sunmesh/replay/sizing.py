@@ -120,7 +120,7 @@ def _days_and_twins(setting: Setting) -> tuple[Floats, Indices]:
         [
             marks,
             setting.mean_j,
-            setting.upkeep_j,
+            setting.least_j,
             own.reserve_j,
             own.charge_efficiency,
             own.retention,

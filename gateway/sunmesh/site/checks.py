@@ -19,7 +19,7 @@ _NOT_IN_IDS = "/+#\\"  # MQTT gives the first three a meaning; InfluxDB cannot e
 
 def check_site(site: Site, flows_are_listed: bool = True) -> list[Problem]:
     problems = [*_ids(site), *_batteries(site), *_links(site), *_lease(site), *_services(site)]
-    problems += [*_leaves(site), *_ports(site), *_conditions(site)]
+    problems += [*_leaves(site), *_ports(site), *_conditions(site), *_intervals(site)]
     if not site.nodes:
         return [*problems, ("nodes", "there are none; add [nodes] with a sink and a mote")]
     if not flows_are_listed and not site.sinks:
@@ -60,6 +60,25 @@ def _batteries(site: Site) -> Iterator[Problem]:
                     f"{joules:g} J is more than the battery's {node.capacity_j:g} J; "
                     "lower it or raise capacity_j",
                 )
+
+
+def _intervals(site: Site) -> Iterator[Problem]:
+    most_rates: dict[str, float] = defaultdict(float)
+    for flow in site.flows:
+        most_rates[flow.source] += flow.max_rate
+    paced = set(site.paced)
+    for name, node in site.nodes.items():
+        place, floor_s = place_of("nodes", name), node.max_interval_s
+        if floor_s is None or name not in most_rates:
+            continue
+        if (node.min_interval_s or 0) > floor_s:
+            mend = f"write {floor_s:g} or less"
+            yield f"{place}.min_interval_s", f"is longer than max_interval_s; {mend}"
+        elif name in paced and floor_s < 1:
+            yield f"{place}.max_interval_s", "readings are dated to the second; write 1 or more"
+        elif name in paced and (rate := site.slot_s / floor_s) > most_rates[name]:
+            fault = f"needs {rate:g} readings a slot, which is more than its flow's max_rate"
+            yield f"{place}.max_interval_s", f"{fault}; lengthen it, or raise max_rate"
 
 
 def _conditions(site: Site) -> Iterator[Problem]:

@@ -1,5 +1,6 @@
 """What must hold of a site with a `[radio]` table."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -7,6 +8,7 @@ from sunmesh.site.radio_presets import MODEMS, REGIONS
 from sunmesh.site.radio_profile import bandwidth_khz, legal_duty_cycle, radio_profile
 from sunmesh.site.schema import Radio, Site
 from sunmesh.site.toml_tables import Problem, place_of
+from sunmote.wire.frames import MAX_BURST
 
 CELLS_PER_MOTE = 7  # The smallest window, and some room to move it.
 _FEWEST_PLACES = 4
@@ -18,6 +20,7 @@ def check_radio(site: Site, radio: Radio) -> Iterator[Problem]:
         yield from problems
     else:
         yield from _slot(site)
+        yield from _floors(site)
     yield from _flows(site)
     for name, node in site.nodes.items():
         if node.stop_mv >= node.start_mv:
@@ -85,6 +88,15 @@ def _slot(site: Site) -> Iterator[Problem]:
             f"a frame takes {profile.frame_s:.2f} s, and the band allows {legal_s:.2g} s a slot"
         )
         yield "radio", f"{complaint}; lower spreading_factor, lengthen slot_s or change the band"
+
+
+def _floors(site: Site) -> Iterator[Problem]:
+    least_s = math.ceil(MAX_BURST * radio_profile(site).timetable.cell_ms / 1000)
+    leaves = set(site.leaves)
+    for name in site.paced:
+        if name not in leaves and (site.nodes[name].max_interval_s or math.inf) < least_s:
+            fault = f"a mote takes no reading during a burst; write {least_s} or more"
+            yield f"{place_of('nodes', name)}.max_interval_s", fault
 
 
 def _flows(site: Site) -> Iterator[Problem]:

@@ -61,5 +61,8 @@ def lorawan_report(time, **values):
 
 
 def unpacked(data):
-    spans = {"plan": (0, 2), "valid_s": (2, 5), "budget_uw": (5, 8), "readings_per_day": (8, 99)}
+    spans = {"plan": (0, 2), "valid_s": (2, 5), "budget_uw": (5, 8), "readings_per_day": (8, 11)}
+    assert len(data) in (11, 17)
+    if data[11:]:
+        spans |= {"max_interval_s": (11, 14), "min_interval_s": (14, 17)}
     return {name: int.from_bytes(data[a:b], "big") for name, (a, b) in spans.items()}

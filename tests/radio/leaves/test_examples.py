@@ -9,6 +9,7 @@ import subprocess
 import pytest
 
 from sunmesh.radio.leaves.chirpstack import ChirpStackTranslator
+from sunmesh.radio.leaves.contract import Lease
 from sunmesh.radio.leaves.zigbee2mqtt import Zigbee2MqttTranslator
 from tests.radio.leaves.networks import (
     LORAWAN,
@@ -59,3 +60,21 @@ def test_the_converter_meets_the_contract():
         f"{source}\nconsole.log(JSON.stringify(fromReport.convert(0, {{data: {data}}})))"
     )
     check(Zigbee2MqttTranslator(site_with()).translate(message(ZIGBEE, state), at(0)))
+
+
+@pytest.mark.parametrize(("intervals", "size"), [({}, 11), ({"max_interval_s": 600}, 17)])
+def test_the_converter_fills_every_field_of_the_lease_that_it_sends(intervals, size):
+    lease = {"plan": 7, "valid_s": 1800, "budget_uw": 500, "readings_per_day": 144} | intervals
+    source = (ROOT / "deploy/zigbee2mqtt/sunmesh-leaf.mjs").read_text()
+    script = f"""
+        const Zcl = {{DataType: {{UINT16: 2, UINT24: 3}}}}, access = {{}};
+        const presets = {{temperature() {{}}, numeric: () => ({{withUnit() {{}}}})}};
+        let cluster;
+        const deviceAddCustomCluster = (name, definition) => (cluster = definition);
+        {re.sub(r"(?m)^import .*", "", source)}
+        const command = (_, name, values) => console.log(JSON.stringify(
+            cluster.commands[name].parameters.map((field) => [values[field.name], field.type])));
+        await toLease.convertSet({{command}}, "lease", {lease});
+    """
+    packed = b"".join(value.to_bytes(width, "big") for value, width in printed(script))
+    assert (packed, len(packed)) == (Lease(**lease).packed(), size)

@@ -250,3 +250,17 @@ def test_an_uplink_on_another_port_is_ignored():
 def test_an_uplink_without_a_codec_or_of_another_device_is_refused(wrong, reason):
     with pytest.raises(MessageError, match=reason):
         Lorawan().hear(lorawan_report(START) | wrong)
+
+
+def test_a_lease_carries_both_intervals_and_a_rate_that_keeps_the_floor(bench):
+    bench.plan(0, rate=60 / 700, max_interval_s=700, min_interval_s=29.5)
+    lease = bench.lease_at(1)
+    assert (lease["max_interval_s"], lease["min_interval_s"]) == (700, 30)
+    assert lease["readings_per_day"] == 124  # 123 would leave 702 s between two.
+
+
+def test_a_lease_has_no_intervals_unless_they_are_set_and_a_new_floor_is_sent_at_once(bench):
+    bench.plan(0)
+    assert list(bench.lease_at(1)) == ["plan", "valid_s", "budget_uw", "readings_per_day"]
+    bench.plan(60, plan=2, max_interval_s=600)
+    assert bench.lease_at(61)["max_interval_s"] == 600

@@ -65,6 +65,7 @@ def _nodes(
 ) -> Iterator[NodeStatus]:
     site = slot.network.numbering.site
     network, count, leaves = slot.network, len(site.nodes), set(site.leaves)
+    floors, sources = network.floors, {flow.source for flow in site.flows}
     rates = np.bincount(network.program.sources, routing.rates, count).astype(float).tolist()
     senders = network.program.tails[routing.links]
     loads = np.bincount(senders, routing.amounts, count).astype(float).tolist()
@@ -86,6 +87,8 @@ def _nodes(
             values |= _outlook(node, battery_j, values["planned_j"] / site.slot_s)
             if prices.per_j and name in slot.online:
                 values["price_per_j"] = prices.per_j[number]
+        if short := floors.stretched_by.get(name):
+            values |= {"stretched_s": floors.intervals_s[name], "stretched_by": short}
         worth, bottleneck = prices.dearest.get(name, (0.0, None))
         yield NodeStatus(
             id=name,
@@ -94,6 +97,8 @@ def _nodes(
             mains=node.mains,
             x=node.x,
             y=node.y,
+            max_interval_s=node.max_interval_s if name in sources else None,
+            held_up_by=floors.held_up_by.get(name),
             rate=rates[number],
             load=loads[number],
             duty=duties[number] if duties and name not in leaves else None,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sunmesh.control.status.site_status import LOW_ENDURANCE_S, NodeStatus, SiteStatus
-from sunmesh.planning.networks.resources import Limit
+from sunmesh.planning.networks.resources import limit_name
 from sunmesh.wording import amount, duration
 
 _TRICKLE = 1e-3  # Of a load: less is not worth a word.
@@ -12,21 +12,6 @@ _NO_REPLY = (
     "Its link is weak in that direction, or a modem is too slow for it. Check its antenna, run "
     "`sunmesh doctor`, and flash it again if its firmware is older than the gateway."
 )
-
-
-def limit_name(limit: Limit, own: str | None = None) -> str:
-    """Such as "the energy of elm", or for the node `own` itself, "its own energy"."""
-    thing = {
-        "energy": "energy",
-        "duty": "duty cycle",
-        "burst": "sending window",
-        "air": "shared air",
-        "max_rate": "max_rate",
-        "min_interval_s": "ceiling (min_interval_s)",
-    }[limit.resource]
-    if limit.node is None:
-        return f"the {thing}"
-    return f"its own {thing}" if limit.node == own else f"the {thing} of {limit.node}"
 
 
 def data(rate: float, status: SiteStatus) -> str:
@@ -46,6 +31,7 @@ def explain(status: SiteStatus, node_id: str) -> list[str]:
         return [_absence(node)]
     return [
         *_energy(status, node),
+        *_floor(node),
         *_traffic(status, node),
         *_limit(status, node, nodes),
         *_gain(node),
@@ -70,7 +56,10 @@ def _energy(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
     when = "in the last week or so" if status.policy == "adaptive" else "on average"
     yield f"{node.id} has harvested {amount(node.estimate_j)} J a slot {when}."
     budget = f"{amount(node.budget_j)} J a slot"
-    if _is_short(node):
+    if node.wanted_j is not None and _SHORT * node.budget_j > node.wanted_j:
+        wanted = f"Its policy would give it {amount(node.wanted_j)} J"
+        yield f"{wanted}, but floors come first, from its charge: its budget is {budget}."
+    elif _is_short(node):
         yield f"Its battery is near its reserve, which cuts its budget to {budget}."
     elif status.policy == "adaptive":
         battery = (
@@ -89,6 +78,20 @@ def _energy(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
 
 def _is_short(node: NodeStatus) -> bool:
     return (node.budget_j or 0) < _SHORT * (node.wanted_j or 0)
+
+
+def _floor(node: NodeStatus) -> Iterator[str]:
+    if node.max_interval_s is None:
+        return
+    floor = f"Its floor is a reading every {duration(node.max_interval_s)}"
+    if node.stretched_s and node.stretched_by:
+        short = limit_name(node.stretched_by, node.id)
+        yield f"{floor}, but that is stretched to {duration(node.stretched_s)} by {short}."
+    elif node.held_up_by:
+        short = limit_name(node.held_up_by, node.id)
+        yield f"{floor}. It keeps that, but {short} holds readings up in its log."
+    else:
+        yield f"{floor}."
 
 
 def _traffic(status: SiteStatus, node: NodeStatus) -> Iterator[str]:

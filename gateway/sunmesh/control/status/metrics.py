@@ -4,9 +4,9 @@ from collections.abc import Iterator, Set
 from itertools import chain
 
 from sunmesh.control.effects import Event, FieldValue, Now, Point, known_fields, nanoseconds
-from sunmesh.control.status.explanation import limit_name
 from sunmesh.control.status.site_status import LinkStatus, NodeStatus, SiteStatus
 from sunmesh.mqtt.messages import Allocation, encode
+from sunmesh.planning.networks.resources import limit_name
 
 HopEnds = tuple[str, str, str]
 """Sender, receiver and destination."""

@@ -55,6 +55,8 @@ class NodeStatus(Struct, frozen=True, kw_only=True):
     """The longer interval that it is planned, while the floors cannot all be met."""
     stretched_by: Limit | None = None
     """What is too short for its floor."""
+    held_up_by: Limit | None = None
+    """Whose charge is too short to send on all of its floor, so that the rest is logged."""
 
     coverage: float | None = None
     """The share of the last day that lies in no gap between its readings."""

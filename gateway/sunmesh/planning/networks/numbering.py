@@ -90,7 +90,7 @@ class Numbering:
         return [
             *starmap(Limit, product(each_node, self.ids)),
             *(Limit(resource, None) for resource in shared),
-            *map(self._ceiling, self._limited_flows),
+            *map(self._ceiling, self._limited_flows.tolist()),
         ]
 
     def _ceiling(self, number: int) -> Limit:

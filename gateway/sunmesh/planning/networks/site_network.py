@@ -5,7 +5,12 @@ from collections.abc import Set
 from sunmesh.errors import SiteError
 from sunmesh.planning.networks.log_rate import log_rate_network
 from sunmesh.planning.networks.network import Network
-from sunmesh.planning.networks.radio_costs import ASSUMED_QUALITY, LEAST_QUALITY, radio_network
+from sunmesh.planning.networks.radio_costs import (
+    ASSUMED_QUALITY,
+    LEAST_QUALITY,
+    radio_network,
+    slots_to_last,
+)
 from sunmesh.site.geometry import radio_paths
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
@@ -26,3 +31,8 @@ def site_network(site: Site, only_links: Set[frozenset[str]] | None = None) -> N
     if site.links is None and len(site.leaves) + len(site.sinks) < len(site.nodes):
         raise SiteError('links: only live motes can report them; list links = [["gw", "a"], …]')
     return log_rate_network(site, [link for link in site.links or () if is_kept(*link)])
+
+
+def slots_to_last_at(site: Site) -> int:
+    """Over how many slots the charge above the reserve is spread: in the paper's model, one."""
+    return slots_to_last(radio_profile(site)) if site.radio else 1

@@ -135,4 +135,5 @@ class Leaf:
 
 def _alike(held: Lease, new: Lease) -> bool:
     pairs = ((held.budget_uw, new.budget_uw), (held.readings_per_day, new.readings_per_day))
-    return all(abs(after - before) <= _NOTABLE_CHANGE * before for before, after in pairs)
+    is_close = all(abs(after - before) <= _NOTABLE_CHANGE * before for before, after in pairs)
+    return is_close and held.intervals_s == new.intervals_s

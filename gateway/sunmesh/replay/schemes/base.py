@@ -8,6 +8,7 @@ import numpy as np
 
 from sunmesh.arrays import Floats, Mask
 from sunmesh.errors import SunmeshError
+from sunmesh.planning.floor_stage import FloorStage, covering_j
 from sunmesh.planning.networks.network import Network
 from sunmesh.planning.networks.site_network import site_network
 from sunmesh.planning.planner import make_routers, plan_routes
@@ -42,6 +43,12 @@ class Setting:
     def upkeep_j(self) -> Floats:
         """What each mote spends in a slot with no data at all: a radio's, or a leaf's."""
         return self.network.upkeep_j * ~self.network.numbering.mains
+
+    @cached_property
+    def least_j(self) -> Floats:
+        """The same with its part in the floors, while every battery is full."""
+        served = FloorStage(1).serve(self.network, np.full(len(self.site.nodes), np.inf))
+        return covering_j(served, self.upkeep_j) * ~served.numbering.mains
 
     @property
     def max_rates(self) -> Floats:

@@ -4,12 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from sunmesh.arrays import Floats
-from sunmesh.planning.networks.radio_costs import slots_to_last
+from sunmesh.arrays import Floats, Mask
+from sunmesh.planning.floor_stage import FloorStage
+from sunmesh.planning.networks.floors import Floors
+from sunmesh.planning.networks.site_network import slots_to_last_at
 from sunmesh.planning.planner import Outcome, make_routers, plan_rates, plan_routes
 from sunmesh.replay.schemes.base import Lived, Setting, batteries_of, energy_policy
 from sunmesh.replay.supply import slots_at_once
-from sunmesh.site.radio_profile import radio_profile
+from sunmesh.site.schema import Site
 
 _ROUTED_SLOTS_AT_ONCE = 32  # Where each is routed by itself: so that a progress bar moves.
 
@@ -19,27 +21,30 @@ class Planned:
         site, self._setting, self._network = setting.site, setting, setting.network
         self.batteries, self._routers = batteries_of(site), make_routers(setting.solver)
         self._policy = energy_policy(site, self.batteries)
-        self._slots_to_last = slots_to_last(radio_profile(site)) if site.radio else None
-        self._last: tuple[Floats, Outcome, Floats] | None = None
-        is_quick = setting.solver == "warm" and not site.radio
+        self._slots_to_last = slots_to_last_at(site)
+        self._floors = FloorStage(self._slots_to_last)
+        self._last: tuple[Floors, Floats, Outcome, Floats] | None = None
+        self._is_thrifty = _thrifty(site)
+        is_quick = setting.solver == "warm" and not self._is_thrifty.any()
         self.slots_at_once = slots_at_once(len(site.nodes)) if is_quick else _ROUTED_SLOTS_AT_ONCE
         self.settings = {"epsilon": site.policy.epsilon} if site.policy.name == "scheme-lb" else {}
 
     def live(self, harvested_j: Floats) -> Lived:
-        if self._slots_to_last is None:
+        if not self._is_thrifty.any():
             upkeep_j = self._setting.upkeep_j  # A leaf pays it whatever its budget.
             at_least = partial(np.maximum, upkeep_j) if upkeep_j.any() else None
             stretch = self.batteries.run(self._policy, harvested_j, at_least)
             limits = self._network.limits(stretch.budget_j)
             return Lived(stretch, *plan_rates(self._routers, self._network.program, limits))
 
-        # A real radio spends only what its routes take, so each slot's budget waits for the last's.
+        # Each slot's budget waits for what the last one's routes took.
         outcomes = []
 
         def spend(budgets_j: Floats) -> Floats:
             outcome, spending_j = self._plan(budgets_j)
             outcomes.append(outcome)
-            return spending_j
+            whole_j = np.maximum(budgets_j, self._setting.upkeep_j)
+            return np.where(self._is_thrifty, spending_j, whole_j)
 
         stretch = self.batteries.run(self._policy, harvested_j, spend, self._slots_to_last)
         rates = np.array([outcome.routing.rates for outcome in outcomes])
@@ -49,8 +54,16 @@ class Planned:
         return self._setting.on_links(self._setting.optimum(self._network.limits(mean_budgets_j)))
 
     def _plan(self, budgets_j: Floats) -> tuple[Outcome, Floats]:
-        limits = self._network.limits(budgets_j)
-        if self._last is None or not np.array_equal(limits, self._last[0]):
-            outcome = plan_routes(self._routers, self._network.program, limits)
-            self._last = limits, outcome, self._network.spending_j(outcome.routing)
-        return self._last[1:]
+        network = self._floors.serve(self._network, self.batteries.usable_j)
+        last, limits = self._last, network.limits(budgets_j)
+        if not (last and last[0] is network.floors and np.array_equal(limits, last[1])):
+            outcome = plan_routes(self._routers, network.program, limits)
+            last = self._last = network.floors, limits, outcome, network.spending_j(outcome.routing)
+        return last[2:]
+
+
+def _thrifty(site: Site) -> Mask:
+    """Who spends only what the plan takes: a real radio, and a leaf with a floor or a ceiling."""
+    nodes = site.nodes
+    paced = {n for n in site.paced if nodes[n].max_interval_s or nodes[n].min_interval_s}
+    return np.array([site.radio is not None or name in paced for name in nodes])
