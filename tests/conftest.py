@@ -40,6 +40,14 @@ def traces():
     return Path(os.environ["SUNMESH_TRACES"])
 
 
+@pytest.fixture(scope="session")
+def measured_links():
+    """The folder that holds grenoble.k7.gz, which is not part of the project either."""
+    if "SUNMESH_LINKS" not in os.environ:
+        pytest.skip("SUNMESH_LINKS does not name a folder of measured links")
+    return Path(os.environ["SUNMESH_LINKS"])
+
+
 @pytest.fixture
 def mosquitto(services, tmp_path):
     with Mosquitto(tmp_path / "mosquitto") as server:

@@ -1,5 +1,6 @@
 """Counts and durations as a sentence gives them."""
 
+import math
 from typing import SupportsInt
 
 _UNITS_S = (("day", 86_400), ("hour", 3600), ("minute", 60))
@@ -16,6 +17,11 @@ def amount(value: float) -> str:
 
 def share(part: float, whole: float) -> str:
     return f"{part / whole:.1%}" if whole else "none"
+
+
+def percent_kept(kept: float | None) -> str:
+    """Rounded down, so that only the whole is 100%."""
+    return "" if kept is None else f"{math.floor(kept * 1e4 + 1e-6) / 100:g}%"
 
 
 def duration(seconds: float) -> str:

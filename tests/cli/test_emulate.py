@@ -47,6 +47,8 @@ def test_a_replay_foretells_what_the_emulated_motes_deliver(folder):
         ("site.toml --days 0.1 --skip-days 3", "--days: the trace has 0 days"),
         ("site.toml --days nan", "--days: nan is not allowed"),
         ("site.toml --days 0.1 --loss 10", "--loss: 10 is not allowed"),
+        ("site.toml --days 0.1 --field none.toml", "none.toml: cannot be read"),
+        ("site.toml --days 0.1 --out sun.csv", "--out: sun.csv: "),
         ("paper.toml --days 0.1", "paper.toml: radio: missing"),
         ("endless.toml --days 0.1", "endless.toml: nodes.a.capacity_j: "),
         ("unplaced.toml --days 0.1", "unplaced.toml: nodes.gw: has no place"),

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +13,7 @@ from sunmesh.cli import output, study
 from sunmesh.cli.output import print_facts, print_json, print_table, progress
 from sunmesh.cli.trace_options import TraceFiles, TraceOptions, with_trace_options
 from sunmesh.errors import InputError
-from sunmesh.wording import counted, share
+from sunmesh.wording import counted, percent_kept, share
 
 if TYPE_CHECKING:
     from sunmesh.emulation.emulate import EmulationResult
@@ -33,9 +34,7 @@ def emulate(
         Path | None,
         typer.Option("--field", metavar="FILE", help="Fades, measured links and outages (TOML)."),
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write readings.csv and a report here.")
-    ] = None,
+    out: study.OutOption = None,
     solver: study.RouterOption = "warm",
     as_json: output.JsonOption = False,
 ) -> None:
@@ -43,7 +42,7 @@ def emulate(
     from sunmesh.emulation.conditions import FAIR
     from sunmesh.emulation.emulate import Emulation, InProcess
     from sunmesh.emulation.field_file import load_field
-    from sunmesh.emulation.readings_file import write_readings
+    from sunmesh.report import of_emulation, tables
     from sunmesh.site.loading import about, load_site
 
     for option, value, limit, mend in (
@@ -61,19 +60,25 @@ def emulate(
             site, trace, InProcess(site, solver), skip_days, loss, seed, conditions
         )
     slots = emulation.slots_in(days)
-    with progress("Emulating", slots) as advance:
+    with study.writing_into(out), progress("Emulating", slots) as advance:
         emulation.run(slots, advance)
         result = emulation.finish()
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
-        write_readings(out / "readings.csv", emulation)
+        if out:
+            k7 = [conditions.links.k7] if conditions.links.k7 else []
+            origin = study.origin(site_file, site, [*trace_files, *k7], emulation.start)
+            origin = replace(origin, field_file=field_file)
+            tables.write_summary(out, asdict(result))
+            of_emulation.write_readings(out, emulation)
+            of_emulation.write_emulation_page(out, emulation, result, origin)
 
     if as_json:
         print_json(asdict(result))
         return
     motes = counted(len(result.nodes), "mote")
-    print(f"{site.name}: {motes} for {days:g} days, with {loss:.0%} of frames lost\n")
+    lost = f"{loss:.0%} of frames lost" + (f" on top of {field_file.name}" if field_file else "")
+    print(f"{site.name}: {motes} for {days:g} days, with {lost}\n")
     print_summary(result, days)
+    study.tell_of_report(out)
 
 
 def print_summary(result: EmulationResult, days: float, *more: tuple[str, str]) -> None:
@@ -83,12 +88,9 @@ def print_summary(result: EmulationResult, days: float, *more: tuple[str, str]) 
     of_planned = f"{share(delivered, result.readings_planned)} of those planned"
     print_facts(
         [
-            *(
-                [("Coverage", f"{result.worst_coverage:.2%} at the worst mote")]
-                if result.worst_coverage is not None
-                else []
-            ),
+            *_promise_facts(result),
             ("Readings delivered", f"{delivered:,}: {of_taken}, {of_planned}"),
+            *_stamp_facts(result),
             ("Motes joined", f"{len(late)} of {len(joined)}, within {max(late, default=0)} slots"),
             ("Longest path", counted(result.max_hops, "hop")),
             ("Busiest hour of a radio", f"{result.max_duty_share:.0%} of the legal limit"),
@@ -97,15 +99,36 @@ def print_summary(result: EmulationResult, days: float, *more: tuple[str, str]) 
             *more,
         ]
     )
+    has_floors = result.worst_mote is not None
+    header = ("Readings a day", "Harvested, J", "Spent, J", "Battery, J", "Brown-outs")
     rows = [
         (
             name,
+            *[percent_kept(mote.coverage)] * has_floors,
             f"{mote.readings_delivered / days:,.0f}",
             *(f"{joules:,.0f}" for joules in (mote.harvested_j, mote.spent_j, mote.battery_j)),
             str(mote.brownouts),
         )
         for name, mote in result.nodes.items()
     ]
-    print_table(
-        ("Mote", "Readings a day", "Harvested, J", "Spent, J", "Battery, J", "Brown-outs"), rows
-    )
+    print_table(("Mote", *["Coverage"] * has_floors, *header), rows)
+
+
+def _promise_facts(result: EmulationResult) -> Iterator[tuple[str, str]]:
+    from sunmesh.report.of_emulation import whose_coverage
+
+    if result.worst_mote is None:
+        yield "Coverage", "unknown: no mote has a max_interval_s"
+    else:
+        yield "Coverage", f"{percent_kept(result.worst_coverage)} {whose_coverage(result)}"
+    if result.timely_share is not None:
+        yield "In time", f"{percent_kept(result.timely_share)} came within three floor intervals"
+
+
+def _stamp_facts(result: EmulationResult) -> Iterator[tuple[str, str]]:
+    if result.worst_stamp_error_s is not None:
+        yield "Worst time stamp", f"{result.worst_stamp_error_s:,.1f} s off"
+    if result.readings_undated:
+        yield "Undated readings", f"{result.readings_undated:,}"
+    if result.readings_repeated:
+        yield "Repeated readings", f"{result.readings_repeated:,}"

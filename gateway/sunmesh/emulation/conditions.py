@@ -41,6 +41,9 @@ class Outage(Struct, frozen=True):
     def span_s(self) -> tuple[float, float]:
         return 3600 * self.from_h, 3600 * (self.from_h + self.hours)
 
+    def nodes(self, sinks: list[str]) -> list[str]:
+        return [self.node] if self.node else sinks
+
 
 class Conditions(Struct, frozen=True):
     links: Links = Links()
@@ -55,7 +58,7 @@ class Conditions(Struct, frozen=True):
             name
             for outage in self.outages
             if outage.span_s[0] < to_s and from_s < outage.span_s[1]
-            for name in ([outage.node] if outage.node else sinks)
+            for name in outage.nodes(sinks)
         }
 
 

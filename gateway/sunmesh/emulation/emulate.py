@@ -79,6 +79,7 @@ class EmulationResult:
     brownouts: int
     readings_undated: int
     worst_coverage: float | None
+    worst_mote: str | None
     timely_share: float | None
     worst_stamp_error_s: float | None
     nodes: dict[str, MoteResult]
@@ -97,8 +98,8 @@ class Emulation:
     ) -> None:
         self._harvest = Harvest(site, trace)
         self._first = round(skip_days * DAY_S / site.slot_s)
-        start = trace.start + timedelta(seconds=self._first * site.slot_s)
-        self.field = Field(site, backend, start, loss, seed, conditions)
+        self.start = trace.start + timedelta(seconds=self._first * site.slot_s)
+        self.field = Field(site, backend, self.start, loss, seed, conditions)
         self._ended_s: float | None = None
         self._weather = self._harvests()
 
@@ -145,6 +146,7 @@ class Emulation:
         duty = {name: air.worst_hour_ms[name] / legal_ms for name in field.site.nodes}
         tallies = field.readings.tallies
         whole, scores = self.score(), {name: self.score([name]) for name in tallies}
+        covered = {name: s.coverage for name, s in scores.items() if s.coverage is not None}
         return EmulationResult(
             slots=slots,
             readings_planned=round(sum(tally.planned for tally in tallies.values())),
@@ -157,6 +159,7 @@ class Emulation:
             brownouts=sum(tally.brownouts for tally in tallies.values()),
             readings_undated=whole.undated,
             worst_coverage=whole.coverage,
+            worst_mote=min(covered, key=covered.__getitem__, default=None),
             timely_share=whole.timely_share,
             worst_stamp_error_s=whole.stamp_error_s,
             nodes={

@@ -23,6 +23,8 @@ def load_field(path: Path, site: Site) -> Conditions:
     links = Links(**reader.values(Links, document.get("links", {}), "links"))
     modems = Modems(**reader.values(Modems, document.get("modems", {}), "modems"))
     outages = tuple(_outages(reader, document.get("outages", []), site))
+    if links.k7_channel is not None and not links.k7:
+        reader.problems.append(("links.k7_channel", "it is of no file; name one in k7"))
     if reader.problems:
         raise refusal(path, reader.problems)
     measured = read_k7(links.k7, list(site.nodes), links.k7_channel) if links.k7 else None

@@ -24,6 +24,7 @@ class Origin:
     site_file: Path | None
     trace_files: Sequence[Path]
     start: datetime
+    field_file: Path | None = None
 
 
 def add_origin(page: Page, origin: Origin) -> None:
@@ -35,6 +36,8 @@ def add_origin(page: Page, origin: Origin) -> None:
     if origin.site_file:
         name = f"{origin.site_file.name}, without its servers and passwords"
         page.code(_public_part(origin.site_file), folded_under=name)
+    if origin.field_file:
+        page.code(read_text(origin.field_file), folded_under=origin.field_file.name)
 
 
 def _digest(path: Path) -> str:
