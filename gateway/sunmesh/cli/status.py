@@ -13,7 +13,7 @@ import typer
 from sunmesh.cli.default_site import OptionalSite, site_and, site_or_default
 from sunmesh.cli.output import JsonOption, print_facts, print_json, print_table
 from sunmesh.cli.steer import SiteAndNode, request
-from sunmesh.wording import amount, counted, duration
+from sunmesh.wording import amount, counted, duration, percent_kept
 
 if TYPE_CHECKING:
     from sunmesh.control.intake.observed import NodeState
@@ -77,17 +77,12 @@ def _has_gaps(node: NodeStatus) -> bool:
     return is_low and node.state != "maintenance"
 
 
-def _percent(coverage: float | None) -> str:
-    """Rounded down, so that only a series without a gap has 100%."""
-    return "" if coverage is None else f"{math.floor(coverage * 1e4 + 1e-6) / 100:g}%"
-
-
 def _coverage_facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str]]:
     from sunmesh.planning.networks.resources import limit_name
 
     if worst := site.least_covered:
         whose = "every mote" if worst.coverage == 1 else f"{worst.id}, the worst"
-        yield "Coverage", f"{_percent(worst.coverage)} of the last day for {whose}"
+        yield "Coverage", f"{percent_kept(worst.coverage)} of the last day for {whose}"
     if gappy := [node.id for node in motes if _has_gaps(node)]:
         yield "With gaps", _some(gappy)
     if behind := sorted((n for n in motes if n.backlog), key=lambda n: -(n.backlog or 0)):
@@ -150,7 +145,11 @@ def _row(node: NodeStatus) -> tuple[str, ...]:
 
 
 def _row_with_log(node: NodeStatus) -> tuple[str, ...]:
-    return *_row(node), _percent(node.coverage), "" if node.backlog is None else f"{node.backlog:,}"
+    return (
+        *_row(node),
+        percent_kept(node.coverage),
+        "" if node.backlog is None else f"{node.backlog:,}",
+    )
 
 
 def explain(words: SiteAndNode, as_json: JsonOption = False) -> None:
