@@ -58,12 +58,18 @@ class MoteClock(Clock, Protocol):
 
 
 class Storage(Protocol):
-    """Two small records, numbered 0 and 1. A power cut may garble the one being written."""
+    """Files in flash. A power cut may garble what is being written, but nothing else."""
 
-    def read(self, number: int) -> bytes:
-        """Empty if it was never written."""
+    def names(self) -> list[str]: ...
 
-    def write(self, number: int, record: bytes) -> None: ...
+    def read(self, name: str) -> bytes:
+        """Empty if there is no such file."""
+
+    def write(self, name: str, content: bytes) -> None: ...
+
+    def append(self, name: str, content: bytes) -> None: ...
+
+    def remove(self, name: str) -> None: ...
 
 
 class Power(Protocol):

@@ -12,6 +12,7 @@ from sunmote.node import Node
 from sunmote.outbox.queues import pack
 from sunmote.wire import frames, messages
 from sunmote.wire.crypto import Hmac
+from sunmote.wire.timetable import DOZING_REPORTS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -29,24 +30,24 @@ class Leaf(Node):
         self._key = Hmac(self._settings.network_key)
         self._sampler.introduce()  # The answer to this sets the clock for the first report.
         has_time, report_in, pause, pause_left = False, 0, 0, 0
-        while energy.battery_mv >= self._settings.stop_mv:
+        while self._has_charge():
             began_ms = link.now_ms
-            self._budget()
+            was_dozing, link.is_dozing = link.is_dozing, link.is_lean and energy.is_short
+            self._budget(has_time and not pause, link.is_dozing)
             report_in, pause_left = report_in - 1, pause_left - 1
-            if has_time and (report_in <= 0 or self.author.has_rolled_over):
-                self.author.report([], [])
-                if self.lease.asks_for_names and len(self.queues.control) == 1:
+            if has_time and (
+                report_in <= 0 or was_dozing != link.is_dozing or self.author.has_rolled_over
+            ):
+                self._report([], [])
+                if self.lease.asks_for_names and not self.queues.notes:
                     self._sampler.introduce()
-                report_in = (
-                    _ASK_AGAIN_SLOTS if self.lease.is_awaited else self._settings.report_slots
-                )
+                report_in = self._settings.report_slots * (DOZING_REPORTS if link.is_dozing else 1)
+                report_in = _ASK_AGAIN_SLOTS if self.lease.is_awaited else report_in
             if pause_left <= 0:
                 if (yield from self._send_all()):
                     has_time, pause = True, 0
-                    self._keep_in_touch()
                 else:
                     pause = pause_left = min(2 * pause + 1, _LONGEST_PAUSE_SLOTS)
-            yield from self._sampler.run_until(link.clock.network_ms(began_ms + slot_ms))
             yield from link.sleep(began_ms + slot_ms - link.now_ms)
             self._measure(True)
 
@@ -55,13 +56,13 @@ class Leaf(Node):
         queues, energy = self.queues, self.energy
         for _ in range(_MOST_FRAMES):
             can_pay = energy.available_uj() >= energy.send_uj
-            queue = queues.control or (queues.readings if can_pay else [])
+            queue = queues.reports + queues.notes or (queues.readings if can_pay else [])
+            queue = queue or ([] if energy.is_low else queues.backlog)
             if not queue:
                 break
             batch, before_uj = pack(queue, 1, messages.MAX_BYTES)[0], self.link.spent_uj
             answer = yield from self._exchange(b"".join(batch))
-            if queue is queues.readings:
-                energy.spend_on_radio(self.link.spent_uj - before_uj)
+            energy.spend_on_radio(self.link.spent_uj - before_uj, [messages.kind_of(batch[-1])])
             if answer is None:
                 return False
             for message in batch:
@@ -89,5 +90,4 @@ class Leaf(Node):
         unix_ms = int.from_bytes(body[:6], "big")
         link.clock = NetworkClock(slot_ms, link.now_ms, unix_ms)
         for message in messages.split(body[6:]) or ():
-            if self.lease.take(message, self.author.boot, unix_ms // slot_ms, link.now_ms):
-                self.author.plan = self.lease.number
+            self._adopt(message, unix_ms // slot_ms)

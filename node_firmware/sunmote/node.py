@@ -1,9 +1,12 @@
 """What every mote has, whether it is part of a mesh or a leaf: its energy, lease and readings."""
 
 from sunmote.const import const
+from sunmote.log.log import Log
+from sunmote.log.pages import Pages
 from sunmote.mac.link import Link
 from sunmote.outbox.author import Author
 from sunmote.outbox.boot_counter import BootCounter
+from sunmote.outbox.pauses import using_pauses
 from sunmote.outbox.queues import Queues
 from sunmote.outbox.sampler import Sampler
 from sunmote.power.energy import Energy
@@ -13,10 +16,12 @@ from sunmote.wire import messages, payloads
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from sunmote.interfaces import MoteClock, Power, Steps, Storage
+    from sunmote.mesh.neighbors import Neighbor
     from sunmote.sensors import Sensor
     from sunmote.settings import Settings
 
 _LONGEST_HOLD_SLOTS = const(63)
+_READINGS_WORTH_A_MESSAGE = const(4)
 _SETTLED_AFTER_SLOTS = const(60)
 
 
@@ -34,41 +39,49 @@ class Node:
         key = messages.MoteKey(settings.address, settings.key)
         self.link = link = Link(settings, clock.ticks_ms)
         self._clock, self._slept_before_ms = clock, clock.slept_ms
-        self.energy, self.queues, self.lease = (
-            Energy(settings, power),
-            Queues(),
-            Lease(settings, key),
-        )
+        self.energy = energy = Energy(settings, power)
+        self.queues, self.lease = Queues(), Lease(settings, key)
         self._boots = BootCounter(storage)
-        self.author = Author(key, self._boots, self.queues, link, self.energy)
-        self.author.reset_cause = reset_cause
-        self._sampler = Sampler(settings, sensors, link, self.energy, self.author, self.queues)
+        self.author = author = Author(key, self._boots, self.queues, link, energy)
+        author.reset_cause = reset_cause
+        identity = " ".join([str(settings.address)] + [sensor.name for sensor in sensors])
+        self.log = log = Log(settings, Pages(storage, identity.encode()), author)
+        self._sampler = Sampler(settings, sensors, link, energy, author, self.queues, log)
         self._slots_attached = 0
 
     def run(self) -> "Steps[None]":
-        link = self.link
-        yield from self._wait_for_charge()
+        parts = self._settings, self.link, self._sampler, self.log, self.energy
+        return using_pauses(self._life(), *parts)
+
+    def _life(self) -> "Steps[None]":
         # Each short life doubles the wait before the next, so a boot loop floods nobody.
         short = self._boots.short_in_a_row + (self.author.reset_cause != payloads.POWER_ON)
-        yield from link.sleep(
-            min(2 ** min(short, 8) - 1, _LONGEST_HOLD_SLOTS) * self._table.slot_ms
-        )
-        self._measure()
+        hold_slots = min(2 ** min(short, 8) - 1, _LONGEST_HOLD_SLOTS)
+        self.log.write_from_ms = min(hold_slots * self._table.slot_ms, self._settings.floor_ms)
         while True:
+            yield from self._wait_for_charge(hold_slots)
             yield from self._live()
-            yield from self._wait_for_charge()
+            hold_slots = 0
 
     def _live(self) -> "Steps[None]":
-        """Until the battery falls below the stop threshold."""
+        """For as long as it `_has_charge`."""
         raise NotImplementedError
 
-    def _wait_for_charge(self) -> "Steps[None]":
-        """Touch neither radio nor flash until the battery has reached the start threshold."""
-        link, energy = self.link, self.energy
+    def _has_charge(self) -> bool:
+        """In its reserve a mote only logs its floor, unless old motes may depend on it."""
+        return self.energy.is_sound and not (self.energy.is_spent and self.link.is_lean)
+
+    def _wait_for_charge(self, hold_slots: int) -> "Steps[None]":
+        """Without the radio, until it has had the charge for so many slots."""
         self._measure()
-        while energy.battery_mv < self._settings.start_mv:
-            yield from link.sleep(self._table.slot_ms)
-            self._measure()
+        while hold_slots or not self._has_charge():
+            hold_slots = max(hold_slots - self._has_charge(), 0)
+            yield from self._rest()
+
+    def _rest(self) -> "Steps[None]":
+        self._sampler.keep_only_the_floor()
+        yield from self.link.sleep(self._table.slot_ms)
+        self._measure()
 
     def _measure(self, is_routine: bool = False) -> None:
         """All time awake counts as listening, for the radio is on while a mote wakes or thinks."""
@@ -77,26 +90,54 @@ class Node:
         listened_ms = awake_ms - link.sent_ms - self._sampler.sensed_ms
         used_uj = (listened_ms * settings.listen_uw + link.sent_ms * settings.send_uw) // 1000
         self.energy.measure(link.now_ms, used_uj, is_routine)
+        self.log.review(link.now_ms, self.energy.is_low)
 
     def _motes_served(self) -> int:
         """Itself included. It matters if it has to go on alone."""
         return 1
 
-    def _budget(self) -> None:
-        """Once a slot."""
+    def _budget(self, is_attached: bool, is_seldom: bool) -> None:
+        """Once a slot. Where the way `is_seldom` open, floors are logged to fill a message."""
         now_ms, allocation = self.link.now_ms, self.lease.allocation
+        if is_attached:
+            self._keep_in_touch()
         if allocation is None:
             return
         budget_uj, milli_rate = allocation.budget_uj, allocation.milli_rate
+        floor_s = allocation.floor_s
         if not self.lease.is_running(now_ms):
-            per_message, motes = self._sampler.per_message, self._motes_served()
+            per_message, motes = self._sampler.gatherer.per_message, self._motes_served()
             budget_uj, milli_rate = self.lease.alone(self.energy, now_ms, per_message, motes)
+            floor_s = 0
         self.energy.grant(budget_uj)
-        self._sampler.set_rate(0 if allocation.introduce else milli_rate, now_ms)
-        self._sampler.seal_if_old(now_ms)
+        has_way = is_attached and not allocation.introduce
+        self._sampler.follow(
+            0 if allocation.introduce else milli_rate, floor_s, has_way and not is_seldom
+        )
+        if has_way and not self.energy.is_low and self.log.last_message not in self.queues.backlog:
+            self.log.send_some(_READINGS_WORTH_A_MESSAGE if is_seldom else 1)
 
     def _keep_in_touch(self) -> None:
-        """Once in each slot in which it has a way to a sink."""
+        clock = self.link.clock
+        self.log.dates.fix(clock.set_at_ms, clock.network_ms(clock.set_at_ms))
         self._slots_attached += 1
         if self._slots_attached == _SETTLED_AFTER_SLOTS:
             self._boots.settle()
+
+    def _report(self, first: "list[Neighbor]", others: "list[Neighbor]") -> bytes:
+        report = payloads.Report()
+        report.backlog, report.thinned = self.log.waiting, self.log.thinned
+        report.is_dozing = self.link.is_dozing
+        return self.author.report(report, first, others)
+
+    def _adopt(self, message: bytes, slot: int) -> payloads.Allocation | None:
+        """The allocation in a message, if the mote now runs it. Its receipt counts in any case."""
+        if not (allocation := self.lease.open(message, self.author.boot)):
+            return None
+        self.link.is_lean = allocation.all_are_new
+        if allocation.receipt:
+            self.log.take_receipt(allocation.receipt)
+        if not self.lease.take(allocation, messages.counter_of(message), slot, self.link.now_ms):
+            return None
+        self.author.plan = self.lease.number
+        return allocation

@@ -25,6 +25,7 @@ class Settings:
         self.policy: str = values.get("policy", "scheme-lb")
         self.capacity_mj: int = values.get("capacity_mj", 0)  # 0 if it is not known.
         self.most_milli_rate: int = values["most_milli_rate"]
+        self.floor_ms: int = values.get("floor_ms", 0)  # The longest interval; 0 for none.
 
         self.sleep_uw: int = values["sleep_uw"]
         self.listen_uw: int = values["listen_uw"]  # This and the next are on top of `sleep_uw`.
@@ -32,5 +33,7 @@ class Settings:
         self.sense_uj: int = values["sense_uj"]
         self.sense_ms: int = values["sense_ms"]
         self.reserve_mj: int = values["reserve_mj"]
+        self.doze_mj: int = values.get("doze_mj", 0)
+        self.keep_mj: int = values.get("keep_mj", 0)  # 0 for a mote that never dozes.
         self.start_mv: int = values["start_mv"]
         self.stop_mv: int = values["stop_mv"]

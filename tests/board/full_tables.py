@@ -29,17 +29,18 @@ def fill(mote):
         neighbor.last_frame_ms, neighbor.taken = LATE_MS + address, bytes(150)
         mote.downlinks.note_way(address, address, 0)
 
-    queues, downlinks = Queues(), Downlinks(mote.downlinks._most_waiting, 8)
+    queues, downlinks = Queues(), Downlinks(mote.neighbors, mote.downlinks._most_waiting, 8)
     latencies = Latencies(10, mote.link.latencies._most_links)
-    mote.ballast = queues, downlinks, latencies
+    records = [(LATE_MS + n, 1, LATE_MS - n, bytes(32)) for n in range(64 + 32)]  # As a log holds.
+    mote.ballast = queues, downlinks, latencies, records
     for address in STRANGERS[:50]:
-        for kind in messages.READINGS, messages.REPORT:
+        for kind in messages.READINGS, messages.REPORT, messages.NOTE, messages.BACKLOG:
             if queues.has_room([new := message(kind, address)]):
                 queues.add(new)
         latencies.learn(address, 10)
         downlinks.note_way(address, address, 0)
         downlinks.add(message(messages.ALLOCATION, address), 5)
-    tables = mote.neighbors.by_address, mote.downlinks._ways_back, queues.readings, queues.control
+    tables = mote.neighbors.by_address, mote.downlinks._ways_back, queues.readings, queues.reports
     print("tables:", *map(len, tables), len(downlinks.waiting))
 
 

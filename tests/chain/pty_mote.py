@@ -44,11 +44,20 @@ class Port:
 
 
 class Flash(dict):
-    def read(self, number):
-        return self.get(number, b"")
+    def names(self):
+        return list(self)
 
-    def write(self, number, record):
-        self[number] = record
+    def read(self, name):
+        return self.get(name, b"")
+
+    def write(self, name, content):
+        self[name] = content
+
+    def append(self, name, content):
+        self[name] += content
+
+    def remove(self, name):
+        del self[name]
 
 
 class Power:

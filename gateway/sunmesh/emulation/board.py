@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 
 from sunmesh.emulation.air import Air
+from sunmesh.emulation.flash import Flash
 from sunmesh.emulation.station import Station
 from sunmesh.emulation.timing import Timing
 from sunmesh.site.radio_profile import RadioProfile
@@ -34,19 +35,6 @@ _DAILY_SWING = 0.0003  # With the temperature; 0.35% in all.
 _DAY_MS = 86_400_000
 
 
-class Flash:
-    def __init__(self) -> None:
-        self.records = [b"", b""]
-        self.writes = 0
-
-    def read(self, number: int) -> bytes:
-        return self.records[number]
-
-    def write(self, number: int, record: bytes) -> None:
-        self.records[number] = record
-        self.writes += 1
-
-
 class Board(Station):
     def __init__(
         self,
@@ -62,7 +50,7 @@ class Board(Station):
     ) -> None:
         super().__init__(air, name, timing)
         self.node, self._radio, self._settings, self._on_reading = node, radio, settings, on_reading
-        self.flash = Flash()
+        self.flash = Flash(self.work)
         self.firmware: Callable[..., Mote] = Mote
         self.mote: Mote | None = None
         self.is_broken = False
@@ -91,6 +79,11 @@ class Board(Station):
         below = min(int(tenths), 9)
         low, high = _LI_ION_MV[below : below + 2]
         return int(low + (high - low) * (tenths - below))
+
+    @property
+    def backlog(self) -> int:
+        """The readings that wait in its log. The first release's firmware has none."""
+        return self.mote.log.waiting if self.mote and hasattr(self.mote, "log") else 0
 
     def measure(self) -> tuple[int, int, int]:
         self.meter()

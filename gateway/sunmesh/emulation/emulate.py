@@ -194,7 +194,7 @@ class Emulation:
                 name
                 for name in holding
                 if readings.tallies[name].delivered < readings.tallies[name].taken
-                and getattr(field.boards[name], "backlog", 0) > 0
+                and field.boards[name].backlog > 0
             }
             if holding or field.is_troubled or readings.in_flight < in_flight:
                 hope_s = field.now_s

@@ -34,7 +34,7 @@ class Reach(NamedTuple):
 
 
 def _ends_a_burst(frame: bytes) -> bool:
-    return len(frame) > 7 and frames.BEACON < frame[0] & 15 < frames.REPLY and not frame[7] & 15
+    return len(frame) > 7 and frames.BEACON < frame[0] & 7 < frames.REPLY and not frame[7] & 15
 
 
 class Station:

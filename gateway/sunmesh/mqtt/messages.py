@@ -56,6 +56,8 @@ class Telemetry(Report, frozen=True, kw_only=True):
     """The readings in its log that have yet to be sent, or sent again."""
     thinned: Count | None = None
     """The readings that a full log has given up, since the boot."""
+    dozing: bool = False
+    """It is short of charge, so it logs its floor and uses its radio seldom."""
 
 
 class Readings(Report, frozen=True, kw_only=True):

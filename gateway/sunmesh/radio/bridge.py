@@ -18,15 +18,14 @@ from sunmesh.mqtt.messages import (
     decode,
     encode,
 )
-from sunmesh.radio.dispatch import Dispatch, ends_at_s, shares_of
+from sunmesh.radio.dispatch import Dispatch
 from sunmesh.radio.keyring import Identity, Keyring
 from sunmesh.radio.mote_record import Boot, MoteRecord
+from sunmesh.radio.on_air import on_air
+from sunmesh.radio.receipts import Receipts
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
-from sunmote.wire import frames, gateway_payloads, messages, payloads
-
-_LEAST_SHARE = 0.04  # A next hop has to listen in every slot, which a trickle does not repay.
-_MAINS_BUDGET_UJ = 2**34
+from sunmote.wire import gateway_payloads, messages, payloads, timetable
 
 
 class Bridge:
@@ -35,6 +34,7 @@ class Bridge:
         self._site, self._radio, self._topics = site, radio_profile(site), topics.Topics(site.name)
         self._generations: dict[str, int] = {}
         self._records: dict[str, MoteRecord] = {}
+        self._receipts: dict[str, Receipts] = {}
         self.dispatches: dict[str, Dispatch] = {}
         self.use_keys(keyring, saved)
         self.newest: dict[str, Allocation] = {}
@@ -53,6 +53,7 @@ class Bridge:
         self._names = {address: name for name, address in self._addresses.items()}
         motes = {name: node for name, node in known.items() if not self._site.nodes[name].sink}
         self._keys: dict[str, messages.MoteKey] = {}
+        self._flashed_old = {n for n, node in motes.items() if node.flashes and not node.edition}
         self._pending: dict[str, tuple[Identity, ...]] = {}
         for name, node in motes.items():
             self._pending[name] = node.pending
@@ -73,6 +74,7 @@ class Bridge:
             self._generations[name], self.dispatches[name] = generation, Dispatch(self._radio)
             stored = saved.get(_state_key(address, generation), b"{}")
             self._records[name] = msgspec.json.decode(stored, type=MoteRecord)
+            self._receipts[name] = Receipts(self._radio, self._records[name].floor)
 
     def _open(self, name: str, message: bytes) -> bytes | None:
         """After a flashing that was cut off, only the mote's messages tell which key it has."""
@@ -96,12 +98,11 @@ class Bridge:
     def take_uplink(self, message: bytes, now_ms: int) -> list[Message] | None:
         """What to publish for a message from the air; None if it is forged or a repeat."""
         name, kind = self._names.get(messages.mote_of(message), ""), messages.kind_of(message)
-        is_upward = name in self._keys and kind != messages.ALLOCATION
-        if (payload := self._open(name, message) if is_upward else None) is None:
+        if (payload := self._open(name, message) if name in self._keys else None) is None:
             self.dropped["not authentic"] += 1
             self.strangers.add(name or f"address {messages.mote_of(message)}")
             return None
-        number, seq = divmod(messages.counter_of(message), 2**16)
+        number, seq = divmod(counter := messages.counter_of(message), 2**16)
         if not ((boot := self._boot(name, number)) and boot.admit(seq)):
             self.dropped["repeated"] += 1
             if kind == messages.REPORT and number == self._records[name].boot:
@@ -110,15 +111,13 @@ class Bridge:
         self._changed.add(name)
         self._heard_ms[name] = now_ms
         try:
-            if kind == messages.READINGS:
-                self.dispatches[name].take_readings()
-                return list(self._readings(name, boot, number, seq, payload, now_ms))
             if kind == messages.REPORT:
-                return [
-                    self._telemetry(
-                        name, number, seq, gateway_payloads.decode_report(payload), now_ms
-                    )
-                ]
+                report = gateway_payloads.decode_report(payload)
+                return [self._telemetry(name, number, seq, report, now_ms)]
+            if kind == messages.BACKLOG:
+                return list(self._backlog(name, boot, counter, payload, now_ms))
+            if kind == messages.READINGS or gateway_payloads.holds_a_floor(payload):
+                return list(self._live(name, boot, counter, kind, payload, now_ms))
             if named := gateway_payloads.decode_sensor_name(payload):
                 boot.name_sensor(*named)
                 if boot.is_introduced:  # For other bridges, to which its readings may go too.
@@ -165,25 +164,54 @@ class Bridge:
                 yield self._sensor_names(name, record.boot, record.boots[record.boot])
 
     def downlinks(self, now_ms: int) -> list[bytes]:
-        """The allocations that should go on the air now. Call this once a slot."""
-        due = []
-        for name, allocation in self.newest.items():
-            if name not in self._keys:
-                continue
-            record = self._records[name]
+        """The allocations and receipts that should go on the air now. Call this once a slot."""
+        due: list[bytes] = []
+        all_are_new = self._all_are_new()
+        for name, heard_ms in self._heard_ms.items():
             # A mote that has not been heard here for long is another bridge's, or nobody's.
-            is_ours = now_ms - self._heard_ms.get(name, 0) < self._ours_for_ms
-            if (boot := record.boot) is None or not is_ours:
-                continue
-            is_introduced = record.boots[boot].is_introduced
-            if self.dispatches[name].is_due(allocation, is_introduced, now_ms / 1000):
-                payload = gateway_payloads.encode_allocation(
-                    self._on_air(allocation, is_introduced, now_ms)
-                )
-                due.append(
-                    self._keys[name].seal(messages.ALLOCATION, allocation.plan, payload, boot)
-                )
+            if name in self._keys and now_ms - heard_ms < self._slowness(name) * self._ours_for_ms:
+                due += self._downlink(name, all_are_new, now_ms)
         return due
+
+    def _all_are_new(self) -> bool:
+        """A mote's own word counts. Of one that was never heard here, only the keyring tells."""
+        editions = ((name, self._records[name].edition) for name in self._keys)
+        has_old = any(name in self._flashed_old if e is None else e == 0 for name, e in editions)
+        return not has_old or bool(self._site.radio and self._site.radio.is_zigbee)
+
+    def _slowness(self, name: str) -> int:
+        return timetable.DOZING_REPORTS if self._records[name].is_dozing else 1
+
+    def _downlink(self, name: str, all_are_new: bool, now_ms: int) -> Iterator[bytes]:
+        record, dispatch, receipts = (
+            self._records[name],
+            self.dispatches[name],
+            self._receipts[name],
+        )
+        if (boot := record.boot) is None:
+            return
+        is_introduced, owes = (
+            record.boots[boot].is_introduced,
+            receipts.is_due(now_ms, self._slowness(name)),
+        )
+        owes = owes or (
+            all_are_new != dispatch.all_were_new and bool(record.edition and dispatch.sent)
+        )
+        newest = self.newest.get(name)
+        if newest and dispatch.is_due(newest, is_introduced, now_ms / 1000, owes):
+            slot_ms = self._radio.timetable.slot_ms
+            plan = on_air(newest, self._site.nodes[name], self._addresses, slot_ms, now_ms)
+        elif owes:
+            plan = payloads.Allocation()  # Its lease is over, so it only carries the receipt.
+        else:
+            return
+        plan.all_are_new = dispatch.all_were_new = all_are_new
+        plan.introduce, plan.receipt = not is_introduced, receipts.edges()
+        payload = gateway_payloads.encode_allocation(plan)
+        receipts.told(plan.receipt, now_ms)
+        yield self._keys[name].seal(
+            messages.ALLOCATION, newest.plan if newest else 0, payload, boot
+        )
 
     def _public_boot(self, name: str, number: int) -> int:
         """It keeps growing when a mote is flashed or replaced, so the controller needs no reset."""
@@ -198,18 +226,50 @@ class Bridge:
         names = encode(SensorNames(self._public_boot(name, number), boot.sensor_names()))
         return Message(self._topics.node(name, topics.SENSORS), names, retained=True)
 
-    def _readings(
-        self, name: str, boot: Boot, number: int, seq: int, payload: bytes, now_ms: int
+    def _live(
+        self, name: str, boot: Boot, counter: int, kind: int, payload: bytes, now_ms: int
     ) -> Iterator[Message]:
-        topic = self._topics.node(name, topics.READINGS)
-        for index, (time_s, values) in enumerate(gateway_payloads.decode_readings(payload)):
-            readings = Readings(
-                boot=self._public_boot(name, number),
-                seq=seq * payloads.MAX_READINGS + index,
-                time=_whole_time(time_s, now_ms),
-                values=dict(zip(boot.sensor_names(len(values)), values, strict=True)),
-            )
-            yield Message(topic, encode(readings))
+        """Without the sensors' names a floor's reading is passed over, for it will come again."""
+        self.dispatches[name].take_readings()
+        if kind == messages.READINGS:
+            is_new, readings = True, gateway_payloads.decode_readings(payload)
+        else:
+            span, readings = gateway_payloads.decode_floor(payload, counter)
+            is_new = boot.is_introduced and self._receipts[name].admit(counter, span, now_ms, True)
+        for index, (time_s, values) in enumerate(readings):
+            if index or is_new:
+                yield self._reading(name, boot, counter, index, _whole_time(time_s, now_ms), values)
+
+    def _backlog(
+        self, name: str, boot: Boot, counter: int, payload: bytes, now_ms: int
+    ) -> Iterator[Message]:
+        """A mote sends only what it logged under the sensors that it has now."""
+        receipts = self._receipts[name]
+        if not (boot.is_introduced and (whole := receipts.whole(counter, payload))):
+            return
+        records = gateway_payloads.decode_backlog(whole, counter >> 16, len(boot.sensor_names()))
+        for taken_as, span, time_s, values in records:
+            if receipts.admit(taken_as, span, now_ms, False):
+                time = datetime.fromtimestamp(time_s, UTC) if time_s else None
+                yield self._reading(name, boot, taken_as, 0, time, values)
+
+    def _reading(
+        self,
+        name: str,
+        boot: Boot,
+        counter: int,
+        index: int,
+        time: datetime | None,
+        values: list[float | None],
+    ) -> Message:
+        readings = Readings(
+            boot=self._public_boot(name, counter >> 16),
+            seq=(counter & 0xFFFF) * payloads.MAX_READINGS + index,
+            time=time,
+            undated=time is None,
+            values=dict(zip(boot.sensor_names(len(values)), values, strict=True)),
+        )
+        return Message(self._topics.node(name, topics.READINGS), encode(readings))
 
     def _telemetry(
         self, name: str, boot: int, seq: int, report: payloads.Report, now_ms: int
@@ -217,6 +277,7 @@ class Bridge:
         record, time = self._records[name], _whole_time(report.time_s, now_ms)
         record.merge_neighbors(report.neighbors)
         if boot == record.boot:
+            record.edition, record.is_dozing = report.edition, report.is_dozing
             self.dispatches[name].take_report(report.plan, time.timestamp())
         causes = gateway_payloads.RESET_CAUSES
         telemetry = Telemetry(
@@ -230,6 +291,9 @@ class Bridge:
             spent_j=report.spent_mj / 1000,
             upkeep_j=report.upkeep_uw * self._site.slot_s / 1e6,
             plan=report.plan or None,
+            backlog=report.backlog if self._site.nodes[name].max_interval_s else None,
+            dozing=report.is_dozing,
+            thinned=report.thinned or None,
             reset_cause=causes[report.reset_cause]
             if report.reset_cause < len(causes)
             else "unknown",
@@ -240,30 +304,6 @@ class Bridge:
             },
         )
         return Message(self._topics.node(name, topics.TELEMETRY), encode(telemetry))
-
-    def _on_air(
-        self, allocation: Allocation, is_introduced: bool, now_ms: int
-    ) -> payloads.Allocation:
-        plan, slot_s = payloads.Allocation(), self._site.slot_s
-        plan.introduce, plan.sent_slot = not is_introduced, now_ms // self._radio.timetable.slot_ms
-        plan.slots_left = min(int((ends_at_s(allocation) - now_ms / 1000) / slot_s), 0x7FFF)
-        budget_j = allocation.budget_j
-        plan.budget_uj = (
-            _MAINS_BUDGET_UJ if budget_j is None else min(int(budget_j * 1e6), _MAINS_BUDGET_UJ)
-        )
-        plan.milli_rate = min(round(sum(allocation.rates.values()) * 1000), 10**6)
-        plan.rank = min(allocation.rank or 0, frames.DETACHED)
-        if allocation.window:
-            plan.window, plan.burst = allocation.window.cell, allocation.window.frames
-
-        shares = {
-            hop: share for hop, share in shares_of(allocation).items() if hop in self._addresses
-        }
-        hops = sorted(shares, key=shares.__getitem__, reverse=True)[: payloads.MAX_HOPS]
-        hops = hops[:1] + [hop for hop in hops[1:] if shares[hop] >= _LEAST_SHARE]
-        total = sum(map(shares.__getitem__, hops)) or 1.0
-        plan.hops = [(self._addresses[hop], round(255 * shares[hop] / total)) for hop in hops]
-        return plan
 
 
 def _state_key(address: int, generation: int) -> str:

@@ -11,7 +11,7 @@ from sunmesh.site.radio_profile import RadioProfile
 
 _PRICE_FRAMES = 4.0
 _DETOUR_WEIGHT = 0.25  # A reading that takes the old route mostly still arrives.
-_SLOTS_TO_ARRIVE = 5
+_SLOTS_TO_ARRIVE = 3  # For each hop.
 _RENEW_WITH_SHARE_LEFT = 0.2
 _DEAF_AFTER_SIGNS = 4  # A report that comes again is one, and an allocation that is lost is two.
 
@@ -31,6 +31,7 @@ class Dispatch:
         self._radio = radio
         self.sent: Allocation | None = None
         self.running_plan = 0
+        self.all_were_new = False
         self._sent_s, self._was_introduced, self._regret = 0.0, False, 0.0
         self._signs_of_deafness = 0
 
@@ -50,19 +51,18 @@ class Dispatch:
         if running_plan > self.running_plan:
             self._signs_of_deafness = 0
         sent, self.running_plan = self.sent, max(running_plan, self.running_plan)
-        if (
-            sent
-            and running_plan < sent.plan
-            and made_s > self._sent_s + _SLOTS_TO_ARRIVE * sent.slot_s
-        ):
+        slots = 2 + _SLOTS_TO_ARRIVE * (sent.rank or 1) if sent else 0
+        if sent and running_plan < sent.plan and made_s > self._sent_s + slots * sent.slot_s:
             self.sent = None
             self._signs_of_deafness += 2
 
-    def is_due(self, newest: Allocation, is_introduced: bool, now_s: float) -> bool:
-        """Call this once a slot. An allocation that is due counts as sent."""
+    def is_due(
+        self, newest: Allocation, is_introduced: bool, now_s: float, is_free: bool = False
+    ) -> bool:
+        """Once a slot. One that is due counts as sent. It `is_free` if a receipt goes anyway."""
         if ends_at_s(newest) - now_s < newest.slot_s:
             return False
-        if (sent := self.sent) and is_introduced == self._was_introduced:
+        if (sent := self.sent) and is_introduced == self._was_introduced and not is_free:
             if newest.plan == sent.plan:
                 return False
             self._regret += self._misplanned(sent, newest)

@@ -14,6 +14,7 @@ from sunmesh.errors import InputError, SunmeshError
 from sunmesh.radio.keyring import Identity, Keyring
 from sunmesh.site.schema import Site
 from sunmesh.storage.files import private_file, put_in_place
+from sunmote.wire.payloads import EDITION
 
 FILE_NAME = "keys.json"
 _KEY_BYTES = 16
@@ -88,7 +89,8 @@ def with_node(keyring: Keyring, name: str) -> Keyring:
 def renewed(old: Identity) -> Identity:
     """For each flashing. The board may be new or erased, and would count from the start again."""
     generation = max(int(time.time()), *(each.generation + 1 for each in (old, *old.pending)))
-    return Identity(old.address, secrets.token_bytes(_KEY_BYTES), old.flashes + 1, generation)
+    key = secrets.token_bytes(_KEY_BYTES)
+    return Identity(old.address, key, old.flashes + 1, generation, edition=EDITION)
 
 
 def with_pending(keyring: Keyring, name: str, identity: Identity) -> Keyring:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from sunmesh.site.dark_spell import levels
 from sunmesh.site.radio_presets import MODEMS
 from sunmesh.site.radio_profile import bandwidth_khz, frequency_mhz, power_dbm, radio_profile
 from sunmesh.site.schema import Site
@@ -21,6 +22,8 @@ class Identity:
     """The Unix time of the key. It grows even if the node was removed or the keyring lost."""
     pending: tuple["Identity", ...] = ()
     """Of flashings that were cut off, oldest first. The mote has one of their keys, or this one."""
+    edition: int = 0
+    """Of the firmware that it was flashed with; 0 is the first release's."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
     radio, node, identity = radio_profile(site), site.nodes[name], keyring.nodes[name]
     table = radio.timetable
     max_rate = max((flow.max_rate for flow in site.flows if flow.source == name), default=0)
+    max_rate = min(max_rate, site.slot_s / (node.min_interval_s or 1e-9))
+    kept, has_levels = levels(site, node), node.max_interval_s and not node.mains
     return {
         "address": identity.address,
         "key": identity.key.hex(),
@@ -51,12 +56,15 @@ def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
         "capacity_mj": round(node.capacity_j * 1000) if node.capacity_j < math.inf else 0,
         "epsilon_ppm": round(site.policy.epsilon * 1e6),
         "most_milli_rate": round(min(max_rate, 1000) * 1000),
+        "floor_ms": round(1000 * (node.max_interval_s or 0)) if max_rate else 0,
         "sleep_uw": round(radio.sleep_w * 1e6),
         "listen_uw": round(radio.listen_w * 1e6),
         "send_uw": round(radio.send_w * 1e6),
         "sense_uj": round(radio.sense_j * 1e6),
         "sense_ms": _SENSE_MS,
         "reserve_mj": 0 if node.mains else round(node.reserve_j * 1000),
+        "doze_mj": round(kept.doze_j * 1000) if has_levels else 0,
+        "keep_mj": round(kept.keep_j * 1000) if has_levels else 0,
         "start_mv": node.start_mv,
         "stop_mv": node.stop_mv,
         "power": {

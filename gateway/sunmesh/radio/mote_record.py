@@ -46,6 +46,11 @@ class MoteRecord(Struct):
     boots: dict[int, Boot] = field(default_factory=dict)
     neighbors: dict[int, tuple[int, int]] = field(default_factory=dict)
     """Address: its quality in 255ths, and how many reports ago that was told."""
+    floor: list[int] = field(default_factory=list)
+    """The edges of the ranges of counters whose floor readings have come, from any boot."""
+    edition: int | None = None
+    """Of its firmware, by its own reports."""
+    is_dozing: bool = False
 
     @property
     def boot(self) -> int | None:

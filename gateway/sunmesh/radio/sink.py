@@ -14,7 +14,7 @@ from sunmote.mesh.downlinks import MOST_HOPS, Downlinks
 from sunmote.mesh.neighbors import Neighbors
 from sunmote.mesh.relay import upward_messages
 from sunmote.settings import Settings
-from sunmote.wire import frames, messages
+from sunmote.wire import frames, gateway_payloads, messages
 from sunmote.wire.timetable import DOOR_ROUNDS
 
 _MOST_MOTES = 2**16
@@ -31,11 +31,12 @@ class Sink:
         """`take_message` is given each message and the time, and tells whether it was new."""
         self.link = Link(settings, ticks_ms, _MOST_MOTES)
         self.link.rank, self.link.clock = 0, NetworkClock(settings.timetable.slot_ms, 0, unix_ms)
-        self.downlinks = Downlinks(_MOST_MOTES, _MOST_MOTES)
         self._neighbors, self._dice = Neighbors(_MOST_MOTES), Dice(settings.address)
+        self.downlinks = Downlinks(self._neighbors, _MOST_MOTES, _MOST_MOTES)
         self._take_message, self._slot = take_message, 0
 
     def send_down(self, message: bytes) -> None:
+        self.link.is_lean = gateway_payloads.says_all_are_new(message)
         self.downlinks.add(message, MOST_HOPS)
 
     def run(self) -> Steps[None]:
@@ -43,7 +44,7 @@ class Sink:
         while True:
             self._slot = slot = max(link.network_ms() // table.slot_ms, self._slot) + 1
             yield from self._serve_until(table.beacon_ms(table.place(link.address, slot), slot))
-            yield from exchange.beacon(link, slot, rank=0, busy=False, at_all_doors=True)
+            yield from exchange.beacon(link, slot, rank=0, busy=False, doors=frames.AT_ALL_DOORS)
             for round_ in range(DOOR_ROUNDS):
                 due = self.downlinks.due(link, slot, round_, self._dice)
                 for at_ms, to, downlink in sorted(due, key=lambda visit: visit[0]):
@@ -60,8 +61,9 @@ class Sink:
 
     def _take(self, frame: frames.Frame) -> bool:
         batch = upward_messages(frame)
-        if batch is None or not self._neighbors.sender_of(frame, self._slot):
+        if batch is None or not (child := self._neighbors.sender_of(frame, self._slot)):
             return False
+        child.brought(batch, self._slot)
         for message in batch:
             if self._take_message(message, self.link.network_ms()):
                 self.downlinks.note_way(messages.mote_of(message), frame.sender, self._slot)

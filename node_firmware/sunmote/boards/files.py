@@ -1,12 +1,18 @@
-"""`Storage` as two files, `boots.0` and `boots.1`."""
+"""`Storage` in the board's file system. Littlefs makes each change whole or not at all."""
 
+# ruff: noqa: PTH107, PTH123, PTH208
+
+import os
 from errno import ENOENT
 
 
 class Files:
-    def read(self, number: int) -> bytes:
+    def names(self) -> list[str]:
+        return os.listdir()
+
+    def read(self, name: str) -> bytes:
         try:
-            with open(f"boots.{number}", "rb") as file:  # noqa: PTH123
+            with open(name, "rb") as file:
                 return file.read()
         except OSError as error:
             # To take unreadable flash for new would start the boot numbers again, under one key.
@@ -14,6 +20,13 @@ class Files:
                 raise
             return b""
 
-    def write(self, number: int, record: bytes) -> None:
-        with open(f"boots.{number}", "wb") as file:  # noqa: PTH123
-            file.write(record)
+    def write(self, name: str, content: bytes) -> None:
+        with open(name, "wb") as file:
+            file.write(content)
+
+    def append(self, name: str, content: bytes) -> None:
+        with open(name, "ab") as file:
+            file.write(content)
+
+    def remove(self, name: str) -> None:
+        os.remove(name)

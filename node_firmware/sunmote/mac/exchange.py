@@ -80,10 +80,10 @@ def _hear_next(link: "Link", last: "Frame") -> "Steps[Frame | None]":
     return frame
 
 
-def beacon(link: "Link", slot: int, rank: int, busy: bool, at_all_doors: bool) -> "Steps[None]":
+def beacon(link: "Link", slot: int, rank: int, busy: bool, doors: int) -> "Steps[None]":
     table, true_rank, link.rank = link.timetable, link.rank, rank
     at_ms = table.beacon_ms(table.place(link.address, slot), slot)
     yield from link.send(
-        at_ms, frames.BEACON, frames.EVERYONE, at_all_doors, busy, pack(">IB", slot, link.age())
+        at_ms, frames.BEACON, frames.EVERYONE, doors, busy, pack(">IB", slot, link.age())
     )
     link.rank = true_rank

@@ -43,6 +43,8 @@ class Link:
         )
         self.latencies = Latencies(self.timetable.guard_ms, most_links)
         self.rank = frames.DETACHED
+        self.is_lean = False  # Whether the site's motes may spare doors, and doze.
+        self.is_dozing = False
         self.sink_heard_ms = frames.NEVER
         self.spent_uj = self.sent_ms = 0
         self.last_send_at_ms = 0
@@ -103,6 +105,7 @@ class Link:
             return None
         slot, offset_ms = divmod(at_ms + late_ms, table.slot_ms)
         phase = (offset_ms << 16) // table.slot_ms
+        kind |= frames.DOZING * self.is_dozing
         head = frames.header(kind, flag, self.address, to, phase, self.rank, number)
         frame = frames.sign(self._key, slot, head + body, answers)
         wait_ms = local_ms - self.read_clock()  # Signing took time.

@@ -12,12 +12,13 @@ if TYPE_CHECKING:
     from sunmote.mesh.neighbors import Neighbor, Neighbors
     from sunmote.wire.frames import Frame
 
-_SURVEY_EVERY_CYCLES = const(6)
+_SURVEY_GAP_SLOTS = 5 * BEACON_CYCLE, 64 * BEACON_CYCLE  # At first, and once all has settled.
 _EAGER_SLOTS = const(20)
 _SEARCH_PERIOD_SLOTS = const(60)  # A mote with no allowance left listens once in so many.
 _CURIOUS_SLOTS = const(32)
 _WELCOMING_SLOTS = const(10)
 _STRANGERS_EVERY_SLOTS = const(4)
+_RECENT_SLOTS = const(2)
 _WIDEST_GUARDS = const(10)
 
 
@@ -26,10 +27,13 @@ class Beacons:
         self._link, self._neighbors = link, neighbors
         self.is_open = False
         self._eager_until = self._curious_until = self._welcoming_until = 0
+        self._stirred_in = self._survey_in = 0
 
     def stir(self, slot: int) -> None:
         """After a change, beacon in every slot for a while, and listen for all that are due."""
-        self._eager_until, self._curious_until = slot + _EAGER_SLOTS, slot + _CURIOUS_SLOTS
+        self._stirred_in = self._survey_in = slot
+        if not self._link.is_dozing:
+            self._eager_until, self._curious_until = slot + _EAGER_SLOTS, slot + _CURIOUS_SLOTS
 
     def open(self, slot: int) -> None:
         """With a plan and a way, a mote takes children. All who waited will come at once."""
@@ -48,21 +52,22 @@ class Beacons:
         return slot < self._welcoming_until
 
     def watch(
-        self, slot: int, busy: bool, planned: dict[int, int], sources: "list[Neighbor]"
+        self, slot: int, busy: bool, doors: int, planned: dict[int, int], sources: "list[Neighbor]"
     ) -> "Steps[None]":
         """`planned` hops are listened for in every cycle, as are `sources`, which set the clock."""
         link, table = self._link, self._link.timetable
         own = table.place(link.address, slot)
         is_detached = link.rank == frames.DETACHED
-        is_survey = slot // BEACON_CYCLE % _SURVEY_EVERY_CYCLES == 0
-        is_survey = is_survey or is_detached or slot < self._curious_until
+        is_survey = self._is_survey(slot, is_detached)
         due = range(slot % BEACON_CYCLE, table.places, BEACON_CYCLE) if is_survey else ()
         places = dict.fromkeys(due, frames.EVERYONE)  # And who is expected there.
         expected: list[tuple[int, Neighbor]] = []
         is_unsure = link.needs_the_time()
         for neighbor in self._neighbors.by_address.values():
             is_source = neighbor in sources
-            if is_survey or is_source or neighbor.address in planned:
+            if is_survey or (
+                (is_source or neighbor.address in planned) and self._lacks_news(neighbor, slot)
+            ):
                 place = table.place(neighbor.address, slot)
                 if beacon_is_due(place, slot):
                     expected.append((place, neighbor))
@@ -78,7 +83,7 @@ class Beacons:
         for place in sorted(places):
             if sends and place == own:
                 rank = link.rank if self.is_open else max(link.rank, frames.CLOSED)
-                yield from exchange.beacon(link, slot, rank, busy, self.is_welcoming(slot))
+                yield from exchange.beacon(link, slot, rank, busy, doors)
                 continue
             at_ms, guard_ms = table.beacon_ms(place, slot), table.wide_guard_ms
             if is_unsure and any(table.place(n.address, slot) == place for n in sources):
@@ -98,12 +103,28 @@ class Beacons:
                 if due_place == place:
                     neighbor.count(neighbor.address == heard, 1)
 
+    def _is_survey(self, slot: int, is_detached: bool) -> bool:
+        """For one cycle it listens at every place: less often, the longer nothing changes."""
+        if slot >= self._survey_in + BEACON_CYCLE:
+            least, most = _SURVEY_GAP_SLOTS
+            gap = min(max((slot - self._stirred_in) // 2, least), most)
+            self._survey_in = slot + (least if is_detached else gap)
+        is_lost = is_detached and not self._link.is_dozing
+        return is_lost or slot < self._curious_until or slot >= self._survey_in
+
+    def _lacks_news(self, hop: "Neighbor", slot: int) -> bool:
+        """A recent reply has told all that a beacon would."""
+        is_recent = hop.last_frame_ms >= (slot - _RECENT_SLOTS) * self._link.timetable.slot_ms
+        return bool(not is_recent or hop.misses or hop.busy_slots or not self.is_calm(slot))
+
     def _take(self, beacon: "Frame", slot: int, sources: "list[Neighbor]") -> None:
         neighbor = self._neighbors.sender_of(beacon, slot)
         if not neighbor:
             return
-        if beacon.number & 1:
+        if beacon.number & frames.AT_ALL_DOORS:
             neighbor.welcoming_in = slot
+        neighbor.is_sparing = bool(beacon.number & frames.AT_FIRST_DOOR)
+        neighbor.open_until = max(neighbor.open_until, slot + (not neighbor.is_sparing))
         if not beacon.flag:
             neighbor.busy_until = 0
         elif neighbor.busy_slots > 2:

@@ -5,6 +5,7 @@ Only the newest for each mote is kept, and the newest of all goes first.
 
 from sunmote.const import const
 from sunmote.mac import exchange
+from sunmote.mesh.neighbors import Neighbor
 from sunmote.wire import frames, messages
 
 TYPE_CHECKING = const(False)
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from sunmote.interfaces import Steps
     from sunmote.mac.link import Link
     from sunmote.mesh.dice import Dice
+    from sunmote.mesh.neighbors import Neighbors
 
 MOST_HOPS = 15
 _SLOT_MASK = const(0x3FFF)
@@ -25,7 +27,8 @@ class Downlink:
 
 
 class Downlinks:
-    def __init__(self, most_waiting: int, most_motes: int) -> None:
+    def __init__(self, neighbors: "Neighbors", most_waiting: int, most_motes: int) -> None:
+        self._neighbors = neighbors
         self.waiting: list[Downlink] = []
         self._ways_back: dict[int, int] = {}  # Mote: slot and neighbour, in one small integer.
         self._most_waiting, self._most_motes = most_waiting, most_motes
@@ -62,12 +65,15 @@ class Downlinks:
         for downlink in self.waiting[:]:
             if downlink.tries >= _MOST_TRIES or downlink.mote not in self._ways_back:
                 self.waiting.remove(downlink)
-            else:
-                chosen.setdefault(self._ways_back[downlink.mote] & 0xFFFF, downlink)
+                continue
+            address = self._ways_back[downlink.mote] & 0xFFFF
+            child = self._neighbors.by_address.get(address) or Neighbor(address)
+            if child.is_home(link, slot) and (not round_ or child.opens_all_doors(link, slot)):
+                chosen.setdefault(address, downlink)
         return [
             (link.timetable.door_ms(neighbor, slot, round_), neighbor, downlink)
             for neighbor, downlink in chosen.items()
-            if not downlink.tries
+            if downlink.tries < 2
             or dice.below(3) >= 1 + (downlink.tries > 6)  # Others may be trying that door too.
         ]
 
@@ -77,5 +83,7 @@ class Downlinks:
             link, at_ms, frames.DOWN, to, downlink.tries, [body]
         )
         downlink.tries += sent
+        if reply and (child := self._neighbors.sender_of(reply, at_ms // link.timetable.slot_ms)):
+            child.open_until = max(child.open_until, at_ms // link.timetable.slot_ms + 1)
         if reply and exchange.was_taken(reply, 0, 1) and downlink in self.waiting:
             self.waiting.remove(downlink)

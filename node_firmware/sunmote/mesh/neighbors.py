@@ -1,23 +1,29 @@
-"""The nodes that this one has heard, and how well."""
+"""The nodes that this one has heard, and how well.
+
+A hop is judged by how unlikely its silence is. Four misses in a row hardly happen on a link that
+loses a tenth of its frames, and all the time on one that loses a third, which is thus given ten.
+"""
 
 from sunmote.const import const
 from sunmote.wire.frames import DETACHED, NEVER
+from sunmote.wire.messages import is_of_a_newcomer
 from sunmote.wire.payloads import NO_WINDOW
 from sunmote.wire.timetable import BEACON_CYCLE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from sunmote.mac.link import Link
     from sunmote.wire.frames import Frame
 
-DEAD_AFTER_MISSES = 4
-DEAF_AFTER = 6  # Unanswered bursts, though its beacons come: the link works only one way.
-CHILD_SLOTS = 12  # For so long after its last frame, a node keeps listening at a child's window.
-
+_CHILD_SLOTS = const(12)
+_DOZING_CHILD_SLOTS = const(48)
+NEWCOMER_SLOTS = 10  # After passing on a newcomer's message, a mote listens at all its doors.
+_LEAST_PATIENCE = const(4)
+_MOST_PATIENCE = const(12)
+_UNLIKELY = const(300)  # One in so many.
 _GONE_SLOTS = BEACON_CYCLE + 1
 _WEAK_BELOW_DB = const(3)
-_MEMORY = const(
-    96 * 16
-)  # Counts are in sixteenths of a frame, and are cut back when they pass this.
+_MEMORY = const(96 * 16)  # Counts are in sixteenths of a frame, and are cut back at this.
 
 
 class Neighbor:
@@ -26,20 +32,26 @@ class Neighbor:
     rank = DETACHED
     last_frame_ms = 0
     sink_heard_ms = NEVER
+    is_dozing = False
+    is_sparing = False  # By its last beacon, it listens only at its first door.
+    open_until = 0  # Before this slot it listens at the others all the same.
 
     # As a next hop. These times are slots.
     misses = 0  # Bursts in a row without a reply.
-    unanswered = 0  # The same in windows, but beacons only wear this down.
+    patience = _LEAST_PATIENCE  # After so many it is dead.
+    unanswered = 0  # The same in windows. Many, though its beacons come, show a one-way link.
+    _beacons_since_tried = 0
     failed_knocks = 0  # Lately. A crowd at its door is no reason to be shy at another.
     dead_since = 0
     is_gone = False  # It has been dead, and unheard, for more than a cycle of beacons.
     knows_window_until = 0
     welcoming_in = 0  # When it last said that it listens at every door.
-    busy_until = busy_slots = 0
+    busy_until = busy_slots = backlog_from = 0
+    is_refusing = False  # It is so busy that it did not take the last readings.
 
     # As a child.
     window = NO_WINDOW
-    child_until = 0
+    called_in = child_until = 0
     long_bursts_until = 0  # It has lately sent more than one frame at a time.
     is_child = False  # Whether it leads through this node, so that it must not be sent to.
     taken = b""  # The counters of what it may send again because a reply was lost.
@@ -53,6 +65,45 @@ class Neighbor:
     def quality(self) -> int:
         """In 255ths: the share of frames that cross the link one way."""
         return 0 if self.is_gone else 255 * self._arrived // self._expected
+
+    @property
+    def is_dead(self) -> bool:
+        return self.misses >= self.patience
+
+    def is_home(self, link: "Link", slot: int) -> bool:
+        return not self.is_dozing or link.timetable.has_beacon(self.address, slot)
+
+    def opens_all_doors(self, link: "Link", slot: int) -> bool:
+        return not self.rank or self.open_until > slot or not (link.is_lean or self.is_sparing)
+
+    def listening_slots(self, link: "Link") -> int:
+        """For how long after a frame between the two, the parent listens at the child's window."""
+        return _DOZING_CHILD_SLOTS if self.is_dozing or link.is_dozing else _CHILD_SLOTS
+
+    def brought(self, batch: list[bytes], slot: int) -> None:
+        if any(map(is_of_a_newcomer, batch)):
+            self.open_until = slot + NEWCOMER_SLOTS
+
+    def missed(self, slot: int, is_unrivalled: bool) -> None:
+        """At a door that others want too, a miss says nothing of how good the link is."""
+        if not self.misses:
+            failure, odds, self.patience = 255 - self.quality**2 // 255, 255 * _UNLIKELY, 0
+            while self.patience < _MOST_PATIENCE and (
+                odds > 255 or self.patience < _LEAST_PATIENCE
+            ):
+                odds, self.patience = odds * failure // 255, self.patience + 1
+        self.misses, self._beacons_since_tried = self.misses + 1, 0
+        if self.misses == self.patience:
+            self.dead_since = slot
+        if is_unrivalled:
+            self.count(0, 1)
+            self.unanswered += 1
+
+    def heard(self) -> None:
+        """It gets two more tries. The more it has left unanswered, the more beacons that takes."""
+        self._beacons_since_tried += 1
+        if 4 * self._beacons_since_tried > self.unanswered - self.patience:
+            self.misses, self.is_gone = min(self.misses, self.patience - 2), False
 
     def count(self, arrived: int, expected: int) -> None:
         self._arrived += 16 * arrived
@@ -83,7 +134,7 @@ class Neighbors:
         gone = [
             n
             for n in self.by_address.values()
-            if n.misses >= DEAD_AFTER_MISSES and not n.is_gone and slot > n.dead_since + _GONE_SLOTS
+            if n.is_dead and not n.is_gone and slot > n.dead_since + _GONE_SLOTS
         ]
         for neighbor in gone:
             neighbor.is_gone = True
@@ -95,7 +146,7 @@ class Neighbors:
             neighbor.rank, neighbor.last_frame_ms, neighbor.misses = DETACHED, 0, 0
             neighbor.is_gone, neighbor.unanswered = False, 0
             neighbor.knows_window_until = neighbor.busy_until = neighbor.child_until = 0
-            neighbor.long_bursts_until = 0
+            neighbor.long_bursts_until = neighbor.open_until = neighbor.backlog_from = 0
 
     def release_children(self, slot: int) -> None:
         """They lose their way with this node's; their ranks are void until heard anew."""
@@ -114,12 +165,10 @@ class Neighbors:
             return None
         neighbor = self.get(frame.sender, slot, frame.margin_db)
         neighbor.last_frame_ms, neighbor.rank = frame.time_ms, frame.rank
+        if neighbor.is_dozing != frame.is_dozing:
+            neighbor.is_dozing = frame.is_dozing
         if frame.sink_heard_ms > neighbor.sink_heard_ms:
             neighbor.sink_heard_ms = frame.sink_heard_ms
-        if neighbor.unanswered >= DEAF_AFTER:
-            neighbor.unanswered -= 1 if neighbor.unanswered > DEAF_AFTER else 2
-        elif neighbor.misses > DEAD_AFTER_MISSES - 2:  # It is worth another try.
-            if neighbor.misses >= DEAD_AFTER_MISSES and slot > neighbor.dead_since + _GONE_SLOTS:
-                neighbor.unanswered = 0  # It was away, not deaf.
-            neighbor.misses, neighbor.is_gone = DEAD_AFTER_MISSES - 2, False
+        if neighbor.misses:
+            neighbor.heard()
         return neighbor

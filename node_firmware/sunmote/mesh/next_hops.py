@@ -11,7 +11,7 @@ and do not prop each other up.
 """
 
 from sunmote.const import const
-from sunmote.mesh.neighbors import DEAD_AFTER_MISSES, Neighbor, Neighbors
+from sunmote.mesh.neighbors import Neighbor, Neighbors
 from sunmote.wire.frames import CLOSED, DETACHED, NEVER
 
 _RANK_SLACK = const(2)
@@ -69,7 +69,10 @@ class NextHops:
         """The hop that is owed the most, among those that take readings if any does."""
         if len(self.in_use) < 2:
             return self.in_use[0] if self.in_use else None
-        return max(self.in_use, key=lambda n: (n.busy_until <= slot, self._owed.get(n.address, 0)))
+        return max(
+            self.in_use,
+            key=lambda n: (n.busy_until <= slot, not n.is_dozing, self._owed.get(n.address, 0)),
+        )
 
     def credit(self, hop: Neighbor, count: int) -> None:
         """`count` frames of readings have gone to `hop`."""
@@ -85,12 +88,13 @@ class NextHops:
         """A rank weighs as much as a third of the frames; the hop in use is kept in a near tie."""
         quality = neighbor.quality
         poor = 500 if quality < _LEAST_QUALITY else 0
+        poor += 85 * neighbor.is_dozing
         return 85 * neighbor.rank - quality + poor - (60 if neighbor in self.in_use else 0)
 
 
 def _is_usable(neighbor: Neighbor, slot: int, rank_below: int) -> bool:
     return (
         neighbor.rank < rank_below
-        and neighbor.misses < DEAD_AFTER_MISSES
+        and not neighbor.is_dead
         and not (neighbor.is_child and neighbor.child_until > slot)
     )

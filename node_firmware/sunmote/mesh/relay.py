@@ -2,8 +2,6 @@
 
 from sunmote.const import const
 from sunmote.mac import exchange
-from sunmote.mesh.neighbors import CHILD_SLOTS
-from sunmote.outbox.queues import MOST_READINGS
 from sunmote.wire import frames, messages
 
 TYPE_CHECKING = const(False)
@@ -40,15 +38,12 @@ class Relay:
     ) -> None:
         self._link, self._neighbors, self._queues = link, neighbors, queues
         self._downlinks, self._energy, self._take_own = downlinks, energy, take_own
-        self._slot = self._frames = self._frames_of_readings = 0
+        self.answered_in = 0
+        self._kinds: list[int] = []  # Of the burst that is coming in, for each frame.
 
     def is_busy(self) -> bool:
-        """Readings are taken only if there is the room, and the energy to pass them on."""
-        energy, queued = self._energy, len(self._queues.readings)
-        needed_uj = (self._frames_of_readings + 1) * energy.receive_uj + (
-            queued + 1
-        ) * energy.send_uj
-        return queued >= MOST_READINGS or energy.available_uj() < needed_uj
+        """Whether those behind it should take fewer readings. Those taken are let through."""
+        return self._queues.is_held_up or self._energy.available_uj() <= 0
 
     def listen(self, from_ms: int, until_ms: int, slot: int) -> "Steps[bool]":
         """Answer whoever calls between these times, and tell whether anyone did."""
@@ -57,44 +52,44 @@ class Relay:
         frame = yield from link.hear(from_ms, until_ms)
         if not frame or frame.kind == frames.BEACON or not self._neighbors.is_new(frame):
             return False
-        self._slot, self._frames = slot, 0
+        self.answered_in = slot
         yield from exchange.answer(link, frame, self._take, self.is_busy)
-        if self._frames_of_readings:
-            share_uj = (link.spent_uj - before_uj) * self._frames_of_readings // self._frames
-            self._energy.spend_on_radio(share_uj)
-            self._frames_of_readings = 0
+        self._energy.spend_on_radio(link.spent_uj - before_uj, self._kinds)
+        self._kinds = []
         return True
 
     def _take(self, frame: "Frame") -> bool:
-        child = self._neighbors.sender_of(frame, self._slot)
-        self._frames += 1
+        child = self._neighbors.sender_of(frame, self.answered_in)
+        self._kinds.append(messages.REPORT)  # Upkeep, unless it turns out to be more.
         if child and frame.kind == frames.DOWN:
             return self._take_down(frame)
         batch = upward_messages(frame)
         if not child or batch is None:
             return False
-        child.child_until = self._slot + CHILD_SLOTS
+        child.called_in = self.answered_in
+        child.child_until = self.answered_in + child.listening_slots(self._link)
+        child.brought(batch, self.answered_in)
         child.is_child = self._link.rank < frames.DETACHED
         if frame.kind == frames.KNOCK:
             child.window = int.from_bytes(frame.body[:2], "big")
         if frame.number:
-            child.long_bursts_until = self._slot + _LONG_BURSTS_SLOTS
-        if self._frames == 1 and not frame.flag:
+            child.long_bursts_until = self.answered_in + _LONG_BURSTS_SLOTS
+        if len(self._kinds) == 1 and not frame.flag:
             child.taken = b""
 
         taken = [child.taken[at : at + 6] for at in range(0, len(child.taken), 6)]
         fresh = [message for message in batch if message[1:7] not in taken]
-        has_readings = any(messages.kind_of(message) == messages.READINGS for message in batch)
+        kind = messages.kind_of(batch[-1]) if batch else messages.REPORT
         if fresh and (
             frame.rank <= self._link.rank
             or not self._queues.has_room(fresh)
-            or (has_readings and self.is_busy())
+            or (kind in (messages.READINGS, messages.BACKLOG) and self._energy.is_low)
         ):
             return False
-        self._frames_of_readings += has_readings
+        self._kinds[-1] = kind
         for message in fresh:
             self._queues.add(message)
-            self._downlinks.note_way(messages.mote_of(message), frame.sender, self._slot)
+            self._downlinks.note_way(messages.mote_of(message), frame.sender, self.answered_in)
             child.taken = child.taken[-_REMEMBERED_BYTES:] + message[1:7]
         return True
 

@@ -2,9 +2,12 @@
 
 from sunmote.const import const
 from sunmote.mesh.neighbors import Neighbor
+from sunmote.wire.timetable import DOZING_REPORTS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from sunmote.mesh.dice import Dice
     from sunmote.mesh.neighbors import Neighbors
     from sunmote.mesh.next_hops import NextHops
@@ -20,27 +23,30 @@ class Reporter:
         self,
         settings: "Settings",
         author: "Author",
+        report: "Callable[[list[Neighbor], list[Neighbor]], bytes]",
         neighbors: "Neighbors",
         hops: "NextHops",
         dice: "Dice",
     ) -> None:
         self._author, self._neighbors, self._hops, self._dice = author, neighbors, hops, dice
-        self._report_slots = settings.report_slots
+        self._report, self._report_slots = report, settings.report_slots
         self._slots_left = self._unanswered = 0
+        self._was_dozing = False
 
     def greeting(self, beacons: "list[Frame]") -> bytes:
         """The report that ends a search."""
         self._unanswered = 0
-        return self._author.report([Neighbor(each.sender, each.margin_db) for each in beacons], [])
+        return self._report([Neighbor(each.sender, each.margin_db) for each in beacons], [])
 
-    def report_if_due(self, slot: int, is_waiting: bool) -> bool:
+    def report_if_due(self, slot: int, is_waiting: bool, is_dozing: bool) -> bool:
         """Once a slot. A planned hop that has gone is reported at once."""
-        self._slots_left -= 1
+        self._slots_left -= not is_dozing or slot % DOZING_REPORTS == 0
         hops, gone = self._hops, self._neighbors.newly_gone(slot)
         has_news = self._author.has_rolled_over or any(n.address in hops.planned for n in gone)
-        if self._slots_left > 0 and not has_news:
+        if self._slots_left > 0 and not has_news and is_dozing == self._was_dozing:
             return False
-        self._author.report(gone + hops.in_use[:1], list(self._neighbors.by_address.values()))
+        self._was_dozing = is_dozing
+        self._report(gone + hops.in_use[:1], list(self._neighbors.by_address.values()))
         self.set_next(is_waiting)
         return True
 

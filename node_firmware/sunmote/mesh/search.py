@@ -77,19 +77,24 @@ def _try_out(
         ranked = [beacon for beacon in beacons.values() if beacon.rank < frames.CLOSED]
         if not (ranked and link.clock.knows_drift):
             continue
-        ranked.sort(key=lambda beacon: beacon.rank - min(beacon.margin_db, _STRONG_DB))
+        ranked.sort(
+            key=lambda beacon: beacon.rank + beacon.is_dozing - min(beacon.margin_db, _STRONG_DB)
+        )
         # A weak link is tried only when no better has turned up for a while.
         waited += 1
         if ranked[0].margin_db < _STRONG_DB and waited <= _WAIT_FOR_BETTER_SLOTS:
             continue
         message = message or greeting(ranked)
-        rounds = rounds_to_knock(dice, 2 * knocks)
+        has_all_doors = not ranked[0].number & frames.AT_FIRST_DOOR
+        rounds = rounds_to_knock(dice, 2 * knocks, has_all_doors)
         for round_ in range(DOOR_ROUNDS):
             parent = ranked[dice.below(min(len(ranked), 1 + knocks // 3))]
-            is_anywhere = parent.number & 1 and (
+            is_anywhere = parent.number & frames.AT_ALL_DOORS and (
                 not parent.rank or parent.time_ms > slot * table.slot_ms
             )
-            if not is_anywhere and round_ not in rounds:
+            is_shut = round_ and parent.number & frames.AT_FIRST_DOOR
+            is_shut = is_shut or (parent.is_dozing and not table.has_beacon(parent.sender, slot))
+            if not is_anywhere and (is_shut or round_ not in rounds):
                 continue
             link.rank = parent.rank + 1
             at_ms = table.door_ms(link.address if is_anywhere else parent.sender, slot, round_)
@@ -129,10 +134,13 @@ def _hear_beacons(link: "Link", slot: int, beacons: "dict[int, Frame]") -> "Step
                 beacons[frame.sender] = frame
 
 
-def rounds_to_knock(dice: "Dice", failures: int) -> list[int]:
+def rounds_to_knock(dice: "Dice", failures: int, has_all_doors: bool) -> list[int]:
     """Others may want the same door, so the more knocks go unanswered, the fewer follow."""
+    rounds = range(DOOR_ROUNDS if has_all_doors else 1)
     if failures > _KNOCKS_IN_HASTE:
-        odds = min(failures - 1, _LONGEST_ODDS)
-        return [round_ for round_ in range(DOOR_ROUNDS) if not dice.below(odds)]
+        odds = min(failures - 1 if has_all_doors else failures // 2, _LONGEST_ODDS)
+        return [round_ for round_ in rounds if not dice.below(odds)]
+    if not has_all_doors:
+        return [0] if not failures or dice.below(3) else []
     certain = dice.below(DOOR_ROUNDS)
-    return [round_ for round_ in range(DOOR_ROUNDS) if round_ == certain or not dice.below(3)]
+    return [round_ for round_ in rounds if round_ == certain or not dice.below(3)]

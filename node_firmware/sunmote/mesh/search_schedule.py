@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _SHARE_PPM = const(20_000)
 _BURST_SLOTS = const(24)
-_LOST_AFTER_MISSES = const(8)
+_DEARER_WHEN_SHORT = const(4)
 _LOST_AFTER_SLOTS = const(3)  # For less, the parent may only be searching itself.
 _LONGEST_PAUSE_SLOTS = const(50)
 
@@ -34,17 +34,18 @@ class SearchSchedule:
             return 0
         if parent is None:
             return one_slot_ms
-        if parent.misses >= _LOST_AFTER_MISSES and slot > parent.dead_since + _LOST_AFTER_SLOTS:
+        if parent.misses >= 2 * parent.patience and slot > parent.dead_since + _LOST_AFTER_SLOTS:
             # A sink beacons in every slot, a mote in one of each cycle.
             return min(left_ms, one_slot_ms + (BEACON_CYCLE * slot_ms if parent.rank else 0))
         # The parent is there but has no way itself. Save the allowance for when it has found one.
         is_long_ago = now_ms - self._attached_ms > _LONGEST_PAUSE_SLOTS * slot_ms
         return one_slot_ms if is_long_ago and left_ms == self._allowance.burst_ms else 0
 
-    def searched(self, now_ms: int, listened_ms: int, has_others: bool) -> None:
+    def searched(self, now_ms: int, listened_ms: int, has_others: bool, is_short: bool) -> None:
         """A mote that `has_others` around it pauses between searches, to keep them in time."""
         self._allowance.left_ms(now_ms)
-        self._allowance.spend(listened_ms)
+        is_dear = is_short and now_ms > 2 * self._allowance.burst_ms  # It may join, though.
+        self._allowance.spend(listened_ms * (_DEARER_WHEN_SHORT if is_dear else 1))
         if has_others:
             self._pause_slots = min(2 * self._pause_slots, _LONGEST_PAUSE_SLOTS)
             slots = self._pause_slots + self._dice.below(BEACON_CYCLE)

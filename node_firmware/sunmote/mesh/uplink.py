@@ -2,7 +2,7 @@
 
 from sunmote.const import const
 from sunmote.mac import exchange
-from sunmote.mesh.neighbors import CHILD_SLOTS, DEAD_AFTER_MISSES, DEAF_AFTER
+from sunmote.mesh.neighbors import NEWCOMER_SLOTS
 from sunmote.mesh.search import rounds_to_knock
 from sunmote.outbox.queues import pack
 from sunmote.wire import frames, messages
@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 
 _KNOCK_AFTER_MISSES = const(2)  # The hop may have rebooted, and forgotten this mote's window.
 _POLL_SLOTS = BEACON_CYCLE + 1  # If no beacon came, the time has to be asked for.
-_LONGEST_BUSY_SLOTS = const(32)
+_LONGEST_BUSY_SLOTS = const(16)
 _PARENT_SLOTS = const(64)
+_BACKLOG_PAUSE_SLOTS = const(3)
 
 
 class Uplink:
@@ -40,6 +41,7 @@ class Uplink:
         self._queues, self._energy, self._dice = queues, energy, dice
         self._rounds: tuple[int, list[int]] = 0, []  # A slot, and its rounds for knocking.
         self.window, self.burst = NO_WINDOW, 1
+        self.expects_plans_until = 0
         # The hop nearest to a sink that was in use lately: where a detached mote asks the time.
         self.parent: Neighbor | None = None
         self._parent_rank = self._parent_until = 0
@@ -55,20 +57,35 @@ class Uplink:
 
     def move_window(self, window: int, burst: int) -> None:
         if window != self.window:
-            for neighbor in self._neighbors.by_address.values():
-                neighbor.knows_window_until = 0
+            self.knock_next()
         self.window, self.burst = window, burst
 
+    def knock_next(self) -> None:
+        for neighbor in self._neighbors.by_address.values():
+            neighbor.knows_window_until = 0
+
     def target(self, slot: int) -> "Neighbor | None":
-        """Whom to speak to now, if there is reason to. A detached mote only asks for the time."""
+        """Whom to speak to now. A mote that dozes does so just after that one's beacon."""
+        link, hop = self._link, self._wanted(slot)
+        if hop and link.is_dozing:
+            address = hop.address if hop.rank else link.address  # A sink beacons in every slot.
+            return hop if link.timetable.has_beacon(address, slot) else None
+        return hop if hop and hop.is_home(link, slot) else None
+
+    def _wanted(self, slot: int) -> "Neighbor | None":
+        """A detached mote only asks for the time."""
         link, hop = self._link, self._hops.choose(slot)
         if hop is None and (other := self._hops.worth_asking(slot)):
             return other
         if hop is None:
             unheard = (link.now_ms - link.clock.set_at_ms) // link.timetable.slot_ms
             is_in_doubt = self.parent and self.parent.misses and unheard < 2 * _POLL_SLOTS
-            return self.parent if is_in_doubt or unheard % _POLL_SLOTS == BEACON_CYCLE else None
-        has_news = self._queues.control or hop.misses or self._frames_of_readings(hop, slot)
+            is_seldom = link.is_dozing or (self.parent and self.parent.is_dozing)
+            is_due = unheard >= BEACON_CYCLE if is_seldom else unheard % _POLL_SLOTS == BEACON_CYCLE
+            return self.parent if is_in_doubt or is_due else None
+        queues = self._queues
+        has_news = queues.reports or queues.notes or hop.misses or self._has_backlog(hop, slot)
+        has_news = has_news or self._frames_of_readings(hop, slot)
         return hop if has_news or link.needs_the_time() else None
 
     def expects_us(self, hop: "Neighbor", slot: int) -> bool:
@@ -80,7 +97,8 @@ class Uplink:
         if not hop or (hop.misses < _KNOCK_AFTER_MISSES and self.expects_us(hop, slot)):
             return None
         if self._rounds[0] != slot:
-            self._rounds = slot, rounds_to_knock(self._dice, hop.failed_knocks)
+            has_all = hop.opens_all_doors(self._link, slot)
+            self._rounds = slot, rounds_to_knock(self._dice, hop.failed_knocks, has_all)
         is_anywhere = hop.rank == 0 or hop.welcoming_in == slot
         if not is_anywhere and round_ not in self._rounds[1]:
             return None
@@ -92,43 +110,57 @@ class Uplink:
         link, queues = self._link, self._queues
         most = 1 if kind == frames.KNOCK else self.burst
         most = min(most, link.duty.left_ms(link.now_ms) // link.timetable.airtime_ms[-1] or 1)
-        control, readings = [], []
-        if hop in self._hops.in_use:
-            control = pack(queues.control, most, messages.MAX_BYTES)
-            most = min(most - len(control), self._frames_of_readings(hop, slot))
-            readings = pack(queues.readings, most, messages.MAX_BYTES)
-        batches = control + readings or [[]]
+        batches = (self._batches(hop, most, slot) if hop in self._hops.in_use else []) or [[]]
+        kinds = [messages.kind_of(batch[-1]) if batch else messages.REPORT for batch in batches]
         head = self.window.to_bytes(2, "big") if kind == frames.KNOCK else b""
         bodies = [head + b"".join(batch) for batch in batches]
 
         before_uj = link.spent_uj
         sent, reply = yield from exchange.offer(link, at_ms, kind, hop.address, hop.misses, bodies)
-        if readings:
-            self._energy.spend_on_radio((link.spent_uj - before_uj) * len(readings) // len(batches))
+        self._energy.spend_on_radio(link.spent_uj - before_uj, kinds)
         if reply and self._neighbors.sender_of(reply, slot):
             self._take_reply(hop, reply, slot)
+            if messages.READINGS in kinds:
+                first = kinds.index(messages.READINGS)
+                hop.is_refusing = reply.flag and not exchange.was_taken(reply, first, len(kinds))
+            if messages.BACKLOG in kinds:
+                hop.backlog_from = slot + _BACKLOG_PAUSE_SLOTS  # Unless it has taken some.
             for index, batch in enumerate(batches):
                 if exchange.was_taken(reply, index, len(batches)):
-                    self._hops.credit(hop, index >= len(control))
+                    self._hops.credit(hop, kinds[index] != messages.REPORT)
+                    hop.backlog_from *= kinds[index] != messages.BACKLOG
+                    if any(map(messages.is_of_a_newcomer, batch)):
+                        self.expects_plans_until = slot + NEWCOMER_SLOTS + 2
                     for message in batch:
                         queues.remove(message)
         elif sent:
-            hop.misses += 1
             hop.failed_knocks += kind == frames.KNOCK
             # A sink listens at every door, so there a mote with a plan has hardly a rival either.
             is_unrivalled = kind == frames.UP or (hop.rank == 0 and self.window != NO_WINDOW)
-            hop.unanswered += hop in self._hops.in_use and is_unrivalled
-            if hop.unanswered == DEAF_AFTER:
-                hop.unanswered = 4 * DEAF_AFTER
-            if kind == frames.UP:  # At a door, the miss may have been a rival's doing.
-                hop.count(0, 1)
-            if hop.misses == DEAD_AFTER_MISSES:
-                hop.dead_since = slot
+            hop.missed(slot, is_unrivalled and hop in self._hops.in_use)
+
+    def _batches(self, hop: "Neighbor", most: int, slot: int) -> list[list[bytes]]:
+        """The messages of each frame. Readings leave one to the backlog, or it might starve."""
+        queues, has_backlog = self._queues, self._has_backlog(hop, slot)
+        batches = pack(queues.reports + queues.notes, most, messages.MAX_BYTES)
+        room = min(
+            most - len(batches) - (has_backlog and most > 2), self._frames_of_readings(hop, slot)
+        )
+        batches += pack(queues.readings, room, messages.MAX_BYTES)
+        return batches + pack(
+            queues.backlog, has_backlog * (most - len(batches)), messages.MAX_BYTES
+        )
+
+    def _has_backlog(self, hop: "Neighbor", slot: int) -> bool:
+        is_open = (
+            hop.backlog_from <= slot and 2 * hop.misses < hop.patience and not self._energy.is_low
+        )
+        return is_open and bool(self._queues.backlog)
 
     def _take_reply(self, hop: "Neighbor", reply: "Frame", slot: int) -> None:
         hop.count(2, 2)
         hop.failed_knocks, hop.unanswered = hop.failed_knocks // 2, 0
-        hop.misses, hop.knows_window_until = 0, slot + CHILD_SLOTS
+        hop.misses, hop.knows_window_until = 0, slot + hop.listening_slots(self._link)
         is_nearer = reply.rank <= self._parent_rank or slot >= self._parent_until
         if is_nearer and reply.rank < frames.DETACHED and hop in self._hops.in_use:
             self.parent, self._parent_rank, self._parent_until = (
@@ -142,8 +174,8 @@ class Uplink:
             self._link.follow(reply)
 
     def _frames_of_readings(self, hop: "Neighbor", slot: int) -> int:
-        """How many may go to this hop now. One that was busy, or is silent, is tried with one."""
-        if not self._queues.readings or hop.busy_until > slot:
+        """How many may go to this hop now. One that refused, or is silent, is tried with one."""
+        is_shut = hop.is_refusing and hop.busy_until > slot
+        if not self._queues.readings or is_shut or self._energy.is_low:
             return 0
-        affordable = max(self._energy.available_uj() // self._energy.send_uj, 0)
-        return min(affordable, 1) if hop.busy_slots or hop.misses > 1 else affordable
+        return 1 if hop.is_refusing or 2 * hop.misses >= hop.patience else frames.MAX_BURST

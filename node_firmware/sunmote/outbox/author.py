@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from sunmote.outbox.queues import Queues
     from sunmote.power.energy import Energy
 
-_LAST_SEQ = const(0xFFFF)
+_SEQS = const(0x10000)
 
 
 class Author:
@@ -33,17 +33,22 @@ class Author:
         self._origin = 0, 0, 0  # The time, harvest and spending from which this boot counts.
         self._told: dict[int, int] = {}  # Neighbour: the `seq` of the report that last had it.
 
-    def write(self, kind: int, payload: bytes) -> bytes:
-        self._make_room()
-        message = self._key.seal(kind, self.boot << 16 | self.seq, payload)
+    def take_counter(self) -> int:
+        counter = self.boot_for(1) << 16 | self.seq
         self.seq += 1
+        return counter
+
+    def write(self, kind: int, payload: bytes, counter: int = 0) -> bytes:
+        message = self._key.seal(kind, counter or self.take_counter(), payload)
         self._queues.add(message)
         return message
 
-    def report(self, first: "list[Neighbor]", others: "list[Neighbor]") -> bytes:
+    def report(
+        self, report: payloads.Report, first: "list[Neighbor]", others: "list[Neighbor]"
+    ) -> bytes:
         """A report has room for few neighbours: `first`, then `others` in turn."""
-        self._make_room()
-        link, energy, report = self._link, self._energy, payloads.Report()
+        self.boot_for(1)
+        link, energy = self._link, self._energy
         began_ms, harvested_uj, spent_uj = self._origin
         report.time_s, report.plan = link.network_ms() // 1000, self.plan
         report.reset_cause, report.uptime_s = self.reset_cause, (link.now_ms - began_ms) // 1000
@@ -63,13 +68,14 @@ class Author:
         self.has_rolled_over = False
         return self.write(messages.REPORT, payload)
 
-    def _make_room(self) -> None:
-        """No counter ever wraps: when `seq` runs out, a new boot begins without a restart."""
-        if self.boot and self.seq <= _LAST_SEQ:
-            return
+    def boot_for(self, count: int) -> int:
+        """That of the next messages. When `seq` runs out, a new boot begins without a restart."""
+        if self.boot and self.seq + count <= _SEQS:
+            return self.boot
         self._boots.begin()
         if self.boot:
             self._boots.settle()
             self._origin = self._link.now_ms, self._energy.harvested_uj, self._energy.spent_uj
             self.reset_cause, self.has_rolled_over = payloads.ROLLOVER, True
         self.boot, self.seq, self._told = self._boots.number, 0, {}
+        return self.boot

@@ -1,4 +1,4 @@
-"""The boot counter, the only thing that the firmware writes to flash.
+"""The boot counter, in the files `boots.0` and `boots.1`.
 
 A number that is used twice would reuse a keystream. So it is written, to two records in turn and
 read back, before anything is sealed with it: a power cut can garble one record, never both.
@@ -33,7 +33,7 @@ class BootCounter:
             self._write(self.number, 0)
 
     def _read(self, place: int) -> tuple[int, int]:
-        record = self._storage.read(place)
+        record = self._storage.read(f"boots.{place}")
         if len(record) == 7 and record == _checked(record[:3]):
             return unpack(">HB", record[:3])
         return 0, 0
@@ -42,7 +42,7 @@ class BootCounter:
         older_first = (0, 1) if self._records[0] <= self._records[1] else (1, 0)
         for place in older_first:
             self._records[place] = 0, 0
-            self._storage.write(place, _checked(pack(">HB", number, short_in_a_row)))
+            self._storage.write(f"boots.{place}", _checked(pack(">HB", number, short_in_a_row)))
             self._records[place] = self._read(place)
             if self._records[place] != (number, short_in_a_row):
                 raise OSError("the boot counter did not read back")

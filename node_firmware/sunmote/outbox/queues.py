@@ -1,40 +1,46 @@
-"""The messages that wait to go up. Both queues are bounded, and refuse rather than drop."""
+"""The messages that wait to go up, by kind. Each queue is bounded, and drops nothing."""
 
 from sunmote.const import const
 from sunmote.wire import messages
 
 MOST_READINGS = 40
-_MOST_CONTROL = const(24)
+_MOST = MOST_READINGS, 24, 32, 8  # By kind.
+_STALE_SLOTS = const(7)
 
 
 class Queues:
+    """Reports go first, then notes, which hold the floors, then readings, and last the backlog."""
+
     def __init__(self) -> None:
-        self.readings: list[bytes] = []
-        self.control: list[bytes] = []
+        self._by_kind: list[list[bytes]] = [[], [], [], []]
+        self.readings, self.reports, self.notes, self.backlog = self._by_kind
+        self.is_held_up = False  # Readings are not moving, here or further on.
+        self._added, self._added_before = 0, [0] * _STALE_SLOTS
+
+    def review(self, is_busy_ahead: bool, keeps_a_floor: bool) -> None:
+        """Once a slot. Without a floor, late readings are better than none."""
+        self._added_before.append(self._added)
+        is_stale = self._added - len(self.readings) < self._added_before.pop(0)
+        is_full = len(self.readings) >= MOST_READINGS - 2
+        self.is_held_up = is_busy_ahead or is_full or (is_stale and keeps_a_floor)
 
     def has_room(self, batch: list[bytes]) -> bool:
-        readings = sum(messages.kind_of(message) == messages.READINGS for message in batch)
-        return (not readings or len(self.readings) + readings <= MOST_READINGS) and (
-            len(self.control) + len(batch) - readings <= _MOST_CONTROL or readings == len(batch)
-        )
+        kinds = [messages.kind_of(message) for message in batch]
+        return all(len(self._by_kind[kind]) + kinds.count(kind) <= _MOST[kind] for kind in kinds)
 
     def add(self, message: bytes) -> None:
-        kind = messages.kind_of(message)
-        if kind == messages.READINGS:
-            self.readings.append(message)
-            return
-        for index, other in enumerate(self.control):
-            # A report's totals make the one before it needless.
-            if kind == messages.kind_of(other) == messages.REPORT and other[1:3] == message[1:3]:
-                self.control[index] = max(other, message, key=messages.counter_of)
+        queue = self._by_kind[messages.kind_of(message)]
+        for index, other in enumerate(queue if queue is self.reports else ()):
+            if other[1:3] == message[1:3]:  # A report's totals make the one before it needless.
+                queue[index] = max(other, message, key=messages.counter_of)
                 return
-        # Reports go before notes: a mote is waiting for the plan that its report will bring.
-        reports = sum(messages.kind_of(other) == messages.REPORT for other in self.control)
-        self.control.insert(reports if kind == messages.REPORT else len(self.control), message)
+        queue.append(message)
+        self._added += queue is self.readings
 
     def remove(self, message: bytes) -> None:
-        is_readings = messages.kind_of(message) == messages.READINGS
-        (self.readings if is_readings else self.control).remove(message)
+        queue = self._by_kind[messages.kind_of(message)]
+        if message in queue:
+            queue.remove(message)
 
 
 def pack(queue: list[bytes], most: int, room: int) -> list[list[bytes]]:

@@ -1,12 +1,17 @@
-"""Taking readings at an even pace, and gathering them into messages."""
+"""When readings are taken: the floor's whatever happens, and others as far as the plan pays.
+
+Any reading may serve as the floor's. Where they come often, that is the last to open a message
+before the floor falls due, so the floor costs neither a reading nor a frame of its own.
+"""
 
 from sunmote.const import const
+from sunmote.outbox.gatherer import Gatherer
 from sunmote.outbox.queues import MOST_READINGS
 from sunmote.wire import messages, payloads
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from sunmote.interfaces import Steps
+    from sunmote.log.log import Log
     from sunmote.mac.link import Link
     from sunmote.outbox.author import Author
     from sunmote.outbox.queues import Queues
@@ -14,10 +19,15 @@ if TYPE_CHECKING:
     from sunmote.sensors import Sensor
     from sunmote.settings import Settings
 
+NEVER_MS = 1 << 60
 _GATHER_SLOTS = const(6)  # A message that is not full by then goes as it is.
+_STUCK_SLOTS = const(3)
+_EARLY_PERCENT = const(99)  # The clock may be slow, and the radio busy.
 
 
 class Sampler:
+    """Times are on the local clock."""
+
     def __init__(
         self,
         settings: "Settings",
@@ -26,75 +36,88 @@ class Sampler:
         energy: "Energy",
         author: "Author",
         queues: "Queues",
+        log: "Log",
     ) -> None:
         self._settings, self._sensors, self._link = settings, sensors, link
-        self._energy, self._author, self._queues = energy, author, queues
+        self._energy, self._author, self._queues, self._log = energy, author, queues, log
         self._slot_ms = settings.timetable.slot_ms
-        self.due_ms: int | None = None  # On the local clock.
-        self.per_message = 1  # As many as the last one held.
+        self.gatherer = Gatherer(author, len(sensors))
         self.sensed_ms = 0  # The time awake that `sense_uj` has paid for.
-        self._interval_ms = 0
-        self._payload = b""
-        self._count = self._began_ms = self._last_s = 0
+        self.floor_due_ms = 0 if settings.floor_ms and sensors else NEVER_MS
+        self.due_ms = self.floor_due_ms
+        self._rate_due_ms, self._interval_ms = NEVER_MS, 0
+        self._floor_ms = settings.floor_ms * _EARLY_PERCENT // 100
+        self._has_way, self._stuck_slots = False, 0
 
-    def set_rate(self, milli_rate: int, now_ms: int) -> None:
-        """The part of the interval that has passed carries over, so changes lose no reading."""
-        if not milli_rate or not self._sensors:
-            self.due_ms = None
-            return
-        interval_ms = max(self._slot_ms * 1000 // milli_rate, 1)
-        if self.due_ms is None or self.due_ms < now_ms - self._slot_ms:
-            self.due_ms = now_ms + interval_ms // 2
-        elif interval_ms != self._interval_ms and self.due_ms > now_ms:
-            self.due_ms = now_ms + (self.due_ms - now_ms) * interval_ms // self._interval_ms
-        self._interval_ms = interval_ms
-
-    def is_due_before(self, at_ms: int) -> bool:
-        return self.due_ms is not None and self.due_ms < self._link.clock.local_ms(at_ms)
-
-    def run_until(self, at_ms: int) -> "Steps[None]":
-        """Take the readings that fall due, as far as they can be finished well before `at_ms`.
-
-        One that could not be paid for or queued, all the way out of this mote, is not taken.
-        """
-        link, energy, settings = self._link, self._energy, self._settings
-        last_ms = link.clock.local_ms(at_ms) - link.timetable.cell_ms - settings.sense_ms
-        while self.due_ms is not None and max(self.due_ms, link.now_ms) < last_ms:
-            yield from link.sleep(self.due_ms - link.now_ms)
-            self.due_ms += self._interval_ms
-            queued = len(self._queues.readings) + 1
-            can_pay = energy.available_uj() >= settings.sense_uj + queued * energy.send_uj
-            if can_pay and queued < MOST_READINGS - 1:
-                energy.spend_on_sensing()
-                began_ms = link.now_ms
-                self._take(began_ms, link.network_ms() // 1000)
-                self.sensed_ms += link.read_clock() - began_ms
-
-    def _take(self, now_ms: int, time_s: int) -> None:
-        values = b"".join([sensor.encoded() for sensor in self._sensors])
-        more = payloads.varint(max(time_s - self._last_s, 0)) + values
-        if time_s < self._last_s or len(self._payload) + len(more) > messages.MAX_PAYLOAD_BYTES:
-            self.seal()
-        if not self._payload:
-            self._began_ms, more = (
-                now_ms,
-                payloads.readings_head(time_s, len(self._sensors)) + values,
+    def follow(self, milli_rate: int, floor_s: int, has_way: bool) -> None:
+        """Once a slot. Without a way, the floor's readings go straight into the log."""
+        now_ms, gatherer = self._link.now_ms, self.gatherer
+        floor_ms = max(self._settings.floor_ms, 1000 * floor_s) * _EARLY_PERCENT // 100
+        if self.floor_due_ms < NEVER_MS:
+            self.floor_due_ms, self._floor_ms = (
+                self.floor_due_ms + floor_ms - self._floor_ms,
+                floor_ms,
             )
-        self._payload += more
-        self._count, self._last_s = self._count + 1, time_s
-        is_full = len(self._payload) + len(values) >= messages.MAX_PAYLOAD_BYTES
-        if is_full or self._count == payloads.MAX_READINGS:
-            self.seal()
+        self._set_rate(milli_rate if self._sensors else 0, now_ms)
+        if now_ms - gatherer.began_ms >= _GATHER_SLOTS * self._slot_ms:
+            gatherer.seal()
+        is_queued = gatherer.last_floor in self._queues.notes
+        self._stuck_slots = self._stuck_slots + 1 if is_queued else 0
+        self._has_way = has_way and self._stuck_slots <= _STUCK_SLOTS
+        if not self._has_way:
+            self._log.write_soon()
 
-    def seal_if_old(self, now_ms: int) -> None:
-        if now_ms - self._began_ms >= _GATHER_SLOTS * self._slot_ms:
-            self.seal()
+    def keep_only_the_floor(self) -> None:
+        """While the mote cannot trust its clock, or has no use of its radio."""
+        self.follow(0, 0, False)
 
-    def seal(self) -> None:
-        if self._payload:
-            self.per_message = self._count
-            self._author.write(messages.READINGS, self._payload)
-        self._payload, self._count = b"", 0
+    def _set_rate(self, milli_rate: int, now_ms: int) -> None:
+        """The part of the interval that has passed carries over, so changes lose no reading."""
+        due_ms, interval_ms = self._rate_due_ms, max(self._slot_ms * 1000 // (milli_rate or 1), 1)
+        if not milli_rate or (self.floor_due_ms < NEVER_MS and interval_ms >= self._floor_ms):
+            due_ms = NEVER_MS
+        elif due_ms == NEVER_MS or due_ms < now_ms - self._slot_ms:
+            due_ms = now_ms + interval_ms // 2
+        elif interval_ms != self._interval_ms and due_ms > now_ms:
+            due_ms = now_ms + (due_ms - now_ms) * interval_ms // self._interval_ms
+        self._rate_due_ms, self._interval_ms = due_ms, interval_ms
+        self.due_ms = min(due_ms, self.floor_due_ms)
+
+    def take_what_is_due(self) -> None:
+        """Beyond the floor, one that could not be paid for or queued is not taken."""
+        now_ms, energy, settings = self._link.now_ms, self._energy, self._settings
+        is_floor, queues = self.floor_due_ms <= self._rate_due_ms, self._queues
+        has_room = not queues.is_held_up and len(queues.readings) < MOST_READINGS - 2
+        can_pay = has_room and energy.available_uj() >= settings.sense_uj + energy.send_uj
+        if self._rate_due_ms < NEVER_MS:
+            self._rate_due_ms = min(self._rate_due_ms, self.floor_due_ms) + self._interval_ms
+        if is_floor:
+            self.floor_due_ms = now_ms + self._floor_ms
+        if energy.battery_mv >= settings.stop_mv and (is_floor or can_pay):
+            energy.spend_on_sensing()
+            self._take(now_ms, is_floor, can_pay)
+            self.sensed_ms += self._link.read_clock() - now_ms
+        self.due_ms = min(self._rate_due_ms, self.floor_due_ms)
+
+    def _take(self, now_ms: int, is_floor: bool, can_pay: bool) -> None:
+        gatherer, time_s = self.gatherer, self._link.network_ms() // 1000
+        values = b"".join([sensor.encoded() for sensor in self._sensors])
+        if is_floor and not self._has_way:
+            self._log.keep_unsent(now_ms, values)
+            return
+        gather_ms = _GATHER_SLOTS * self._slot_ms
+        if is_floor or not gatherer.has_room(time_s, values):
+            gatherer.seal()  # Before the next takes its counter.
+            lasts_ms = min(gatherer.per_message * self._interval_ms, gather_ms + self._interval_ms)
+            is_floor = self._has_way and (is_floor or now_ms + lasts_ms >= self.floor_due_ms)
+            gatherer.begin(
+                now_ms, time_s, self._log.keep_sent(now_ms, values) if is_floor else None
+            )
+            if is_floor:
+                self.floor_due_ms = now_ms + self._floor_ms
+        gatherer.add(time_s, values)
+        if is_floor and not (can_pay and self._rate_due_ms < now_ms + gather_ms):
+            gatherer.seal()
 
     def introduce(self) -> None:
         names = [sensor.name for sensor in self._sensors]

@@ -6,7 +6,7 @@ is saved up for a while, because one frame can cost more than one slot's share.
 """
 
 from sunmote.const import const
-from sunmote.wire import frames
+from sunmote.wire import frames, messages
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -23,6 +23,11 @@ class Energy:
     def __init__(self, settings: "Settings", power: "Power") -> None:
         self._settings, self._power = settings, power
         self.battery_mv = self.battery_mj = 0
+        self.is_sound = False  # From the start threshold until a fall below the stop threshold.
+        self.is_low = True  # In its reserve, or below the start threshold.
+        self.is_short = False  # Its charge would not carry the floor through a dark spell.
+        self.is_spent = False  # From becoming low until it has gained enough to come back on.
+        self._back_at_mj = self._above_keep_uj = 0
         self.harvested_uj = self.spent_uj = 0
         self.credit_uj = self._debt_uj = 0
         self._above_reserve_uj = 0
@@ -52,12 +57,13 @@ class Energy:
     def measure(self, now_ms: int, radio_uj: int, is_routine: bool = False) -> None:
         """Bring the totals up to date. A routine slot, unlike a search, tells what upkeep costs."""
         elapsed_ms, self._measured_ms = now_ms - self._measured_ms, now_ms
+        is_gauged = True
         try:
             self.battery_mv, self.battery_mj, harvest_uw = [
                 max(int(n), 0) for n in self._power.measure()
             ]
         except OSError:  # Without a gauge, assume the worst of the charge but stay in touch.
-            self.battery_mj = harvest_uw = 0
+            self.battery_mj, harvest_uw, is_gauged = 0, 0, False
             self.battery_mv = max(self.battery_mv, self._settings.start_mv)
         self.harvested_uj += (self._harvest_uw + harvest_uw) * elapsed_ms // 2000
         self._harvest_uw = harvest_uw
@@ -76,8 +82,22 @@ class Energy:
 
         # A gauge can be far off, so the voltage has a say too.
         is_low = self.battery_mv < self._settings.start_mv
+        self.is_sound = not is_low or (self.is_sound and self.battery_mv >= self._settings.stop_mv)
         above_uj = (self.battery_mj - self._settings.reserve_mj) * 1000 - self.upkeep_uj()
         self._above_reserve_uj = 0 if is_low else above_uj
+        self.is_low = self._above_reserve_uj <= 0
+        self._above_keep_uj = (self.battery_mj - self._settings.keep_mj) * 1000
+        if self._settings.keep_mj:
+            self._judge_charge(is_gauged)
+
+    def _judge_charge(self, is_gauged: bool) -> None:
+        doze_mj, keep_mj = self._settings.doze_mj, self._settings.keep_mj
+        self.is_short = self.is_low or self.battery_mj < (keep_mj if self.is_short else doze_mj)
+        if self.is_low:
+            self._back_at_mj = self.battery_mj + (keep_mj - doze_mj) // 4
+        self.is_spent = is_gauged and (
+            self.is_low or (self.is_spent and self.battery_mj < self._back_at_mj)
+        )
 
     def upkeep_uj(self) -> int:
         return self.upkeep_uw * self._settings.timetable.slot_ms // 1000
@@ -89,16 +109,25 @@ class Energy:
         debt_uj = max(min(self._debt_uj, _OWED_SLOTS * spare_uj), 0)
         paid_uj = min(debt_uj, spare_uj // 8)
         self._debt_uj = debt_uj - paid_uj
-        self.credit_uj = min(self.credit_uj + spare_uj - paid_uj, most_uj)
+        least_uj = -_SAVED_FRAMES * self.send_uj  # Floors are served with or without it.
+        self.credit_uj = min(max(self.credit_uj, least_uj) + spare_uj - paid_uj, most_uj)
 
     def available_uj(self) -> int:
-        return min(self.credit_uj, self._above_reserve_uj)
+        """For readings beyond the floors."""
+        return (
+            0 if self.is_short else min(self.credit_uj, self._above_reserve_uj, self._above_keep_uj)
+        )
 
-    def spend_on_radio(self, spent_uj: int) -> None:
-        """Of what the radio has used, this much was for readings."""
-        self._readings_uj += spent_uj
-        self.credit_uj -= spent_uj
-        self._above_reserve_uj -= spent_uj
+    def spend_on_radio(self, spent_uj: int, kinds: list[int]) -> None:
+        """Share out what a burst cost, by the kind of message that ended each of its frames.
+
+        A backlog is paid from the charge that was saved while it could not be sent.
+        """
+        each_uj = spent_uj // len(kinds)
+        readings_uj = each_uj * (len(kinds) - kinds.count(messages.REPORT))
+        self._readings_uj += readings_uj
+        self._above_reserve_uj -= readings_uj
+        self.credit_uj -= readings_uj - each_uj * kinds.count(messages.BACKLOG)
 
     def spend_on_sensing(self) -> None:
         spent_uj = self._settings.sense_uj

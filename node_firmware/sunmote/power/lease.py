@@ -18,22 +18,25 @@ class Lease:
         self.number = 0
         self._ends_ms = 0
 
-    def take(self, message: bytes, boot: int, slot: int, now_ms: int) -> payloads.Allocation | None:
-        """Adopt an allocation if it is authentic, made for this boot, the newest, and not over."""
-        is_allocation = messages.kind_of(message) == messages.ALLOCATION
+    def open(self, message: bytes, boot: int) -> payloads.Allocation | None:
+        """An allocation that is authentic, and made for this boot."""
+        is_allocation = boot and messages.kind_of(message) == messages.ALLOCATION
         payload = self._key.open(message, boot) if is_allocation else None
         try:
-            new, number = payloads.decode_allocation(payload or b""), messages.counter_of(message)
+            return payloads.decode_allocation(payload or b"")
         except ValueError:
             return None
+
+    def take(self, new: payloads.Allocation, number: int, slot: int, now_ms: int) -> bool:
+        """Adopt it if it is the newest, and not over."""
         old = self.allocation
         slots_left = new.slots_left - ((slot - new.sent_slot) & 0xFFFF)
         is_newer = not old or (number, not new.introduce) > (self.number, not old.introduce)
         if slots_left <= 0 or not is_newer:
-            return None
+            return False
         self.allocation, self.number = new, number
         self._ends_ms = now_ms + slots_left * self._settings.timetable.slot_ms
-        return new
+        return True
 
     @property
     def asks_for_names(self) -> bool:

@@ -1,6 +1,6 @@
 """Frames: what crosses one hop, authenticated with the network key.
 
-    byte  0      version (3 bits), flag (1), kind (4)
+    byte  0      version (3 bits), flag (1), whether the sender dozes (1), kind (3)
           1-2    sender
           3-4    receiver
           5-6    phase: when the frame began, in 65,536ths of the slot
@@ -26,12 +26,16 @@ REPLY_BYTES = OVERHEAD_BYTES + 3
 BEACON = 0  # To everyone. Body: the slot's number, and the age.
 UP = 1  # Messages towards a sink, in the sender's window.
 KNOCK = 2  # The same at the receiver's door. The body begins with where the sender's window is.
-DOWN = (
-    3  # A message from a sink, at the receiver's door. The body begins with the hops it has left.
-)
+DOWN = 3  # A message from a sink, at the receiver's door. The body begins with its hops left.
 REPLY = 4  # To a burst of the last three. Body: a bit for each frame taken, and the age.
 LEAF = 5  # Messages from a leaf, which keeps no timetable.
 LEAF_ANSWER = 6  # Body: Unix time in milliseconds, and perhaps an allocation.
+
+DOZING = 8  # Beside the kind. The first release's firmware takes no such frame.
+
+# A beacon's number: where its sender listens, if not at its own three doors.
+AT_ALL_DOORS = 1
+AT_FIRST_DOOR = 2
 
 EVERYONE = 0xFFFF
 DETACHED = 15  # The rank of a mote that knows no way to a sink, whose own rank is 0.
@@ -60,7 +64,8 @@ class Frame:
 
     def __init__(self, data: bytes) -> None:
         first, self.sender, self.receiver, self.phase, last = unpack_from(_HEADER, data)
-        self.kind, self.flag = first & 15, bool(first & 16)
+        self.kind, self.flag = first & 7, bool(first & 16)
+        self.is_dozing = bool(first & DOZING)
         self.rank, self.number = last >> 4, last & 15
         self.body, self.tag = data[8:-4], data[-4:]
         self._data = data
@@ -78,7 +83,7 @@ def parse(data: bytes) -> Frame | None:
 
 def is_followed(data: bytes) -> bool:
     """Whether more frames of its burst are to come."""
-    return len(data) > 7 and data[0] & 0xEF == _VERSION << 5 | UP and data[7] & 15 > 0
+    return len(data) > 7 and data[0] & 0xE7 == _VERSION << 5 | UP and data[7] & 15 > 0
 
 
 def header(

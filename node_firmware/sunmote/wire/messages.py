@@ -11,6 +11,7 @@ Relays read the first seven bytes and can alter nothing.
 
 from struct import pack, unpack_from
 
+from sunmote.const import const
 from sunmote.wire.crypto import AesCtr, Hmac, same_tag
 
 MAX_BYTES = 50
@@ -20,7 +21,10 @@ MAX_PAYLOAD_BYTES = MAX_BYTES - OVERHEAD_BYTES
 READINGS = 0
 REPORT = 1
 NOTE = 2
-ALLOCATION = 3
+BACKLOG = 3  # Going up.
+ALLOCATION = 3  # Going down.
+
+_FIRST_MESSAGES = const(8)
 
 
 def kind_of(message: bytes) -> int:
@@ -33,6 +37,11 @@ def mote_of(message: bytes) -> int:
 
 def counter_of(message: bytes) -> int:
     return unpack_from(">I", message, 3)[0]
+
+
+def is_of_a_newcomer(message: bytes) -> bool:
+    """Whether it is among the first of a boot, which an allocation will soon answer."""
+    return message[5] == 0 and message[6] < _FIRST_MESSAGES
 
 
 def split(body: bytes) -> list[bytes] | None:
@@ -54,20 +63,18 @@ class MoteKey:
         self._hmac = Hmac(derive(b"sunmesh authenticate"))
 
     def seal(self, kind: int, counter: int, payload: bytes, boot: int = 0) -> bytes:
-        """Going up, no counter may be used twice. An allocation holds for one `boot`."""
+        """Going up, no counter may be used twice. Going down, it holds for one `boot`."""
         head = pack(">BHI", kind << 6 | OVERHEAD_BYTES + len(payload), self._address, counter)
-        content = head + self._scramble(head, payload)
+        content = head + (payload if boot else self._scramble(head, payload))
         return content + self._tag(content, boot)
 
     def open(self, message: bytes, boot: int = 0) -> bytes | None:
         """The payload, if the message is authentic."""
         if same_tag(message[-4:], self._tag(message[:-4], boot)):
-            return self._scramble(message, message[7:-4])
+            return message[7:-4] if boot else self._scramble(message, message[7:-4])
         return None
 
     def _scramble(self, head: bytes, payload: bytes) -> bytes:
-        if kind_of(head) == ALLOCATION:
-            return payload
         return self._cipher.apply(head[1:7] + bytes(10), payload)
 
     def _tag(self, content: bytes, boot: int) -> bytes:

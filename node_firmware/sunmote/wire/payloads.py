@@ -12,7 +12,19 @@ NO_WINDOW = 0xFFFF
 TIME_MASK = 0xFFFFFF
 POWER_ON, WATCHDOG, RESET, CRASH, ROLLOVER = range(5)
 
+# A note's first byte.
 SENSOR_NAME = 0
+FLOOR = 0x10  # Plus the count of sensors.
+
+# Of a report's first number, above the reset cause.
+DOZING = 0x08
+HAS_BACKLOG = 0x10
+EDITION_SHIFT = 5
+EDITION = 1  # Of this firmware. The first release's is 0.
+
+# The options that may follow an allocation's hops.
+STRETCHED_FLOOR = 1
+RECEIPT = 2
 
 
 def varint(number: int) -> bytes:
@@ -23,6 +35,11 @@ def varint(number: int) -> bytes:
         number >>= 7
     encoded.append(number)
     return bytes(encoded)
+
+
+def fold(number: int) -> int:
+    """0, −1, 1, −2… become 0, 1, 2, 3…"""
+    return 2 * number if number >= 0 else -2 * number - 1
 
 
 class Reader:
@@ -62,13 +79,17 @@ def encode_value(scaled: int | None, decimals: int) -> bytes:
     """`scaled` is the value times 10**decimals; None stands for a sensor that failed."""
     if scaled is None:
         return b"\0"
-    folded = 2 * scaled if scaled >= 0 else -2 * scaled - 1
-    return varint((folded << 2 | decimals) + 1)
+    return varint((fold(scaled) << 2 | decimals) + 1)
 
 
 def readings_head(time_s: int, sensors: int) -> bytes:
     """After this come the first reading's values, and then each other's delay and values."""
     return ((time_s & TIME_MASK) << 8 | sensors).to_bytes(4, "big")
+
+
+def floor_head(time_s: int, sensors: int, span: int) -> bytes:
+    """Of a note that goes on as readings do. The first of them is the floor's."""
+    return ((FLOOR + sensors) << 24 | time_s & TIME_MASK).to_bytes(4, "big") + varint(span)
 
 
 def encode_sensor_name(index: int, count: int, name: str) -> bytes:
@@ -81,6 +102,9 @@ class Report:
     time_s = plan = reset_cause = 0
     uptime_s = harvested_mj = spent_mj = battery_mj = battery_mv = 0
     upkeep_uw = 0  # The recent mean of all that is not spent on readings.
+    backlog = thinned = 0
+    is_dozing = False
+    edition = EDITION
 
     def __init__(self) -> None:
         self.neighbors: list[tuple[int, int]] = []  # (address, 255ths of frames that arrive)
@@ -88,19 +112,22 @@ class Report:
     def encode(self) -> bytes:
         """With as many of the first neighbours as fit; the others are taken off the list."""
         payload = (self.time_s & TIME_MASK).to_bytes(3, "big") + self.plan.to_bytes(4, "big")
-        for name in REPORT_NUMBERS:
+        has_backlog = bool(self.backlog or self.thinned)
+        flags = DOZING * self.is_dozing | HAS_BACKLOG * has_backlog
+        payload += varint(self.reset_cause | flags | self.edition << EDITION_SHIFT)
+        for name in REPORT_NUMBERS + BACKLOG_NUMBERS * has_backlog:
             payload += varint(getattr(self, name))
         del self.neighbors[(MAX_PAYLOAD_BYTES - len(payload)) // 3 :]
         return payload + encode_pairs(self.neighbors)
 
 
-REPORT_NUMBERS = (
-    "reset_cause", "uptime_s", "harvested_mj", "spent_mj", "battery_mj", "battery_mv", "upkeep_uw",
-)  # fmt: skip
+REPORT_NUMBERS = "uptime_s", "harvested_mj", "spent_mj", "battery_mj", "battery_mv", "upkeep_uw"
+BACKLOG_NUMBERS = "backlog", "thinned"
 
 
 class Allocation:
     introduce = False  # The gateway lacks the sensors' names: send them, and take no readings yet.
+    all_are_new = False  # No mote of the site has the first release's firmware.
     sent_slot = 0  # The low 16 bits.
     slots_left = 0  # Of the lease, in that slot.
     budget_uj = 0
@@ -108,17 +135,28 @@ class Allocation:
     window = NO_WINDOW  # Its first cell.
     burst = 1  # The most frames that fit in the window.
     rank = 0  # The longest planned path to a sink.
+    floor_s = 0  # If it is longer than the mote's own.
 
     def __init__(self) -> None:
         self.hops: list[tuple[int, int]] = []  # (address, share in 255ths)
+        self.receipt: list[int] = []  # The edges of ranges that the gateway has of the floor.
 
 
 def decode_allocation(payload: bytes) -> Allocation:
-    """Further flags, and bytes after the hops, are left for later versions."""
+    """Further flags and options are left for later versions."""
     reader, plan = Reader(payload), Allocation()
     first, second = reader.take(2)
     plan.introduce, plan.burst, plan.rank = bool(first & 1), (second >> 4) + 1, second & 15
+    plan.all_are_new = bool(first & 2)
     plan.sent_slot, plan.slots_left, plan.window = reader.fixed(2), reader.fixed(2), reader.fixed(2)
     plan.budget_uj, plan.milli_rate = reader.varint(), reader.varint()
     plan.hops = reader.pairs(first >> 4)
+    while reader.left:
+        kind, size = divmod(reader.fixed(1), 32)
+        option = Reader(reader.take(min(size, reader.left)))
+        if kind == STRETCHED_FLOOR:
+            plan.floor_s = option.varint()
+        while kind == RECEIPT and option.left:
+            start = option.varint() + (plan.receipt[-1] if plan.receipt else 0)
+            plan.receipt += start, start + option.varint()
     return plan

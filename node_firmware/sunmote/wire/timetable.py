@@ -11,6 +11,7 @@ from sunmote.wire import frames
 
 DOOR_ROUNDS = 3
 BEACON_CYCLE = 8  # slots
+DOZING_REPORTS = 4  # A mote that dozes reports so many times more seldom.
 _MOST_PLACES = const(32)
 
 
@@ -34,6 +35,10 @@ class Timetable:
     def place(self, address: int, slot: int) -> int:
         """Addresses that share a place do so only now and then."""
         return (address + slot // BEACON_CYCLE * (address // self.places)) % self.places
+
+    def has_beacon(self, address: int, slot: int) -> bool:
+        """Whether this is the slot of its beacon, in which alone a mote that dozes is called."""
+        return beacon_is_due(self.place(address, slot), slot)
 
     def beacon_ms(self, place: int, slot: int) -> int:
         return slot * self.slot_ms + place * self._beacon_ms + self.wide_guard_ms

@@ -7,6 +7,7 @@ from sunmote.mac.link import Link
 from sunmote.mac.network_clock import NetworkClock
 from sunmote.mesh.dice import Dice
 from sunmote.mesh.downlinks import Downlinks
+from sunmote.mesh.neighbors import Neighbors
 from sunmote.mesh.relay import upward_messages
 from sunmote.mote import Mote
 from sunmote.sensors import Sensor
@@ -22,7 +23,7 @@ class Sink:
     def __init__(self, node, milli_rate):
         self.link, self.milli_rate = Link(settings(0), node.ticks_ms), milli_rate
         self.link.rank, self.link.clock = 0, NetworkClock(SLOT_MS, 0, START_MS)
-        self.downlinks, self.readings, self.plan, self.slot = Downlinks(4, 4), 0, 0, 0
+        self.downlinks, self.readings, self.plan, self.slot = Downlinks(Neighbors(4), 4, 4), 0, 0, 0
         self.relayed = 0
         node.steps = self.run()
 
@@ -31,7 +32,7 @@ class Sink:
         while True:
             self.slot = link.network_ms() // SLOT_MS + 1
             yield from self.serve(table.beacon_ms(0, self.slot))
-            yield from exchange.beacon(link, self.slot, 0, False, True)
+            yield from exchange.beacon(link, self.slot, 0, False, frames.AT_ALL_DOORS)
             for at_ms, to, downlink in self.downlinks.due(link, self.slot, 1, Dice(self.slot)):
                 yield from self.serve(at_ms)
                 yield from self.downlinks.push(link, at_ms, to, downlink)

@@ -36,13 +36,22 @@ def settings(address, **changes):
 
 class Flash:
     def __init__(self):
-        self.records = [b"", b""]
+        self.files, self.writes = {}, 0
 
-    def read(self, number):
-        return self.records[number]
+    def names(self):
+        return list(self.files)
 
-    def write(self, number, record):
-        self.records[number] = record
+    def read(self, name):
+        return self.files.get(name, b"")
+
+    def write(self, name, content):
+        self.files[name], self.writes = content, self.writes + 1
+
+    def append(self, name, content):
+        self.write(name, self.read(name) + content)
+
+    def remove(self, name):
+        del self.files[name]
 
 
 class Power:

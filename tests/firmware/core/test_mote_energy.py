@@ -36,7 +36,7 @@ def test_a_flat_mote_touches_neither_radio_nor_flash_until_the_start_threshold()
     for battery_mv in (3100, 3200, 3299):
         network.power.battery_mv = battery_mv
         network.wire.run(10)
-    assert (network.mote.link.spent_uj, network.flash.records) == (0, [b"", b""])
+    assert (network.mote.link.spent_uj, network.flash.files) == (0, {})
 
     for battery_mv, is_on in (
         (3300, True),

@@ -6,6 +6,7 @@ from sunmote.mac.network_clock import NetworkClock
 from sunmote.mac.token_bucket import duty_cycle
 from sunmote.mesh.dice import Dice
 from sunmote.mesh.downlinks import Downlinks
+from sunmote.mesh.neighbors import Neighbors
 from sunmote.outbox.boot_counter import BootCounter
 from sunmote.outbox.queues import MOST_READINGS, Queues
 from sunmote.power.energy import Energy
@@ -25,11 +26,11 @@ class FailingFlash(Flash):
 
     bytes_left = None
 
-    def write(self, number, record):
+    def write(self, name, record):
         if self.bytes_left is not None and self.bytes_left < len(record):
-            self.records[number] = record[: self.bytes_left] + b"\xff" * (7 - self.bytes_left)
+            self.files[name] = record[: self.bytes_left] + b"\xff" * (7 - self.bytes_left)
             raise PowerCutError
-        self.records[number] = record
+        self.files[name] = record
         if self.bytes_left is not None:
             self.bytes_left -= len(record)
 
@@ -50,7 +51,7 @@ def test_a_record_that_decays_later_does_not_take_the_count_back():
         flash = Flash()
         BootCounter(flash).begin()
         BootCounter(flash).begin()
-        flash.records[which] = b"garbage"
+        flash.files[f"boots.{which}"] = b"garbage"
         assert BootCounter(flash).number == 2
 
 
@@ -121,25 +122,33 @@ def allocation(number, boot=1, sent_slot=100, introduce=False):
     return KEY.seal(messages.ALLOCATION, number, gateway_payloads.encode_allocation(plan), boot)
 
 
+def takes(lease, message, boot, slot, now_ms):
+    opened = lease.open(message, boot)
+    return opened and lease.take(opened, messages.counter_of(message), slot, now_ms)
+
+
 def test_only_a_newer_allocation_for_this_boot_is_taken():
     lease = Lease(settings(1), KEY)
-    assert not lease.take(allocation(9, boot=0), 1, 100, 0)
-    assert lease.take(allocation(5, introduce=True), 1, 100, 0)
-    assert lease.take(allocation(5), 1, 100, 0)
+    assert not takes(lease, allocation(9, boot=0), 1, 100, 0)
+    assert takes(lease, allocation(5, introduce=True), 1, 100, 0)
+    assert takes(lease, allocation(5), 1, 100, 0)
     for replayed in (allocation(5), allocation(5, introduce=True), allocation(4)):
-        assert not lease.take(replayed, 1, 100, 0)
+        assert not takes(lease, replayed, 1, 100, 0)
 
 
 def test_a_lease_loses_the_time_that_it_spent_on_its_way():
     lease = Lease(settings(1), KEY)
-    assert not lease.take(allocation(1), 1, 130, 0)
-    assert lease.take(allocation(1, sent_slot=65_530), 1, 5 * 65_536 + 4, 1000)
+    assert not takes(lease, allocation(1), 1, 130, 0)
+    assert takes(lease, allocation(1, sent_slot=65_530), 1, 5 * 65_536 + 4, 1000)
     assert lease.is_running(20 * SLOT_MS)
     assert not lease.is_running(1000 + 20 * SLOT_MS)
 
 
 def test_of_ten_plans_for_a_sleeping_mote_only_the_newest_waits():
-    downlinks, other = Downlinks(2, 8), messages.MoteKey(2, b"").seal(messages.ALLOCATION, 1, b"")
+    downlinks, other = (
+        Downlinks(Neighbors(2), 2, 8),
+        messages.MoteKey(2, b"").seal(messages.ALLOCATION, 1, b""),
+    )
     downlinks.note_way(1, 7, 0)
     downlinks.note_way(2, 7, 0)
     downlinks.add(other, 5)
@@ -156,7 +165,7 @@ def test_a_full_queue_of_readings_still_has_room_for_a_report():
     for report in reports:
         assert queues.has_room([report])
         queues.add(report)
-    assert queues.control == [reports[1]]
+    assert queues.reports == [reports[1]]
 
 
 class StuckRadio:

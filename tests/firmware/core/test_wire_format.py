@@ -96,6 +96,7 @@ def test_an_allocation_may_grow_but_not_shrink():
     plan.milli_rate, plan.window, plan.burst, plan.rank = 10**6, 200, 16, 15
     plan.hops = [(1, 100), (300, 100), (65_534, 55)]
     payload = gateway_payloads.encode_allocation(plan)
+    plan.all_are_new = False
     assert payloads.decode_allocation(payload + b"later").__dict__ == plan.__dict__
     assert all(
         raises(ValueError, payloads.decode_allocation, payload[:n]) for n in range(len(payload))

@@ -65,7 +65,7 @@ class WakeSchedule(Struct):
         changed = len(self.vacated) < held
         for mote, mean in frames.items():
             window = self.windows.get(mote)
-            if window and window.frames >= _frames_for(mean, 1.1) - 1:
+            if window and window.frames >= _frames_for(mean, 1.3) - 1:
                 continue
             if better := self._find(mote, _frames_for(mean, HEADROOM), depths.get(mote, 1)):
                 changed |= self._assign(mote, better, plan)

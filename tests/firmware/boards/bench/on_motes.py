@@ -62,7 +62,9 @@ def test_a_flat_mote_sleeps_without_sending_or_writing_and_starts_once_charged()
     board.battery_mv, seen = 3200, []
 
     def charge():
-        seen.append((len(air.sent), air.chip.mode, Files().read(0), board.now - board.slept_ms))
+        seen.append(
+            (len(air.sent), air.chip.mode, Files().read("boots.0"), board.now - board.slept_ms)
+        )
         board.battery_mv = 3400
 
     beacon(air, range(67))
@@ -162,11 +164,11 @@ def test_sleep_outlasts_the_watchdog_the_port_s_limit_interrupts_and_the_wrap_of
 
 
 def test_storage_keeps_two_records_and_does_not_take_an_unreadable_one_for_new():
-    assert Files().read(0) == b""
-    Files().write(0, b"\0\r\n\xff")
-    assert (Files().read(0), Files().read(1)) == (b"\0\r\n\xff", b"")
+    assert Files().read("boots.0") == b""
+    Files().write("boots.0", b"\0\r\n\xff")
+    assert (Files().read("boots.0"), Files().read("boots.1")) == (b"\0\r\n\xff", b"")
     os.mkdir("boots.1")  # noqa: PTH102
-    assert raises(OSError, Files().read, 1)
+    assert raises(OSError, Files().read, "boots.1")
 
 
 def test_the_uart_holds_a_long_line_and_its_reset_pulse_is_long_enough():

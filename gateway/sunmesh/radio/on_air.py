@@ -1,0 +1,36 @@
+"""An allocation, from its form on MQTT to its form on the air."""
+
+from collections.abc import Mapping
+
+from sunmesh.mqtt.messages import Allocation
+from sunmesh.radio.dispatch import ends_at_s, shares_of
+from sunmesh.site.schema import Node
+from sunmote.wire import frames, payloads
+
+_LEAST_SHARE = 0.04  # A next hop has to listen in every slot, which a trickle does not repay.
+_MAINS_BUDGET_UJ = 2**34
+
+
+def on_air(
+    allocation: Allocation, node: Node, addresses: Mapping[str, int], slot_ms: int, now_ms: int
+) -> payloads.Allocation:
+    plan = payloads.Allocation()
+    plan.sent_slot = now_ms // slot_ms
+    plan.slots_left = min(int((1000 * ends_at_s(allocation) - now_ms) / slot_ms), 0x7FFF)
+    budget_j = allocation.budget_j
+    plan.budget_uj = (
+        _MAINS_BUDGET_UJ if budget_j is None else min(int(budget_j * 1e6), _MAINS_BUDGET_UJ)
+    )
+    plan.milli_rate = min(round(sum(allocation.rates.values()) * 1000), 10**6)
+    plan.rank = min(allocation.rank or 0, frames.DETACHED)
+    if allocation.window:
+        plan.window, plan.burst = allocation.window.cell, allocation.window.frames
+    if allocation.max_interval_s and allocation.max_interval_s > (node.max_interval_s or 0):
+        plan.floor_s = min(round(allocation.max_interval_s), 2**28 - 1)
+
+    shares = {hop: share for hop, share in shares_of(allocation).items() if hop in addresses}
+    hops = sorted(shares, key=shares.__getitem__, reverse=True)[: payloads.MAX_HOPS]
+    hops = hops[:1] + [hop for hop in hops[1:] if shares[hop] >= _LEAST_SHARE]
+    total = sum(map(shares.__getitem__, hops)) or 1.0
+    plan.hops = [(addresses[hop], round(255 * shares[hop] / total)) for hop in hops]
+    return plan
