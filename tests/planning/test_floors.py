@@ -82,7 +82,8 @@ def test_the_orchards_floors_never_take_more_than_the_charges_allow():
         for (name, interval_s), rate in zip(
             served.floors.intervals_s.items(), outcome.routing.rates, strict=True
         ):
-            assert name in served.floors.held_up_by or rate >= 0.99999 * 60 / interval_s
+            is_excused = name in served.floors.held_up_by or interval_s == 86_400
+            assert is_excused or rate >= 0.99999 * 60 / interval_s
         troubled += bool(served.floors.stretched_by) and bool(served.floors.held_up_by)
     assert troubled > 10
 

@@ -31,7 +31,7 @@ _DAY_S = 86_400
 _COUNTED_ON = 0.75  # Of a charge: it may sink by the rest before the floors are served anew.
 _STEPS_TO_DOUBLE = 4  # A stretch is rounded up to such a step, so that small news leaves it alone.
 _MOST_SCARCITY = 100
-_NOTHING_LEFT = 1e-6  # Of a row's limit.
+_ROUNDING = 1e-6
 
 
 class FloorStage:
@@ -93,10 +93,10 @@ class _Shares:
         self._own_loads = (program.flow_cost @ self._wanted)[:nodes]
         self._own_loads += numbering.is_leaf * lone_cost[:nodes].sum(axis=1) * self._promised
 
-        shares, rows = _shares(self._lone, network.limits(np.full(nodes, np.inf)), self._wanted)
+        routing, rows = _carry(self._lone, network.limits(np.full(nodes, np.inf)), self._wanted)
         self._lasting, self._lasting_rows = np.ones(nodes), np.full(nodes, NO_ROW)
         short = rows != NO_ROW
-        self._lasting[sources[short]] = shares[short]
+        self._lasting[sources[short]] = routing.rates[short] / self._wanted[short]
         self._lasting_rows[sources[short]] = rows[short]
 
     def within(self, limits: Floats, scarcity: Floats) -> tuple[Routing, Floors]:
@@ -107,13 +107,15 @@ class _Shares:
         intervals_s = _stretched_s(self._intervals_s, np.minimum(own, self._lasting))
         short_rows = np.where(own < self._lasting, nodes, self._lasting_rows)
         short_rows[intervals_s == self._intervals_s] = NO_ROW
-        taken = self._wanted * (self._intervals_s / intervals_s)[program.sources]
+        kept = self._intervals_s / intervals_s
+        taken = self._wanted * kept[program.sources]
 
         sensing = program.flow_cost @ taken
         left = limits - sensing
-        left[left < _NOTHING_LEFT * limits] = 0
+        left[left < _ROUNDING * limits] = 0
         sparing = program.link_energy * np.maximum(scarcity[program.tails], scarcity[program.heads])
-        routing, rows = _carry(replace(self._carrying, link_energy=sparing), left, taken)
+        paid_for = taken * (own >= kept)[program.sources]  # Else even one a day is too many.
+        routing, rows = _carry(replace(self._carrying, link_energy=sparing), left, paid_for)
         served = np.flatnonzero(self._promised).tolist()
         return routing, Floors(
             loads=sensing + routing.loads(self._carrying),
@@ -127,20 +129,17 @@ class _Shares:
         return {self._ids[node]: self._rows[row] for node, row in pairs if row != NO_ROW}
 
 
-def _shares(program: Program, limits: Floats, wanted: Floats) -> tuple[Floats, Indices]:
-    try:
-        return fair_shares(program, limits, wanted)
-    except RoutingError:  # No floor is stretched for a solver's failure.
-        return np.ones(len(wanted)), np.full(len(wanted), NO_ROW)
-
-
 def _carry(program: Program, limits: Floats, wanted: Floats) -> tuple[Routing, Indices]:
     """As much of the rates as fits, and for each flow the row that holds it back."""
-    shares, rows = _shares(program, limits, wanted)
+    least_energy, rows = LeastEnergy(program, PathFinder(program)), np.full(len(wanted), NO_ROW)
     try:
-        return LeastEnergy(program, PathFinder(program)).carry(shares * wanted, limits), rows
+        routing = least_energy.carry(wanted, limits)
+        if np.any(routing.rates < (1 - _ROUNDING) * wanted):
+            shares, rows = fair_shares(program, limits, wanted)
+            routing = least_energy.carry(shares * wanted, limits)
     except RoutingError:
-        return tree_routing(program, limits, shares * wanted), rows
+        routing = tree_routing(program, limits, wanted)
+    return routing, rows
 
 
 def _stretched_s(intervals_s: Floats, shares: Floats) -> Floats:
