@@ -63,6 +63,7 @@ def _node_fields(node: NodeStatus) -> dict[str, FieldValue]:
         bottleneck=node.bottleneck or "none",
         limited_by=limit_name(node.limited_by, node.id) if node.limited_by else "none",
         stretched_by=limit_name(node.stretched_by, node.id) if node.stretched_by else None,
+        held_up_by=limit_name(node.held_up_by, node.id) if node.held_up_by else None,
         **{key: getattr(node, key) for key in _NODE_NUMBERS},
     )
 

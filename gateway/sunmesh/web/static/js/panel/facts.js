@@ -18,12 +18,14 @@ export function identity(id, node) {
 }
 
 export function facts(node) {
+  const named = (limit) => (limit ? limitName(limit, node.id) : UNKNOWN);
   return [
     ["Coverage", covered(node)],
     ["Backlog", amount(node.backlog)],
     ["Floor", duration(node.max_interval_s)],
     ["Stretched to", duration(node.stretched_s)],
-    ["Stretched by", node.stretched_by ? limitName(node.stretched_by, node.id) : UNKNOWN],
+    ["Stretched by", named(node.stretched_by)],
+    ["Held up by", named(node.held_up_by)],
     ["Charge", percent(node.charge)],
     ["Battery", amount(node.battery_j, "J")],
     ["Voltage", amount(node.battery_mv && node.battery_mv / 1000, "V")],
