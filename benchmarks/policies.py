@@ -61,12 +61,14 @@ def _one_node(folder: Path) -> Iterator[Result]:
 
 
 def _orchard(trace: Path, scratch: Path) -> Iterator[Result]:
-    """As it is, and with panels that pay the upkeep all winter."""
+    """Without its floor: as it is, and with panels that pay the upkeep all winter."""
 
     def a_day(result: dict) -> float:
         return 1440 * sum(result["rates"])
 
-    orchard, larger = EXAMPLES / "orchard.toml", scratch / "orchard.toml"
+    orchard, larger = scratch / "orchard.toml", scratch / "larger.toml"
+    text = (EXAMPLES / "orchard.toml").read_text()
+    orchard.write_text(text.replace("max_interval_s", "# max_interval_s"))
     larger.write_text(orchard.read_text().replace("panel_cm2 = 2.4", "panel_cm2 = 4.8"))
     for name, site in (("orchard with panels twice as large", larger), ("orchard", orchard)):
         adaptive, tree = _compared(site, trace, "--policy", "adaptive,fixed-tree").values()

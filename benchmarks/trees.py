@@ -17,7 +17,8 @@ Parents = dict[str, str]
 
 def results(trace_file: Path, _scratch: Path) -> Iterator[Result]:
     orchard = setting_of(load_site(EXAMPLES / "orchard.toml"), read_trace(trace_file), None)
-    for name, setting in (("demo, 3 days", demo_setting(3)), ("orchard, June", orchard)):
+    demos = [(f"demo, {days} days", demo_setting(days)) for days in (3, 30)]
+    for name, setting in (*demos, ("orchard, June", orchard)):
         ours, our_utility = _delivered(setting)
         for rival, theirs in (
             ("the best tree found", _on(setting, _best_tree(setting))),
