@@ -1,8 +1,9 @@
 """What passes between the controller and the shell that does its I/O."""
 
-from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
+
+from msgspec import Struct, field
 
 from sunmesh.mqtt.messages import Message
 
@@ -32,7 +33,7 @@ def nanoseconds(time: datetime) -> int:
     return (since.days * 86400 + since.seconds) * 10**9 + since.microseconds * 1000
 
 
-class Point(NamedTuple):
+class Point(Struct, frozen=True):
     """One row of a measurement. The `site` tag is added on the way to InfluxDB."""
 
     measurement: str
@@ -52,8 +53,7 @@ class Event(NamedTuple):
     warning: bool = False
 
 
-@dataclass
-class Effects:
+class Effects(Struct):
     """To be carried out in this order: store `state`, `points` and `events`, then publish."""
 
     state: dict[str, bytes] = field(default_factory=dict)

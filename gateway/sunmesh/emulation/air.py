@@ -5,10 +5,9 @@ not unlucky, and neither a foreign burst nor a frame from within interference ra
 There is no capture.
 """
 
-import heapq
 import random
 from collections.abc import Callable, Iterable
-from itertools import count
+from heapq import heappop, heappush
 from typing import Any
 
 from sunmesh.emulation.spells import Spells
@@ -35,21 +34,20 @@ class Air:
         self._airtime_ms = [1000 * seconds for seconds in airtime_s]
         self._detect_ms = 1000 * detect_s
         self._events: list[tuple[float, int, Callable[[Any, Any], None], Station, int, Any]] = []
-        self._order = count()
+        self._order = 0
         self._on_air: list[Transmission] = []
         self.ether = Station(self, "")  # Owns the events that outlive their sender.
 
     def schedule(
         self, at_ms: float, action: Callable[[Any, Any], None], station: Station, argument: Any
     ) -> None:
-        heapq.heappush(
-            self._events, (at_ms, next(self._order), action, station, station.turn, argument)
-        )
+        self._order += 1
+        heappush(self._events, (at_ms, self._order, action, station, station.turn, argument))
 
     def run_until(self, until_ms: float) -> None:
         events = self._events
         while events and events[0][0] <= until_ms:
-            at_ms, _, action, station, turn, argument = heapq.heappop(events)
+            at_ms, _, action, station, turn, argument = heappop(events)
             if turn == station.turn:
                 self.now_ms = at_ms
                 action(station, argument)
@@ -65,10 +63,8 @@ class Air:
     def transmit(self, sender: Station, frame: bytes) -> None:
         if not sender.can_send():
             return
-        now_ms, duration_ms = (
-            self.now_ms,
-            self._airtime_ms[min(len(frame), len(self._airtime_ms) - 1)],
-        )
+        now_ms, airtime_ms = self.now_ms, self._airtime_ms
+        duration_ms = airtime_ms[len(frame) if len(frame) < len(airtime_ms) else -1]
         sender.sent_ms += duration_ms
         for observer in self.observers:
             observer(sender, frame, duration_ms)
@@ -79,13 +75,9 @@ class Air:
         self._on_air.append(new)
         detected_ms = now_ms + min(self._detect_ms, duration_ms)
         for reach in () if sender.is_cut_off else sender.reaches:
-            station = reach.station
-            if (
-                station.listening
-                and station.listening[0] <= now_ms <= detected_ms <= station.listening[1]
-                and not station.is_cut_off
-            ):
-                station.listening = station.listening[0], -1.0  # It has locked on to this frame.
+            span = (station := reach.station).listening
+            if span and span[0] <= now_ms and detected_ms <= span[1] and not station.is_cut_off:
+                station.listening = span[0], -1.0  # It has locked on to this frame.
                 station.turn += 1
                 new.receivers.append((reach, station.turn))
         self.schedule(new.ends_ms, self._end, self.ether, (new, sender.turn))

@@ -67,9 +67,10 @@ class Board(Station):
             rng.uniform(-_MOST_DRIFT, _MOST_DRIFT),
             rng.uniform(0, math.tau),
         )
-        self._sensors = [Sensor(SERIAL, self._count_reading, 0)]
-        self._probes = {f"probe_{number}": 0.0 for number in range(1, sensors)}
-        self._sensors += (Sensor(each, partial(self._probes.get, each), 2) for each in self._probes)
+        self._probes = [f"probe_{number}" for number in range(1, sensors)]
+        self._values: dict[str, float] = {}
+        self._sensors = [Sensor(SERIAL, self._take_reading, 0)]
+        self._sensors += (Sensor(each, partial(self._values.get, each), 2) for each in self._probes)
 
     @property
     def battery_mv(self) -> int:
@@ -128,12 +129,16 @@ class Board(Station):
             self.power_off()
         return self.mote is not None
 
-    def _count_reading(self) -> float:
+    def _take_reading(self) -> float:
+        """The probes show hundredths, so what arrives must be exactly what was taken."""
         self.readings += 1
         self.work(self.timing.reading_ms)
-        self._probes.update({each: 2 + 18 * self._rng.random() for each in self._probes})
-        self._on_reading(self.name, {SERIAL: self.readings % SERIALS, **self._probes})
-        return self.readings % SERIALS
+        values = self._values
+        values[SERIAL] = self.readings % SERIALS
+        for probe in self._probes:
+            values[probe] = round(200.0 + 1800.0 * self._rng.random()) / 100
+        self._on_reading(self.name, values)
+        return values[SERIAL]
 
     def _charge_for_messages(self, mote: Mote) -> None:
         """Once a slot, for those that it has sealed since."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from sunmesh.control.controller import Controller
-from sunmesh.control.effects import Effects, Now
+from sunmesh.control.effects import Now
 from sunmesh.emulation.conditions import FAIR, Conditions
 from sunmesh.emulation.field import Backend, Field
 from sunmesh.emulation.series import Row, Score, score
@@ -35,12 +35,10 @@ class InProcess:
 
     def run_slot(self, uplinks: list[Message], now: Now) -> list[Message]:
         controller = self.controller = self.controller or Controller(self._site, self._state, now)
-        effects = Effects()
         for message in uplinks:
-            effects.add(controller.receive(message, now))
-        slot, opened = controller.open_slot(now)
+            self._state |= controller.receive(message, now).state
+        slot, effects = controller.open_slot(now)
         outcome = plan_routes(self._routers, slot.network.program, slot.limits)
-        effects.add(opened)
         effects.add(controller.close_slot(slot, outcome, now))
         self._state |= effects.state
         return [

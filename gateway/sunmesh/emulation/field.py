@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Protocol
 
+import msgspec
+
 from sunmesh.control.effects import Now
 from sunmesh.emulation.air import Air
 from sunmesh.emulation.board import Board
@@ -19,7 +21,7 @@ from sunmesh.emulation.station import Station
 from sunmesh.emulation.timing import mote_timing, sink_timing
 from sunmesh.errors import SiteError
 from sunmesh.mqtt import topics
-from sunmesh.mqtt.messages import Message, Readings, decode
+from sunmesh.mqtt.messages import Message
 from sunmesh.radio.bridge import Bridge
 from sunmesh.radio.keyring import Identity, Keyring, node_settings
 from sunmesh.radio.sink import Sink
@@ -39,6 +41,16 @@ class Backend(Protocol):
 
     def restart(self) -> None:
         """The controller forgets all that it has not stored."""
+
+
+class _Reading(msgspec.Struct):
+    """As any subscriber sees it. The controller does the checking."""
+
+    values: dict[str, float | None]
+    time: datetime | None = None
+
+
+_decode_reading = msgspec.json.Decoder(_Reading).decode
 
 
 class Field:
@@ -204,7 +216,7 @@ class Field:
             self._low.discard(name)
 
     def _took(self, name: str, values: dict[str, float]) -> None:
-        self.readings.taken(name, values, self.now_s)
+        self.readings.taken(name, values, self.air.now_ms / 1000)
 
     def _take_uplink(self, sink: str, message: bytes, now_ms: int) -> bool:
         assert self.bridge is not None
@@ -212,16 +224,16 @@ class Field:
             return False
         self._heard_by[messages.mote_of(message)] = self._sinks[sink]
         self.air_meter.arrived(message, self._settings[sink].address)
-        self._uplinks += (each for each in published if not each.retained)
+        now_s = self.now_s
         for each in published:
+            if not each.retained:
+                self._uplinks.append(each)
             if self.on_publish:
                 self.on_publish(each)
             if name := self._readings_topics.get(each.topic):
-                readings = decode(each.payload, Readings)
-                stamped_s = (
-                    readings.time.timestamp() - self._start_unix_s if readings.time else None
-                )
-                self.readings.delivered(name, readings.values, stamped_s, self.now_s, self.slot)
+                reading = _decode_reading(each.payload)
+                stamped_s = reading.time.timestamp() - self._start_unix_s if reading.time else None
+                self.readings.delivered(name, reading.values, stamped_s, now_s, self.slot)
         return True
 
     def _unix_ms(self) -> int:

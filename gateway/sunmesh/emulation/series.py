@@ -4,7 +4,6 @@ Times are the emulator's own, in seconds from the start.
 """
 
 import math
-import zlib
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -29,12 +28,12 @@ class Row(NamedTuple):
 
 
 class Series:
-    """One mote's readings in the order of their taking, at 28 bytes each."""
+    """One mote's readings in the order of their taking, at 32 bytes each."""
 
     def __init__(self, max_interval_s: float | None) -> None:
         self.max_interval_s = max_interval_s
         self._taken_s, self._stamped_s, self._delivered_s = array("d"), array("d"), array("d")
-        self._marks = array("I")
+        self._marks = array("q")
 
     def __len__(self) -> int:
         return len(self._marks)
@@ -51,12 +50,13 @@ class Series:
         Its values tell. Only where they recur, as a lone serial number does after thousands of
         readings, does the stamp choose between them.
         """
-        if not isinstance(serial := values.get(SERIAL), float | int):
+        if not isinstance(serial := values.get(SERIAL), (float, int)):
             return None
-        mark, places = _mark(values), range((int(serial) - 1) % SERIALS, len(self), SERIALS)
-        alike = [place for place in places if self._marks[place] == mark]
-        if stamped_s is not None:
-            alike = sorted(alike, key=lambda place: abs(self._taken_s[place] - stamped_s))[:1]
+        mark, marks = _mark(values), self._marks
+        places = range((int(serial) - 1) % SERIALS, len(marks), SERIALS)
+        alike = [place for place in places if marks[place] == mark]
+        if stamped_s is not None and len(alike) > 1:
+            alike = [min(alike, key=lambda place: abs(self._taken_s[place] - stamped_s))]
         for place in alike:
             if math.isnan(self._delivered_s[place]):
                 self._delivered_s[place] = now_s
@@ -75,12 +75,7 @@ class Series:
 
 
 def _mark(values: Values) -> int:
-    """No emulated sensor has more than two decimals."""
-    hundredths = {
-        name: round(100 * value) if isinstance(value, float | int) else value
-        for name, value in values.items()
-    }
-    return zlib.crc32(repr(hundredths).encode())
+    return hash(tuple(values.items()))
 
 
 @dataclass(frozen=True)

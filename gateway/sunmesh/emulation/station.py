@@ -2,8 +2,11 @@
 
 Firmware runs in an instant here. The time that it would have taken is kept as a lead of the
 station's own over the air's clock, which the firmware sees, and after which its command begins.
+
+An emulation spends more time here than anywhere else, so this compares where it might call `max`.
 """
 
+from math import floor
 from typing import TYPE_CHECKING, NamedTuple
 
 from sunmesh.emulation.spells import Spells
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
     from sunmesh.emulation.air import Air
 
 _JITTER_MS = 2.0  # The most by which a frame starts late.
-_SHORTEST_SLEEP_MS = 10
+_SHORTEST_SLEEP_MS = 10.0
 _INSTANT = Timing()
 
 
@@ -61,10 +64,9 @@ class Station:
 
     def ticks_ms(self) -> int:
         """Firmware notes the time first, and then sets to work: the next look finds it later."""
-        ticks = int(self._ticks_at_zero + (self.air.now_ms + self._lead_ms) * self._pace)
-        self._lead_ms += self._owed_ms
-        self._owed_ms = 0.0
-        return ticks & TICKS_MASK
+        lead_ms = self._lead_ms
+        self._lead_ms, self._owed_ms = lead_ms + self._owed_ms, 0.0
+        return floor(self._ticks_at_zero + (self.air.now_ms + lead_ms) * self._pace) & TICKS_MASK
 
     @property
     def slept_ms(self) -> int:
@@ -108,66 +110,75 @@ class Station:
         """The firmware goes on, `after_ms` from now."""
         assert self.steps is not None
         air, timing = self.air, self.timing
+        now_ms = air.now_ms
         if self.listening:
-            self.listened_ms += max(air.now_ms - self._began_ms, 0)
-            self.listening = None
-        self._lead_ms = max(after_ms, self._began_ms - air.now_ms)
-        self._owed_ms = timing.command_ms
+            self.listening, listened_ms = None, now_ms - self._began_ms
+            if listened_ms > 0.0:
+                self.listened_ms += listened_ms
+            elif after_ms < -listened_ms:
+                after_ms = -listened_ms
+        self._lead_ms, self._owed_ms = after_ms, timing.command_ms
         if heard:
             self._lead_ms += timing.hand_over_ms
             self._owed_ms += timing.frame_in_ms + timing.answer_ms * _ends_a_burst(heard[0])
         operation, wait_ms, argument = self.steps.send(heard)
         self.turn += 1
-        due_ms = air.now_ms + self._lead_ms + wait_ms / self._pace
+        due_ms = now_ms + self._lead_ms + wait_ms / self._pace
         busy_ms, was_awake = self._lead_ms + self._owed_ms, self._radio_is_awake
         self._lead_ms = self._owed_ms = 0.0
         if operation == SEND:
             busy_ms += timing.frame_out_ms
-        ready_ms = air.now_ms + busy_ms
-        at_ms = self._wait(busy_ms, due_ms, needs_radio=operation != SLEEP)
+        at_ms = self._wait(busy_ms, due_ms - now_ms, operation != SLEEP) + due_ms
 
-        if operation == SEND and at_ms - max(due_ms, ready_ms) <= LATEST_SEND_MS:
+        if operation == LISTEN:
+            from_ms, end_ms = at_ms + timing.start_listening_ms, due_ms + argument / self._pace
+            if not timing.keeps_listening:
+                end_ms -= timing.hand_over_ms
+            if was_awake and wait_ms <= 3.0 * timing.radio_wake_ms:
+                from_ms = now_ms if timing.keeps_listening else from_ms - timing.delay_ms
+            self._began_ms = at_ms
+            if end_ms > at_ms:
+                at_ms = end_ms
+            self.listening = from_ms, at_ms - timing.delay_ms
+        elif operation == SEND and at_ms - max(due_ms, now_ms + busy_ms) <= LATEST_SEND_MS:
             starting_ms = timing.start_sending_ms + timing.delay_ms + _JITTER_MS * air.random()
             self.busy_ms += starting_ms
             self.standby_ms += starting_ms
             air.schedule(at_ms + starting_ms, air.transmit, self, argument)
             return
-        if operation == LISTEN:
-            from_ms, end_ms = at_ms + timing.start_listening_ms, due_ms + argument / self._pace
-            end_ms -= 0 if timing.keeps_listening else timing.hand_over_ms
-            if was_awake and wait_ms <= 3 * timing.radio_wake_ms:
-                from_ms = air.now_ms if timing.keeps_listening else from_ms - timing.delay_ms
-            self._began_ms, at_ms = at_ms, max(at_ms, end_ms)
-            self.listening = from_ms, at_ms - timing.delay_ms
         # A hair later, so that rounding cannot leave the clock a tick short of the deadline.
         air.schedule(at_ms + 1e-3, Station.resume, self, None)
 
-    def _wait(self, busy_ms: float, due_ms: float, needs_radio: bool) -> float:
-        """Sleep, collect and wake as the pause allows. Return when the command can begin."""
-        timing = self.timing
-        pause_ms, wake_ms = due_ms - self.air.now_ms - busy_ms, timing.radio_wake_ms
-        standby_ms = busy_ms if self._radio_is_awake else 0.0
-        if self._radio_is_awake and pause_ms > 3 * wake_ms:
-            self._radio_is_awake = False
+    def _wait(self, busy_ms: float, left_ms: float, needs_radio: bool) -> float:
+        """Sleep, collect and wake in the time that is left. Return how late the command begins."""
+        timing, is_awake = self.timing, self._radio_is_awake
+        pause_ms, wake_ms, standby_ms = left_ms - busy_ms, timing.radio_wake_ms, 0.0
+        if is_awake and pause_ms > 3.0 * wake_ms:
+            is_awake = False
             busy_ms = standby_ms = busy_ms + timing.radio_sleep_ms
+        elif is_awake:
+            standby_ms = left_ms if pause_ms > 0.0 else busy_ms
         self._uncollected += 1
         if self._uncollected >= COLLECT_AFTER_COMMANDS and pause_ms >= COLLECT_WITHIN_MS + (
-            0 if self._radio_is_awake else wake_ms
+            0.0 if is_awake else wake_ms
         ):
             self._uncollected, self.collections = 0, self.collections + 1
             busy_ms += timing.collection_ms
-        if self._radio_is_awake:
-            standby_ms += max(pause_ms, 0)
-        elif needs_radio:
-            self._radio_is_awake = True
-            busy_ms, standby_ms = busy_ms + wake_ms, standby_ms + wake_ms
+        if needs_radio and not is_awake:
+            is_awake, busy_ms, standby_ms = True, busy_ms + wake_ms, standby_ms + wake_ms
+        self._radio_is_awake = is_awake
+        self.standby_ms += standby_ms
 
-        asleep_ms = due_ms - self.air.now_ms - busy_ms
+        asleep_ms = left_ms - busy_ms
         if asleep_ms >= _SHORTEST_SLEEP_MS:
-            waking_ms = timing.waking_ms * (1 + asleep_ms // timing.longest_sleep_ms)
+            waking_ms = timing.waking_ms
+            if asleep_ms >= timing.longest_sleep_ms:
+                waking_ms *= 1.0 + asleep_ms // timing.longest_sleep_ms
             self._slept_ticks += (asleep_ms - waking_ms) * self._pace
             self.busy_ms += busy_ms + waking_ms
-        else:
-            self.busy_ms += busy_ms + max(asleep_ms, 0)
-        self.standby_ms += standby_ms
-        return due_ms - min(asleep_ms, 0)
+            return 0.0
+        if asleep_ms >= 0.0:
+            self.busy_ms += left_ms
+            return 0.0
+        self.busy_ms += busy_ms
+        return -asleep_ms

@@ -70,7 +70,7 @@ _PICO = Timing(
     collection_ms=18.0,
     waking_ms=2.0,
 )
-_LONGEST_SLEEP_MS = {"pico": 6000, "esp32-s3": 22_500}
+_LONGEST_SLEEP_MS = {"pico": 6000.0, "esp32-s3": 22_500.0}
 
 # Through micropython-lib's driver. The 10 ms in which the radio wakes are assumed.
 _SX1262 = Timing(start_sending_ms=3.7, start_listening_ms=2.1, hand_over_ms=4.0)

@@ -1,7 +1,6 @@
 """The JSON payloads of the MQTT interface. Unknown keys are ignored, so senders may be newer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 from typing import Annotated, Literal, TypeVar
@@ -111,8 +110,7 @@ class BridgeState(State, frozen=True, omit_defaults=True):
     """Uplinks that were forged or malformed, since the bridge's start."""
 
 
-@dataclass(frozen=True, slots=True)
-class Message:
+class Message(Struct, frozen=True):
     """A message on its way to or from the broker."""
 
     topic: str

@@ -109,9 +109,10 @@ class Link:
         head = frames.header(kind, flag, self.address, to, phase, self.rank, number)
         frame = frames.sign(self._key, slot, head + body, answers)
         wait_ms = local_ms - self.read_clock()  # Signing took time.
-        self.last_send_at_ms = at_ms - min(wait_ms, 0)
-        ends_ms = self.now_ms + max(wait_ms, 0) + airtime_ms
-        yield SEND, max(wait_ms, 0), frame
+        if wait_ms < 0:
+            at_ms, wait_ms = at_ms - wait_ms, 0
+        self.last_send_at_ms, ends_ms = at_ms, self.now_ms + wait_ms + airtime_ms
+        yield SEND, wait_ms, frame
         self.latencies.own_ms = max(self.read_clock() - ends_ms, 0)
         self.duty.left_ms(self.now_ms)
         self.duty.spend(airtime_ms)
@@ -140,21 +141,22 @@ class Link:
         """
         start_ms = self.clock.local_ms(from_ms) + latency_ms
         size = frames.REPLY_BYTES if sent else size
-        end_ms = (
-            start_ms + until_ms - from_ms + min(self.detect_ms, self.timetable.airtime_ms[size])
-        )
+        airtime_ms, detect_ms = self.timetable.airtime_ms[size], self.detect_ms
+        end_ms = start_ms + until_ms - from_ms
+        end_ms += detect_ms if detect_ms < airtime_ms else airtime_ms
         start_ms -= self.latencies.early_ms
         now_ms = self.read_clock()
         while now_ms < end_ms:
-            start_ms = max(start_ms, now_ms)
+            if start_ms < now_ms:
+                start_ms = now_ms
             heard = yield LISTEN, start_ms - now_ms, end_ms - start_ms
             now_ms = self.read_clock()
-            self.spent_uj += max(now_ms - start_ms, 0) * self._listen_uw // 1000
-            frame = self._check(heard[0], sent, any_time) if heard else None
+            if now_ms > start_ms:
+                self.spent_uj += (now_ms - start_ms) * self._listen_uw // 1000
+            if not (heard and (frame := self._check(heard[0], sent, any_time))):
+                continue
             # A beacon of another moment, though fresh, would be an echo that sets the clock back.
-            if frame and frame.kind == frames.BEACON and not any_time:
-                frame = frame if from_ms <= frame.time_ms <= until_ms else None
-            if heard and frame:
+            if frame.kind != frames.BEACON or any_time or from_ms <= frame.time_ms <= until_ms:
                 frame.margin_db = heard[1]
                 return frame
         return None

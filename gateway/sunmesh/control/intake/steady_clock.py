@@ -42,6 +42,8 @@ class SteadyClock:
 
     def of_stamp(self, stamp_s: float) -> float:
         """A sender's clock may follow a step early, late or never: the nearest reading is taken."""
+        if len(self._offsets_s) == 1:
+            return stamp_s - self._offsets_s[0]
         readings = (stamp_s - offset_s for offset_s in self._offsets_s)
         return min(readings, key=lambda reading_s: abs(reading_s - self.now_s))
 
