@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from sunmesh.emulation.demo import demo_emulation
+from sunmesh.emulation.demo import demo_comparison, demo_emulation
 from tests.samples import sunmesh, sunmesh_json
 
 
@@ -14,8 +14,12 @@ def test_the_demo_runs_the_firmware_against_the_gateway_over_mqtt():
     assert result["allocations_applied"] >= 12 * 3
     assert result["readings_delivered"] == result["readings_taken"] > 12 * 100
     assert result["fallbacks"] == 0
-    ours, tree = (result["replayed"][policy].values() for policy in ("scheme-lb", "planned-tree"))
-    assert sum(ours) > sum(tree)
+    assert result["replayed"] == demo_comparison(1)
+
+
+def test_routing_matters_on_the_demos_site():
+    ours, tree = (motes.values() for motes in demo_comparison(3).values())
+    assert sum(ours) > 1.1 * sum(tree)
     assert min(ours) > 1.5 * min(tree)
 
 
