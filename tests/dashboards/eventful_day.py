@@ -48,7 +48,9 @@ class Day:
 def _site(influxdb, folder):
     links = [["gw", RELAY], [RELAY, TWIN], ["gw", LOW], [LOW, FAR], ["gw", DEAD]]
     own = {
-        RELAY: f"label = {json.dumps(LABEL)}",
+        RELAY: f"label = {json.dumps(LABEL)}, max_interval_s = 600",
+        TWIN: "max_interval_s = 600",
+        DEAD: "max_interval_s = 600",
         LOW: "reserve_j = 1990, panel_cm2 = 1",
     }
     motes = "\n".join(f"{json.dumps(name)} = {{ {own.get(name, '')} }}" for name in MOTES)
@@ -61,7 +63,7 @@ def _site(influxdb, folder):
         mqtt.listen = "127.0.0.1:{free_port()}"
         influxdb = {{ url = "{influxdb.url}", database = "sunmesh" }}
         radio = {{ modem = "sx1262", region = "eu868", sense_j = 0.3, report_slots = 5 }}
-        defaults = {{ capacity_j = 3000, initial_j = 2000, panel_cm2 = 3, max_interval_s = 600 }}
+        defaults = {{ capacity_j = 3000, initial_j = 2000, panel_cm2 = 3 }}
         [nodes]
         gw = {{ mains = true, sink = true }}
         {motes}
@@ -69,23 +71,12 @@ def _site(influxdb, folder):
     return site_from(text, folder)
 
 
-def _with_a_backlog(message):
-    """The day has no outage of the gateway to make one."""
-    if not message.topic.endswith("/telemetry"):
-        return message
-    report = json.loads(message.payload)
-    return Message(
-        message.topic, json.dumps(report | {"backlog": report.get("seq", 0) % 7}).encode()
-    )
-
-
 def live_through(influxdb, folder):
     site = _site(influxdb, folder)
     sun = Trace("steady", 48, START, 3600, np.full(48, 250.0), None)
     with over_mqtt(site) as backend:
         running, journal = Emulation(site, sun, backend, 0, 0.1, seed=0), backend.gateway.journal
-        boards, own_slot = running.field.boards, backend.run_slot
-        backend.run_slot = lambda uplinks, now: own_slot([*map(_with_a_backlog, uplinks)], now)
+        boards = running.field.boards
 
         def now_ms():
             return running.field.unix_offset_ms + running.field.slot * 120_000

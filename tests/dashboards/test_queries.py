@@ -14,9 +14,12 @@ from tests.dashboards.shipped import BOARDS, TARGETS
 pytestmark = pytest.mark.xdist_group("dashboards")
 
 INTERVAL_MS = 600_000
-# Not every mote has a warning or a stretched floor, and no sensor of the emulator gives text.
-ANOTHER_NODE = {"mote: annotation Warnings": DEAD, "mote: Floor [A]": LOW}
-NEVER_FILLED = {"mote: Latest readings [A]": {"Text"}}
+# Only a silent mote has a warning. No sensor gives text, and no floor is stretched.
+ANOTHER_NODE = {"mote: annotation Warnings": DEAD}
+NEVER_FILLED = {
+    "mote: Latest readings [A]": {"Text": "text"},
+    "mote: Floor [A]": {"Stretched": "stretched_s"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +65,7 @@ def by_interval(day, measurement, field, reduce, **tags):
 def test_every_column_of_every_query_has_data(show, name):
     rows = show(name, node=ANOTHER_NODE.get(name, RELAY))
     assert rows
-    assert {title for title in rows[0] if not column(rows, title)} == NEVER_FILLED.get(name, set())
+    assert {title for title in rows[0] if not column(rows, title)} == {*NEVER_FILLED.get(name, ())}
 
 
 def test_every_tag_and_field_that_is_asked_for_is_one_that_the_gateway_wrote(day):
@@ -71,7 +74,7 @@ def test_every_tag_and_field_that_is_asked_for_is_one_that_the_gateway_wrote(day
         (measurement,) = re.findall(r'FROM "(\w+)"', query)
         written = {key for p in day.journal[measurement] for key in (*p.tags, *p.fields)}
         asked = set(re.findall(r'"(.*?)"', re.sub(r'(AS|FROM) ".*?"', "", query)))
-        unwritten = {title.lower() for title in NEVER_FILLED.get(name, ())}
+        unwritten = set(NEVER_FILLED.get(name, {}).values())
         assert asked - {"site", "step"} - written == unwritten, name
 
 
@@ -144,7 +147,7 @@ def test_the_overviews_figures_are_the_journals(show, day):
     assert value(show("overview: Motes missing")) == 1
     assert value(show("overview: Motes missing", day.calm_ms)) == 0
     assert show("overview: Last slot")[0]["time"] == day.end_ms
-    worst = min(fields(day, "nodes", node=node)[-1]["coverage"] for node in MOTES)
+    worst = min(fields(day, "nodes", node=node)[-1]["coverage"] for node in (RELAY, TWIN, DEAD))
     assert value(show("overview: Worst coverage")) == worst < 0.5
     nearness = slots[-1]["utility"] / slots[-1]["upper_bound"]
     assert value(show("overview: Of the upper bound")) == pytest.approx(nearness)

@@ -47,7 +47,7 @@ def test_a_replays_page_has_its_numbers_and_names_stay_text(visit, arguments):
 
 def test_a_comparison_has_every_policy_as_it_is_alone(visit, arguments):
     policies, out = sunmesh_json("compare", *arguments)["policies"], arguments[-1]
-    opened(visit, out, 3 + 6)
+    opened(visit, out, 3 + 7)
     assert [row["policy"] for row in table(out / "policies.csv")] == list(policies)
     alone = sunmesh_json(
         "replay", *arguments[:3], "--policy", "esa", "--v", policies["esa"]["settings"]["v"]
