@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _SURVEY_GAP_SLOTS = 5 * BEACON_CYCLE, 64 * BEACON_CYCLE  # At first, and once all has settled.
 _EAGER_SLOTS = const(20)
 _SEARCH_PERIOD_SLOTS = const(60)  # A mote with no allowance left listens once in so many.
+_CALLS = const(3)  # A beacon is cheap beside a search, so each searcher gets so many chances.
 _CURIOUS_SLOTS = const(32)
 _WELCOMING_SLOTS = const(10)
 _STRANGERS_EVERY_SLOTS = const(4)
@@ -27,7 +28,7 @@ class Beacons:
         self._link, self._neighbors = link, neighbors
         self.is_open = False
         self._eager_until = self._curious_until = self._welcoming_until = 0
-        self._stirred_in = self._survey_in = 0
+        self._stirred_in = self._survey_in = self._calling_until = 0
 
     def stir(self, slot: int) -> None:
         """After a change, beacon in every slot for a while, and listen for all that are due."""
@@ -40,6 +41,7 @@ class Beacons:
         self.is_open, self._welcoming_until = True, slot + _WELCOMING_SLOTS
         self.stir(slot)
         self._eager_until = slot + _SEARCH_PERIOD_SLOTS
+        self._calling_until = slot + _CALLS * _SEARCH_PERIOD_SLOTS
 
     def is_calm(self, slot: int) -> bool:
         return slot > max(self._curious_until, self._eager_until)
@@ -76,7 +78,8 @@ class Beacons:
                     is_source and is_unsure
                 ):
                     places[place] = neighbor.address  # It may be eager too.
-        sends = slot < self._eager_until or beacon_is_due(own, slot)
+        is_calling = slot < self._calling_until and not link.is_dozing
+        sends = is_calling or slot < self._eager_until or beacon_is_due(own, slot)
         if sends:
             places[own] = link.address
 

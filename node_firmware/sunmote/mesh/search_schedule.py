@@ -21,7 +21,7 @@ class SearchSchedule:
         self._slot_ms, self._dice = slot_ms, dice
         self._allowance = TokenBucket(_SHARE_PPM, _BURST_SLOTS * slot_ms, _BURST_SLOTS * slot_ms)
         self._pause_slots = 1
-        self._attached_ms = self._next_ms = 0
+        self._attached_ms = self._next_ms = self._turn = 0
 
     def attached(self, now_ms: int) -> None:
         self._attached_ms, self._next_ms, self._pause_slots = now_ms, 0, 1
@@ -32,7 +32,11 @@ class SearchSchedule:
         one_slot_ms = slot_ms + slot_ms // 16
         if now_ms < self._next_ms or left_ms < one_slot_ms:
             return 0
-        if parent is None:
+        if parent is None:  # Single slots step through the cycle, or might always miss its beacon.
+            turn = now_ms // slot_ms % BEACON_CYCLE
+            if left_ms < 2 * one_slot_ms and turn != (self._turn + 1) % BEACON_CYCLE:
+                return 0
+            self._turn = turn
             return one_slot_ms
         if parent.misses >= 2 * parent.patience and slot > parent.dead_since + _LOST_AFTER_SLOTS:
             # A sink beacons in every slot, a mote in one of each cycle.
