@@ -98,6 +98,7 @@ class Mote(Node):
         if found:
             reply, greeting = found
             self._slot = slot = link.network_ms() // self._table.slot_ms
+            self._home_until = 0
             self.neighbors.start_afresh()
             self._uplink.start_afresh(reply, slot)
             if exchange.was_taken(reply, 0, 1):

@@ -67,8 +67,9 @@ class Dispatch:
                 return False
             self._regret += self._misplanned(sent, newest)
             is_running_out = ends_at_s(sent) - now_s < _RENEW_WITH_SHARE_LEFT * sent.valid_s
+            has_moved = (sent.window, sent.max_interval_s) != (newest.window, newest.max_interval_s)
             price = _PRICE_FRAMES * self._radio.readings_per_frame
-            if not (self._regret >= price or is_running_out or sent.window != newest.window):
+            if not (self._regret >= price or is_running_out or has_moved):
                 return False
         self.sent, self._sent_s, self._was_introduced, self._regret = (
             newest,

@@ -39,7 +39,10 @@ def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
     table = radio.timetable
     max_rate = max((flow.max_rate for flow in site.flows if flow.source == name), default=0)
     max_rate = min(max_rate, site.slot_s / (node.min_interval_s or 1e-9))
-    kept, has_levels = levels(site, node), node.max_interval_s and not node.mains
+    kept, has_levels = (
+        levels(site, node),
+        name in site.paced and node.max_interval_s and not node.mains,
+    )
     return {
         "address": identity.address,
         "key": identity.key.hex(),
@@ -56,7 +59,7 @@ def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
         "capacity_mj": round(node.capacity_j * 1000) if node.capacity_j < math.inf else 0,
         "epsilon_ppm": round(site.policy.epsilon * 1e6),
         "most_milli_rate": round(min(max_rate, 1000) * 1000),
-        "floor_ms": round(1000 * (node.max_interval_s or 0)) if max_rate else 0,
+        "floor_ms": round(1000 * (node.max_interval_s or 0)) if name in site.paced else 0,
         "sleep_uw": round(radio.sleep_w * 1e6),
         "listen_uw": round(radio.listen_w * 1e6),
         "send_uw": round(radio.send_w * 1e6),

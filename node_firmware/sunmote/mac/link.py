@@ -68,9 +68,10 @@ class Link:
         return min((self.now_ms - self.sink_heard_ms) // self.timetable.slot_ms + 2, frames.OLDEST)
 
     def follow(self, frame: "Frame") -> None:
-        """Take the time from a beacon or reply of a next hop."""
+        """Take the time from a beacon or reply of a node that is nearer to a sink's."""
         # A wrong guess, or a reply that was held up, would pass for drift.
-        if self.latencies.knows(frame.sender) and not frame.was_held_up:
+        is_exact = self.latencies.knows(frame.sender) and not frame.was_held_up
+        if is_exact or self.clock.doubt_ms(self.now_ms) > self.timetable.wide_guard_ms:
             self.clock.adjust(frame.began_ms, frame.time_ms + self.latencies.of(frame.sender))
         self.sink_heard_ms = max(self.sink_heard_ms, frame.sink_heard_ms)
 

@@ -1,7 +1,7 @@
 """Network time, from a local clock that may be 0.35% off: 210 ms a minute.
 
 Each time heard from upstream sets the offset, and its error moves the drift: by as much as if it
-had built up over some five minutes. That averages out jitter, and still follows the temperature.
+had built up over some nine minutes. That averages out jitter, and still follows the temperature.
 It is never under two of the intervals between such times, or each hop would amplify the errors of
 the hop before it.
 """
@@ -9,10 +9,10 @@ the hop before it.
 from sunmote.const import const
 
 MOST_DRIFT_PPM = 6000
-_LEARNING_MS = const(280_000)
+_LEARNING_MS = const(540_000)
 _JITTER_MS = const(12)  # Of two moments heard over several hops.
-_LEAST_DOUBT_PPM = const(35)
-_FIRST_DOUBT_PPM = const(80)
+_LEAST_DOUBT_PPM = const(25)
+_WANDER_MS_PER_PPM = const(16_000)  # The drift may move by 1 ppm in this time.
 
 
 class NetworkClock:
@@ -24,7 +24,7 @@ class NetworkClock:
         self._full_span_ms = max(_LEARNING_MS, 7 * slot_ms // 2)
         self._span_ms = 0  # Over which the drift has been measured.
         self._new_span_ms = self._new_error_ms = 0  # Since it was last moved.
-        self._doubt_ppm = _FIRST_DOUBT_PPM
+        self._doubt_ppm = 2 * _LEAST_DOUBT_PPM
 
     def network_ms(self, local_ms: int) -> int:
         elapsed = local_ms - self.set_at_ms
@@ -35,11 +35,14 @@ class NetworkClock:
         return self.set_at_ms + ((network_ms - self._network_ms) * 1_000_000 + rate // 2) // rate
 
     def doubt_ms(self, local_ms: int) -> int:
-        """How far off the clock may be by then, going by how far off it has lately been."""
-        elapsed = local_ms - self.set_at_ms
+        return self.doubt_after_ms(local_ms - self.set_at_ms)
+
+    def doubt_after_ms(self, elapsed_ms: int) -> int:
+        """How far off it may be so long after it was set, going by how far off it has been."""
+        doubt_ppm = self._doubt_ppm
         if self._span_ms < self._full_span_ms:
-            return elapsed * 2 * _JITTER_MS // max(self._span_ms, self._slot_ms // 2)
-        return elapsed * self._doubt_ppm // 1_000_000
+            doubt_ppm = 2 * _JITTER_MS * 1_000_000 // max(self._span_ms, self._slot_ms // 2)
+        return elapsed_ms * (doubt_ppm + elapsed_ms // (2 * _WANDER_MS_PER_PPM)) // 1_000_000
 
     def shift(self, by_ms: int) -> None:
         """Put it forward, as if every time that it was told had been so much later."""
@@ -54,9 +57,12 @@ class NetworkClock:
             return
         self._new_span_ms = self._new_error_ms = 0
         if self._span_ms >= self._full_span_ms:
+            is_step = abs(error_ms) > self.doubt_after_ms(span_ms) + 2 * _JITTER_MS
             seen_ppm = (3 * abs(error_ms) // 2 - _JITTER_MS) * 1_000_000 // span_ms
             faded_ppm = self._doubt_ppm - self._doubt_ppm // 16
-            self._doubt_ppm = max(seen_ppm, faded_ppm, _LEAST_DOUBT_PPM)
+            self._doubt_ppm = max(min(seen_ppm, 4 * faded_ppm), faded_ppm, _LEAST_DOUBT_PPM)
+            if is_step:  # Its source has jumped, or is another. If it is drift, it will come again.
+                return
         whole_ms = min(self._span_ms + span_ms, max(self._full_span_ms, 2 * span_ms))
         drift_ppm = self.drift_ppm + (error_ms * 1_000_000 + whole_ms // 2) // whole_ms
         if abs(drift_ppm) <= MOST_DRIFT_PPM:

@@ -56,55 +56,67 @@ class Beacons:
     def watch(
         self, slot: int, busy: bool, doors: int, planned: dict[int, int], sources: "list[Neighbor]"
     ) -> "Steps[None]":
-        """`planned` hops are listened for in every cycle, as are `sources`, which set the clock."""
+        """`sources` set the clock. In trouble, so does any neighbour with newer word of a sink."""
         link, table = self._link, self._link.timetable
-        own = table.place(link.address, slot)
         is_detached = link.rank == frames.DETACHED
-        is_survey = self._is_survey(slot, is_detached)
-        due = range(slot % BEACON_CYCLE, table.places, BEACON_CYCLE) if is_survey else ()
-        places = dict.fromkeys(due, frames.EVERYONE)  # And who is expected there.
-        expected: list[tuple[int, Neighbor]] = []
-        is_unsure = link.needs_the_time()
-        for neighbor in self._neighbors.by_address.values():
-            is_source = neighbor in sources
-            if is_survey or (
-                (is_source or neighbor.address in planned) and self._lacks_news(neighbor, slot)
-            ):
-                place = table.place(neighbor.address, slot)
-                if beacon_is_due(place, slot):
-                    expected.append((place, neighbor))
-                    places[place] = neighbor.address
-                elif (slot < self._eager_until and (is_detached or is_source)) or (
-                    is_source and is_unsure
-                ):
-                    places[place] = neighbor.address  # It may be eager too.
+        is_adrift = is_detached or link.needs_the_time() or min(n.misses for n in sources) > 1
+        places, due = self._places(slot, planned, sources, is_adrift)
+        own = table.place(link.address, slot)
         is_calling = slot < self._calling_until and not link.is_dozing
-        sends = is_calling or slot < self._eager_until or beacon_is_due(own, slot)
-        if sends:
+        if is_calling or slot < self._eager_until or beacon_is_due(own, slot):
             places[own] = link.address
+        guard_ms = table.wide_guard_ms
+        if is_adrift:  # A source that is adrift itself keeps the clock set, but not right.
+            since_ms = link.sink_heard_ms if is_detached else link.clock.set_at_ms
+            doubt_ms = link.clock.doubt_after_ms(link.now_ms - since_ms)
+            guard_ms += min(doubt_ms, _WIDEST_GUARDS * guard_ms)
 
+        heard: list[int] = []
         for place in sorted(places):
-            if sends and place == own:
+            if places[place] == link.address:
                 rank = link.rank if self.is_open else max(link.rank, frames.CLOSED)
                 yield from exchange.beacon(link, slot, rank, busy, doors)
                 continue
-            at_ms, guard_ms = table.beacon_ms(place, slot), table.wide_guard_ms
-            if is_unsure and any(table.place(n.address, slot) == place for n in sources):
-                guard_ms += min(link.clock.doubt_ms(link.now_ms), _WIDEST_GUARDS * guard_ms)
-            heard = None
+            at_ms, latency_ms = table.beacon_ms(place, slot), link.latencies.of(places[place])
             span = at_ms - guard_ms, at_ms + guard_ms
-            latency_ms = link.latencies.of(places[place])
+            if places.get(own) == link.address and own > place:  # Its own must leave on time.
+                span = span[0], min(span[1], table.beacon_ms(own - 1, slot) + table.wide_guard_ms)
             while frame := (
                 yield from link.hear(*span, size=frames.BEACON_BYTES, latency_ms=latency_ms)
             ):
                 if frame.kind == frames.BEACON:
-                    self._take(frame, slot, sources)
+                    self._take(frame, slot, sources, is_adrift)
+                    heard.append(frame.sender)
                     if table.place(frame.sender, slot) == place:
-                        heard = frame.sender
                         break
-            for due_place, neighbor in expected:
-                if due_place == place:
-                    neighbor.count(neighbor.address == heard, 1)
+        for neighbor in due:
+            if places[table.place(neighbor.address, slot)] != link.address:
+                neighbor.count(neighbor.address in heard, 1)
+
+    def _places(
+        self, slot: int, planned: dict[int, int], sources: "list[Neighbor]", is_adrift: bool
+    ) -> "tuple[dict[int, int], list[Neighbor]]":
+        """Where to listen, with who is expected there; and the neighbours whose beacons are due."""
+        link, table = self._link, self._link.timetable
+        is_detached = link.rank == frames.DETACHED
+        is_survey = self._is_survey(slot, is_detached)
+        everywhere = range(slot % BEACON_CYCLE, table.places, BEACON_CYCLE) if is_survey else ()
+        places, due = dict.fromkeys(everywhere, frames.EVERYONE), []
+        is_eager = slot < self._eager_until
+        is_looking = is_survey or is_adrift or (planned and sources[0].address not in planned)
+        for neighbor in self._neighbors.by_address.values():
+            is_source = neighbor in sources
+            is_hop = is_source or neighbor.address in planned
+            if is_looking or (is_hop and self._lacks_news(neighbor, slot)):
+                place = table.place(neighbor.address, slot)
+                if beacon_is_due(place, slot):
+                    due.append(neighbor)
+                elif not (is_eager and (is_detached or is_source)) and not (
+                    is_adrift and is_source
+                ):
+                    continue  # Otherwise it may be eager too.
+                places[place] = neighbor.address
+        return places, due
 
     def _is_survey(self, slot: int, is_detached: bool) -> bool:
         """For one cycle it listens at every place: less often, the longer nothing changes."""
@@ -117,10 +129,10 @@ class Beacons:
 
     def _lacks_news(self, hop: "Neighbor", slot: int) -> bool:
         """A recent reply has told all that a beacon would."""
-        is_recent = hop.last_frame_ms >= (slot - _RECENT_SLOTS) * self._link.timetable.slot_ms
+        is_recent = hop.heard_in >= slot - _RECENT_SLOTS
         return bool(not is_recent or hop.misses or hop.busy_slots or not self.is_calm(slot))
 
-    def _take(self, beacon: "Frame", slot: int, sources: "list[Neighbor]") -> None:
+    def _take(self, beacon: "Frame", slot: int, sources: "list[Neighbor]", is_adrift: bool) -> None:
         neighbor = self._neighbors.sender_of(beacon, slot)
         if not neighbor:
             return
@@ -132,5 +144,6 @@ class Beacons:
             neighbor.busy_until = 0
         elif neighbor.busy_slots > 2:
             neighbor.busy_until = max(neighbor.busy_until, slot + 2 * BEACON_CYCLE)
-        if neighbor in sources:
+        is_newer = beacon.rank < frames.CLOSED and beacon.sink_heard_ms > self._link.sink_heard_ms
+        if neighbor in sources or (is_adrift and is_newer):
             self._link.follow(beacon)

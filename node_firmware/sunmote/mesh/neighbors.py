@@ -21,7 +21,7 @@ NEWCOMER_SLOTS = 10  # After passing on a newcomer's message, a mote listens at 
 _LEAST_PATIENCE = const(4)
 _MOST_PATIENCE = const(12)
 _UNLIKELY = const(300)  # One in so many.
-_GONE_SLOTS = BEACON_CYCLE + 1
+_GONE_SLOTS = BEACON_CYCLE + 1, 6 * BEACON_CYCLE  # At first, and where links have long fades.
 _WEAK_BELOW_DB = const(3)
 _MEMORY = const(96 * 16)  # Counts are in sixteenths of a frame, and are cut back at this.
 
@@ -30,7 +30,7 @@ class Neighbor:
     """Defaults stand in the class, so that a neighbour takes heap only for what it has changed."""
 
     rank = DETACHED
-    last_frame_ms = 0
+    last_frame_ms = heard_in = 0
     sink_heard_ms = NEVER
     is_dozing = False
     is_sparing = False  # By its last beacon, it listens only at its first door.
@@ -42,8 +42,8 @@ class Neighbor:
     unanswered = 0  # The same in windows. Many, though its beacons come, show a one-way link.
     _beacons_since_tried = 0
     failed_knocks = 0  # Lately. A crowd at its door is no reason to be shy at another.
-    dead_since = 0
-    is_gone = False  # It has been dead, and unheard, for more than a cycle of beacons.
+    failing_since = dead_since = 0
+    is_gone = False  # It has been dead, and unheard, for longer than a fade would last.
     knows_window_until = 0
     welcoming_in = 0  # When it last said that it listens at every door.
     busy_until = busy_slots = backlog_from = 0
@@ -93,8 +93,11 @@ class Neighbor:
             ):
                 odds, self.patience = odds * failure // 255, self.patience + 1
         self.misses, self._beacons_since_tried = self.misses + 1, 0
-        if self.misses == self.patience:
-            self.dead_since = slot
+        if self.misses == 1:
+            self.failing_since = slot
+        is_slow = self.misses >= _LEAST_PATIENCE and slot >= self.failing_since + self.patience
+        if self.misses == self.patience or (is_slow and not self.is_dead):
+            self.misses, self.dead_since = self.patience, slot
         if is_unrivalled:
             self.count(0, 1)
             self.unanswered += 1
@@ -115,7 +118,7 @@ class Neighbor:
 class Neighbors:
     def __init__(self, most: int) -> None:
         self.by_address: dict[int, Neighbor] = {}
-        self._most = most
+        self._most, self._gone_slots = most, _GONE_SLOTS[0]
 
     def get(self, address: int, slot: int, margin_db: int = _WEAK_BELOW_DB) -> Neighbor:
         """A newcomer to a full table takes the place of the worst that is not in use."""
@@ -134,7 +137,7 @@ class Neighbors:
         gone = [
             n
             for n in self.by_address.values()
-            if n.is_dead and not n.is_gone and slot > n.dead_since + _GONE_SLOTS
+            if n.is_dead and not n.is_gone and slot > n.dead_since + self._gone_slots
         ]
         for neighbor in gone:
             neighbor.is_gone = True
@@ -146,7 +149,9 @@ class Neighbors:
             neighbor.rank, neighbor.last_frame_ms, neighbor.misses = DETACHED, 0, 0
             neighbor.is_gone, neighbor.unanswered = False, 0
             neighbor.knows_window_until = neighbor.busy_until = neighbor.child_until = 0
-            neighbor.long_bursts_until = neighbor.open_until = neighbor.backlog_from = 0
+            neighbor.heard_in = neighbor.long_bursts_until = neighbor.open_until = (
+                neighbor.backlog_from
+            ) = 0
 
     def release_children(self, slot: int) -> None:
         """They lose their way with this node's; their ranks are void until heard anew."""
@@ -164,7 +169,11 @@ class Neighbors:
         if not self.is_new(frame):
             return None
         neighbor = self.get(frame.sender, slot, frame.margin_db)
-        neighbor.last_frame_ms, neighbor.rank = frame.time_ms, frame.rank
+        if neighbor.is_dead and slot > neighbor.heard_in + BEACON_CYCLE:  # It has been in a fade.
+            neighbor.failed_knocks, neighbor.unanswered = 0, neighbor.unanswered // 2
+            fade_slots = min(2 * (slot - neighbor.failing_since), _GONE_SLOTS[1])
+            self._gone_slots = max(self._gone_slots, fade_slots)
+        neighbor.last_frame_ms, neighbor.heard_in, neighbor.rank = frame.time_ms, slot, frame.rank
         if neighbor.is_dozing != frame.is_dozing:
             neighbor.is_dozing = frame.is_dozing
         if frame.sink_heard_ms > neighbor.sink_heard_ms:

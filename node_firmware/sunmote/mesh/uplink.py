@@ -50,7 +50,7 @@ class Uplink:
         """Begin with the neighbour whose reply has ended a search."""
         self.parent = hop = self._neighbors.get(reply.sender, slot, reply.margin_db)
         self._neighbors.sender_of(reply, slot)
-        self._parent_until = 0
+        self._parent_until = self.expects_plans_until = 0
         self._hops.in_use = [hop]
         self._take_reply(hop, reply, slot)
         hop.knows_window_until = 0
