@@ -49,8 +49,10 @@ from sunmesh.planning.networks.network import Network
 from sunmesh.planning.networks.numbering import Routes
 from sunmesh.planning.planner import Outcome
 from sunmesh.planning.routing.program import Routing
+from sunmesh.site.dark_spell import levels_of_all
 from sunmesh.site.schema import Site
 from sunmesh.wording import duration
+from sunmote.wire.timetable import DOZING_REPORTS
 
 R = TypeVar("R", bound=Report)
 
@@ -79,6 +81,7 @@ class Controller:
         self._model_state = {key: saved[key] for key in saved.keys() & {"schedule"}}
         self._model = self._new_model()
         self._floors = FloorStage(self._model.slots_to_last)
+        _, self._keep_j = levels_of_all(site)
         self._network: Network | None = None
         self.requests = Requests(site, self.roster, self._weights, self._publisher)
         known = (key.removeprefix("mote/") for key in saved if key.startswith("mote/"))
@@ -198,17 +201,20 @@ class Controller:
             self._model, self._weights.have_changed = self._new_model(), False
 
         motes, slots = self.roster.motes.values(), self._model.slots_to_last
-        estimates_j, wanted_j, budgets_j, usable_j = budgets(self.site, motes, slots)
+        estimates_j, wanted_j, budgets_j, usable_j = budgets(self.site, motes, self._keep_j, slots)
         is_online = np.array([name in online for name in self.site.nodes])
         network = self._model.network(self.roster, online)
-        network = self._network = self._floors.serve(network, usable_j, is_online)
+        dozing = np.array([mote.is_dozing for mote in motes])
+        network = self._floors.serve(network, usable_j, is_online, estimates_j, dozing)
+        self._network = network
         limits, budgets_j = network.limits(budgets_j), covering_j(network, budgets_j)
         return Slot(network, limits, estimates_j, wanted_j, budgets_j, online), effects
 
     def close_slot(self, slot: Slot, outcome: Outcome, now: Now) -> Effects:
         self._plans.newest += 1
         numbering, routing = slot.network.numbering, outcome.routing
-        routes = numbering.routes(routing)
+        routes = slot.network.floors.routes | numbering.routes(routing)
+        self.roster.follow(routes)
         extras = self._model.extras(slot.network, self.roster, routing, routes, self._plans.newest)
         effects = Effects(
             self._plans.state | self._clock.state | extras.state, events=self._router_news(outcome)
@@ -257,12 +263,6 @@ class Controller:
         for name, interval_s in intervals_s.items():  # What is not carried is taken, and logged.
             if (missing := site.slot_s / interval_s - sum(rates[name].values())) > 0:
                 rates[name][next(iter(rates[name]))] += missing
-        lease = (
-            self._plans.newest,
-            now.wall,
-            site.slot_s,
-            site.lease_s or self._model.lease_slots * site.slot_s,
-        )
 
         for (name, node), budget_j in zip(site.nodes.items(), slot.budgets_j.tolist(), strict=True):
             keys = extras.keys.get(name, {})
@@ -275,7 +275,13 @@ class Controller:
                         "max_interval_s": intervals_s.get(name, node.max_interval_s),
                         "min_interval_s": node.min_interval_s,
                     }
+                valid_s = site.lease_s or self._lease_slots(name) * site.slot_s
+                lease = self._plans.newest, now.wall, site.slot_s, valid_s
                 yield name, Allocation(*lease, budget, rates[name], routes.get(name, {}), **keys)
+
+    def _lease_slots(self, node: str) -> int:
+        """A renewal costs every dozing mote on its way."""
+        return self._model.lease_slots * (DOZING_REPORTS if self.roster.slow_hops(node) else 1)
 
     def _allocation_message(self, node: str) -> Message:
         payload = encode(self.leases.current[node])

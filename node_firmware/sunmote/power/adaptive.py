@@ -36,7 +36,8 @@ class Adaptive:
 
     def wanted_uw(self, battery_mj: int) -> int:
         level_uj, capacity_uj = battery_mj * 1000, self._settings.capacity_mj * 1000
-        floor_uj = max(self._settings.reserve_mj * 1000, capacity_uj * FLOOR_PERCENT // 100)
+        kept_mj = self._settings.keep_mj or self._settings.reserve_mj
+        floor_uj = max(kept_mj * 1000, capacity_uj * FLOOR_PERCENT // 100)
         coming_uj = sum_uj = spill_uw = 0
         for ahead in range(1, 25):
             coming_uj += self._hours_uj[(self._hour + ahead - 1) % 24]

@@ -19,6 +19,7 @@ from sunmesh.site.schema import Site
 SPAN_S = 86400.0
 FLOORS_UNDER_WAY = 3
 """For this many floor intervals a reading may be on its way, so the span ends that long ago."""
+_FLOORS_HELD = 4  # By a dozing mote, to fill a message.
 _MOST_RUNS = 200  # Beyond it the span begins later, so that no gap in it is hidden.
 
 _FIRST, _LAST = itemgetter(0), itemgetter(1)
@@ -39,8 +40,8 @@ class _Record(Struct, array_like=True):
     def forget(self, before_s: float) -> None:
         del self.runs[: bisect_left(self.runs, max(before_s, self.since_s), key=_LAST)]
 
-    def share(self, to_s: float, allowed_s: float) -> float:
-        if (from_s := max(self.since_s, to_s - SPAN_S)) >= to_s:
+    def share(self, from_s: float, to_s: float, allowed_s: float) -> float:
+        if (from_s := max(self.since_s, from_s)) >= to_s:
             return 1.0
         within = (run for run in self.runs if run[1] > from_s and run[0] < to_s)
         neighbours = pairwise([(from_s, from_s), *within, (to_s, to_s)])
@@ -62,10 +63,12 @@ class Coverages:
         self._records: dict[str, _Record] = {name: record for name, record in stored if record}
         self._unstored_s = dict.fromkeys(self._floors_s, 0.0)
 
-    def of(self, name: str) -> float | None:
+    def of(self, name: str, is_dozing: bool = False, way_s: float = 0.0) -> float | None:
+        """`way_s` is how long dozing motes may keep a message on its way."""
         if name not in self._records or not (floor_s := self._floors_s.get(name)):
             return None
-        return self._records[name].share(self._end_s(floor_s), SLACK * floor_s)
+        end_s, held_s = self._end_s(floor_s), is_dozing * _FLOORS_HELD * floor_s + way_s
+        return self._records[name].share(end_s - SPAN_S, end_s - held_s, SLACK * floor_s)
 
     def take_word(self, name: str) -> dict[str, bytes]:
         """A record begins with the first message under a floor, and goes with the first without."""

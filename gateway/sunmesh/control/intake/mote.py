@@ -30,6 +30,10 @@ class Mote(Struct):
     undated_boot: int = -1
     """The last boot of which the operator was told that it left readings without a time."""
 
+    @property
+    def is_dozing(self) -> bool:
+        return self.latest is not None and self.latest.dozing
+
     def identity(self, report: Report) -> str:
         return f"{self.life}.{report.boot}.{report.seq}"
 

@@ -12,6 +12,7 @@ class Observed(TypedDict, total=False):
     state: NodeState
     silent_s: float | None
     unanswered: bool
+    dozing: bool
     battery_j: float | None
     battery_mv: float | None
     harvest_j: float | None

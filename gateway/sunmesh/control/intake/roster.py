@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from functools import cache
 
 import msgspec
 
@@ -14,12 +15,15 @@ from sunmesh.control.intake.repeats import Repeats
 from sunmesh.control.intake.steady_clock import SteadyClock
 from sunmesh.mqtt.messages import Message, MessageError, Readings, Telemetry, encode, state_message
 from sunmesh.mqtt.topics import AVAILABILITY, Topics
+from sunmesh.planning.networks.numbering import Routes
 from sunmesh.site.schema import Site
 from sunmesh.wording import counted
+from sunmote.wire.timetable import BEACON_CYCLE, DOZING_REPORTS
 
 _MISSED_REPORTS = 10
 _MISSED_RADIO_REPORTS = 3  # Those are acknowledged hop by hop, and come far less often.
 _SLOTS_IF_MISSED = 10
+_SLOTS_A_SLOW_HOP = 2 * BEACON_CYCLE  # The wait for its one burst, and for a second try.
 _MOST_SENSORS = 1000  # Each name is a series, which InfluxDB holds in memory.
 _SHORTEST_PATIENCE_S = 30.0  # With very short slots, a hiccup of the broker is not yet silence.
 
@@ -38,6 +42,7 @@ class Roster:
         self._missed: set[str] = set()  # By a neighbour, since they were last heard.
         self._repeats: defaultdict[str, Repeats] = defaultdict(Repeats)
         self._sensors: defaultdict[str, set[str]] = defaultdict(set)
+        self._slow_hops: dict[str, int] = {}
         self._readings = 0
         self._stale_reports: Counter[str] = Counter()
         self.forgive_silence(now)
@@ -47,6 +52,26 @@ class Roster:
     def forgive_silence(self, now: Now) -> None:
         """Start every mote's wait afresh: while the gateway could not listen, none was silent."""
         self._heard_s = dict.fromkeys(self.motes, now.monotonic_s)
+
+    def follow(self, routes: Routes) -> None:
+        """Take note of the ways by which the motes' messages come."""
+        dozing = {name for name, mote in self.motes.items() if mote.is_dozing}
+
+        @cache
+        def slow_hops(node: str, destination: str) -> int:
+            hops = routes.get(node, {}).get(destination, ())
+            counts = (bool(dozing & {node, hop}) + slow_hops(hop, destination) for hop in hops)
+            return max(counts, default=0)
+
+        ways = routes.items() if dozing and self._site.radio else ()
+        self._slow_hops |= dict.fromkeys(
+            routes, 0
+        )  # A mote that has lost its route keeps its count.
+        self._slow_hops |= {node: max(slow_hops(node, end) for end in ends) for node, ends in ways}
+
+    def slow_hops(self, name: str) -> int:
+        """How many links on its way have a dozing end."""
+        return self._slow_hops.get(name, 0)
 
     def is_online(self, name: str) -> bool:
         """A node on mains has no energy to report, so it is trusted unless it falls silent."""
@@ -64,8 +89,9 @@ class Roster:
 
     def observed(self, name: str) -> Observed:
         mote, slot_s = self.motes[name], self._site.slot_s
+        coverage = self._coverages.of(name, mote.is_dozing, self._way_s(name))
         if (report := mote.latest) is None:
-            return Observed(state=self._state(name), coverage=self._coverages.of(name))
+            return Observed(state=self._state(name), coverage=coverage)
         return Observed(
             state=self._state(name),
             silent_s=max(self._clock.now_s - mote.heard_s, 0.0) if mote.heard_s else None,
@@ -73,7 +99,8 @@ class Roster:
             battery_mv=report.battery_mv,
             harvest_j=None if mote.harvest_w is None else mote.harvest_w * slot_s,
             spending_j=None if mote.spending_w is None else mote.spending_w * slot_s,
-            coverage=self._coverages.of(name),
+            dozing=report.dozing,
+            coverage=coverage,
             backlog=report.backlog,
             plan_running=report.plan,
         )
@@ -109,6 +136,8 @@ class Roster:
         if before and report.boot > before.boot:
             cause = "" if report.reset_cause is None else f" ({report.reset_cause!r:.60})"
             effects.events.append(Event("reboot", f"{name} rebooted{cause}", name))
+        if newest and report.dozing != bool(before and before.dozing):
+            effects.events.append(_doze_news(name, report))
         if newest and (thinned := _newly_thinned(before, report)) > 0:
             text = f"The log of {name} was full, and gave up {counted(thinned, 'old reading')}"
             effects.events.append(Event("thinned", text, name, warning=True))
@@ -122,8 +151,9 @@ class Roster:
             )
         sensors.update(report.values)
         stamp_s = report.time.timestamp() if report.time else None
-        age_s = self._clock.now_s - self._clock.of_late_stamp(stamp_s, self._patience_s)
-        is_live = not report.undated and age_s <= self._patience_s
+        patience_s = self._allowing_for_dozes(name, self._patience_s)
+        age_s = self._clock.now_s - self._clock.of_late_stamp(stamp_s, patience_s)
+        is_live = not report.undated and age_s <= patience_s
         effects = self._heard(name, is_live and mote.take_readings(report), now)
         if report.undated:
             effects.add(self._undated(name, report.boot))
@@ -152,11 +182,20 @@ class Roster:
         effects = Effects()
         short_s = min(self._patience_s, _SLOTS_IF_MISSED * self._site.slot_s)
         for name, mote in self.motes.items():
-            patience_s = short_s if name in self._missed else self._patience_s
+            awake_s = short_s if name in self._missed else self._patience_s
+            patience_s = self._allowing_for_dozes(name, awake_s)
             if mote.online and now.monotonic_s - self._heard_s[name] > patience_s:
                 mote.online = False
                 effects.add(self._changed(name, self._silence(name, patience_s)))
         return effects
+
+    def _allowing_for_dozes(self, name: str, patience_s: float) -> float:
+        return patience_s * (DOZING_REPORTS if self.motes[name].is_dozing else 1) + self._way_s(
+            name
+        )
+
+    def _way_s(self, name: str) -> float:
+        return self.slow_hops(name) * _SLOTS_A_SLOW_HOP * self._site.slot_s
 
     def _undated(self, name: str, boot: int) -> Effects:
         if boot <= self.motes[name].undated_boot:
@@ -202,6 +241,13 @@ class Roster:
         if name not in self.motes:
             raise MessageError("the site has no such node")
         return self.motes[name]
+
+
+def _doze_news(name: str, report: Telemetry) -> Event:
+    charge = f"{report.battery_j:.0f} J"
+    if report.dozing:
+        return Event("doze", f"{name} dozes, to make its {charge} last through a dark spell", name)
+    return Event("doze", f"{name} is awake again, with {charge}", name)
 
 
 def _newly_thinned(before: Telemetry | None, report: Telemetry) -> int:

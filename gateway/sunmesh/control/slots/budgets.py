@@ -29,7 +29,8 @@ def check_runs_live(site: Site) -> None:
         raise SiteError(f"policy.name: {site.policy.name} runs only in a replay; {mend}")
 
 
-def budgets(site: Site, motes: Collection[Mote], slots_to_last: int) -> Budgets:
+def budgets(site: Site, motes: Collection[Mote], keep_j: Floats, slots_to_last: int) -> Budgets:
+    """A policy spends only the charge above `keep_j`, and none of a mote that dozes."""
     # The coming slot's harvest is not known here, so only the reported charge is counted on.
     stored_j = np.array([m.latest.battery_j if m.latest and m.online else 0.0 for m in motes])
     reserves_j = np.array([node.reserve_j for node in site.nodes.values()])
@@ -37,9 +38,10 @@ def budgets(site: Site, motes: Collection[Mote], slots_to_last: int) -> Budgets:
         coming_w = np.transpose([mote.coming_day_w() for mote in motes])
         capacities_j = np.array([node.capacity_j for node in site.nodes.values()])
         estimates_j = coming_w.mean(axis=0) * site.slot_s
-        wanted_j = adaptive.wanted_w(coming_w, stored_j, capacities_j, reserves_j) * site.slot_s
+        wanted_j = adaptive.wanted_w(coming_w, stored_j, capacities_j, keep_j) * site.slot_s
     else:
         estimates_j = np.array([mote.harvest.mean_w for mote in motes]) * site.slot_s
         wanted_j = scheme_lb.wanted_j(estimates_j, site.policy.epsilon)
-    budgets_j = scheme_lb.budget_j(wanted_j, stored_j, reserves_j, slots_to_last)
+    budgets_j = scheme_lb.budget_j(wanted_j, stored_j, keep_j, slots_to_last)
+    budgets_j[[mote.is_dozing for mote in motes]] = 0
     return Budgets(estimates_j, wanted_j, budgets_j, np.maximum(stored_j - reserves_j, 0))

@@ -32,6 +32,7 @@ class Leases:
 def _alike(one: Allocation, other: Allocation) -> bool:
     return (
         math.isclose(one.budget_j or 0, other.budget_j or 0)
+        and one.valid_s == other.valid_s
         and one.window == other.window
         and (one.max_interval_s, one.min_interval_s) == (other.max_interval_s, other.min_interval_s)
         and _close(one.rates, other.rates)

@@ -1,5 +1,7 @@
 """Planning for real radios: links as the motes report them, measured upkeep, and windows."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
@@ -7,6 +9,7 @@ from functools import cache
 import msgspec
 import numpy as np
 
+from sunmesh.control.intake.mote import Mote
 from sunmesh.control.intake.roster import Roster
 from sunmesh.control.slots.network_model import Extras
 from sunmesh.mqtt.messages import encode
@@ -23,11 +26,14 @@ from sunmesh.planning.networks.wake_schedule import WakeSchedule
 from sunmesh.planning.routing.program import Routing
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
+from sunmote.wire.timetable import BEACON_CYCLE, DOZING_REPORTS
 
 Link = tuple[str, str]
 
 _SLOTS_BETWEEN_REFITS = 90
 _NOTABLE_CHANGE = 0.05
+_NOTABLE_UPKEEP = 0.25
+_PACKED = 4  # Readings in a dozing mote's message.
 
 
 class RadioModel:
@@ -53,6 +59,7 @@ class RadioModel:
         self._fitted: dict[Link, float] = {}
         self._online: frozenset[str] | None = None
         self._routes: Routes = {}
+        self._upkeep_j = [0.0] * len(site.nodes)
         self._slots_since_fit = 0
 
     def network(self, roster: Roster, online: frozenset[str]) -> Network:
@@ -64,11 +71,9 @@ class RadioModel:
             self._expected_upkeep_j = self._network.upkeep_j.tolist()
             self._depths = _depths(self._site.sinks, qualities)
             self._fitted, self._online, self._slots_since_fit = qualities, online, 0
-        reports = (mote.latest for mote in roster.motes.values())
-        upkeep_j = [
-            (r and r.upkeep_j) or j for r, j in zip(reports, self._expected_upkeep_j, strict=True)
-        ]
-        self._network = replace(self._network, upkeep_j=np.array(upkeep_j, float))
+        motes = zip(roster.motes.values(), self._expected_upkeep_j, self._upkeep_j, strict=True)
+        self._upkeep_j = [_upkeep_j(*each) for each in motes]
+        self._network = replace(self._network, upkeep_j=np.array(self._upkeep_j, float))
         return self._network
 
     def extras(
@@ -80,9 +85,10 @@ class RadioModel:
         spending_j, index = network.spending_j(routing).tolist(), network.numbering.index
         motes = self._mesh_motes
         reports = {name: report for name in motes if (report := roster.motes[name].latest)}
+        bursts = self._slow_bursts(network, roster)
         changed = self._schedule.update(
             plan,
-            {name: frames[index[name]] for name in reports},
+            {name: max(frames[index[name]], bursts.get(name, 0)) for name in reports},
             self._depths,
             {name: report.plan or 0 for name, report in reports.items()},
         )
@@ -101,6 +107,28 @@ class RadioModel:
             for name in motes
         }
         return Extras(keys, {"schedule": encode(self._schedule)} if changed else {})
+
+    def _slow_bursts(self, network: Network, roster: Roster) -> dict[str, float]:
+        """The frames that gather between two bursts, at each mote whose link has a dozing end."""
+        dozing = {name for name, mote in roster.motes.items() if mote.is_dozing}
+        radio, slot_s, frames = self._radio, self._site.slot_s, defaultdict[str, float](float)
+
+        def send(node: str, amount: float) -> None:
+            frames[node] += amount
+            for hop, share in next(iter(self._routes.get(node, {}).values()), {}).items():
+                send(hop, amount * share)
+
+        for name in self._mesh_motes if dozing else ():
+            readings = slot_s / network.floors.intervals_s.get(name, math.inf)
+            if name in dozing:
+                send(name, readings / _PACKED + 1 / (DOZING_REPORTS * radio.report_slots))
+            else:
+                send(name, readings / radio.floors_per_frame + 1 / radio.report_slots)
+        return {
+            name: BEACON_CYCLE * amount / ASSUMED_QUALITY**2
+            for name, amount in frames.items()
+            if dozing & {name, *self._next_hops(name)}
+        }
 
     def _next_hops(self, node: str) -> list[str]:
         return [hop for shares in self._routes.get(node, {}).values() for hop in shares]
@@ -129,6 +157,13 @@ class RadioModel:
             abs(quality - fitted.get(link, 0)) > _NOTABLE_CHANGE
             for link, quality in qualities.items()
         )
+
+
+def _upkeep_j(mote: Mote, expected_j: float, planned_j: float) -> float:
+    """A dozing mote's budget is its upkeep and little else, so it follows only large changes."""
+    upkeep_j = (mote.latest and mote.latest.upkeep_j) or expected_j
+    is_alike = math.isclose(upkeep_j, planned_j, rel_tol=_NOTABLE_UPKEEP)
+    return planned_j if mote.is_dozing and is_alike else upkeep_j
 
 
 def _depths(sinks: Iterable[str], links: Iterable[Link]) -> dict[str, int]:

@@ -32,6 +32,8 @@ class NodeStatus(Struct, frozen=True, kw_only=True):
     """Since its last new message."""
     unanswered: bool = False
     """It has heard beacons and is heard, but the replies and plans do not reach it."""
+    dozing: bool = False
+    """It is short of charge, so it takes only its floor and uses its radio seldom."""
 
     battery_j: float | None = None
     battery_mv: float | None = None

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sunmesh.arrays import Floats
+from sunmesh.planning.networks.numbering import Routes
 from sunmesh.planning.networks.resources import Limit
 
 
@@ -17,3 +18,5 @@ class Floors:
     """What is too short, for each mote that is to take fewer readings than its floor."""
     held_up_by: Mapping[str, Limit] = field(default_factory=dict)
     """Whose charge is too short, for each mote that has a path but must log some readings."""
+    routes: Routes = field(default_factory=dict)
+    """The way of each mesh mote's floor, whether or not there is the charge to send it."""
