@@ -77,14 +77,14 @@ def test_the_orchards_floors_never_take_more_than_the_charges_allow():
         spending_j = served.spending_j(outcome.routing)
         most_j = np.maximum(covering_j(served, budgets_j), network.upkeep_j)
         assert np.all(spending_j[1:] <= most_j[1:] * (1 + 1e-9))
-        one_a_day_j = 0.09 * 60 / 86_400
-        assert np.all((spending_j - network.upkeep_j <= usable_j / 160 + 1.001 * one_a_day_j)[1:])
+        logging_j = 1.001 * 0.09 * 60 / 600
+        assert np.all((spending_j - network.upkeep_j <= np.maximum(usable_j / 160, logging_j))[1:])
         for (name, interval_s), rate in zip(
             served.floors.intervals_s.items(), outcome.routing.rates, strict=True
         ):
-            is_excused = name in served.floors.held_up_by or interval_s == 86_400
-            assert is_excused or rate >= 0.99999 * 60 / interval_s
-        troubled += bool(served.floors.stretched_by) and bool(served.floors.held_up_by)
+            assert interval_s == 600
+            assert name in served.floors.held_up_by or rate >= 0.99999 * 60 / interval_s
+        troubled += bool(served.floors.held_up_by)
     assert troubled > 10
 
 

@@ -17,12 +17,11 @@ from sunmesh.planning.networks.numbering import Routes
 from sunmesh.planning.routing.cheapest_paths import NO_LINK, PathFinder
 
 _CHARGE_LASTS_S = 10 * 86_400  # A charge counts as the income that would use it up in this time.
-_OVERHEAD = 2.0  # A mote's reports, and listening for it, cost its relays as much as its floor.
-_FLOORS_IN_SCALE = 4
-_UPKEEP_IN_SCALE = 0.1
+_FLOORS_IN_SCALE = 1.5  # Relaying so many floors more multiplies a node's strain by e.
+_UPKEEP_IN_SCALE = 0.03
 # In scales:
-_PLENTY = 10.0  # With such means a node is as good as any, and only its burden counts.
-_DOZING = 2.0
+_PLENTY = 20.0  # With such means a node is as good as any, and only its burden counts.
+_DOZING = 3.0
 _MOST_STRAIN = 200.0
 
 _WORTH_MOVING = 0.5  # The strain that a move may cause, as a share of what it relieves.
@@ -38,7 +37,7 @@ class FloorTree:
         nodes, links = program.node_count, np.arange(len(program.tails))
         self._tails, self._heads = program.tails.tolist(), program.heads.tolist()
         self._first_links = np.searchsorted(program.tails, np.arange(nodes + 1)).tolist()
-        energy, units = program.link_cost[:nodes].tocsr(), _OVERHEAD * network.lone_costs
+        energy, units = program.link_cost[:nodes].tocsr(), network.lone_costs
         sending, receiving = (
             units * energy[ends, links] if len(links) else units
             for ends in (program.tails, program.heads)

@@ -30,7 +30,7 @@ class Row(Bench):
     def __init__(self, text=SITE, harvest_j=0.0, **batteries_j):
         super().__init__(text)
         self.seq, self.harvest_j = 0, harvest_j
-        self.step(**dict.fromkeys("abcd", 2000) | batteries_j)
+        self.step(**dict.fromkeys("abcd", 2500) | batteries_j)
 
     def step(self, **batteries_j):
         self.seq += 1
@@ -74,8 +74,18 @@ def test_a_floor_costs_nothing_where_the_budgets_give_more():
     assert "max_interval_s" not in without.allocation("a")
 
 
-def test_a_mote_at_its_reserve_is_stretched_alone_and_says_so_once_each_way():
+def test_a_mote_at_its_reserve_keeps_its_floor_and_its_route():
     row = Row()
+    for battery_j in (500.4, 499, 503, 400):
+        row.step(d=battery_j)
+        assert (row.allocation("d")["max_interval_s"], row.node("d").stretched_s) == (600, None)
+        assert (row.hops("d"), row.allocation("d")["rank"]) == (["a"], 2)
+        assert row.allocation("d")["rates"]["any"] == pytest.approx(0.1)
+
+
+def test_a_leaf_at_its_reserve_is_stretched_alone_and_says_so_once_each_way():
+    leaf = 'd = { via = "zigbee2mqtt", reading_j = 0.09 }'
+    row = Row(SITE.replace(', ["a", "d"]', "").replace("d = {}", leaf))
     for battery_j in (500.4, 500.45, 503, 500.4, 510):  # A gauge that wavers.
         row.step(d=battery_j)
         assert row.allocation("d")["max_interval_s"] == row.node("d").stretched_s == 2019
@@ -93,7 +103,7 @@ def test_a_mote_at_its_reserve_is_stretched_alone_and_says_so_once_each_way():
 
 def test_behind_a_spent_relay_a_mote_keeps_its_floor_and_logs():
     row = Row(a=400)
-    assert row.allocation("a")["max_interval_s"] == 86_400
+    assert row.allocation("a")["max_interval_s"] == 600
     assert (row.allocation("d")["max_interval_s"], row.node("d").stretched_s) == (600, None)
     assert row.allocation("d")["rates"]["any"] >= 0.1
     assert row.allocation("d")["budget_j"] == pytest.approx(0.3 + 0.1 * 0.09)

@@ -63,7 +63,7 @@ def test_a_mote_alone_works_out_the_same_budget_in_integers(capacity_j, reserve_
     harvest_j = sunny_days(np.random.default_rng(1), 12, 3600)
     budgets_j, levels_j = run(harvest_j, 3600, float(capacity_j), reserve_j)
     capacity_mj = 0 if math.isinf(capacity_j) else capacity_j * 1000
-    mote = OnMote(SimpleNamespace(capacity_mj=capacity_mj, reserve_mj=reserve_j * 1000))
+    mote = OnMote(SimpleNamespace(capacity_mj=capacity_mj, keep_mj=0, reserve_mj=reserve_j * 1000))
     for hour in range(1, len(harvest_j)):
         mote.learn(hour * 3_600_000 + 5, int(harvest_j[:hour].sum() * 1e6))
         wanted_j = mote.wanted_uw(int(levels_j[hour - 1] * 1000)) * 3600 / 1e6

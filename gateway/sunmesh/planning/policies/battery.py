@@ -96,10 +96,6 @@ class Batteries:
         return unspent_j - self.level_j
 
     @property
-    def usable_j(self) -> Floats:
-        return np.maximum(self.level_j - self.reserve_j, 0)
-
-    @property
     def _kept_j(self) -> Floats:
         return self.level_j * self.retention if self._leaks else self.level_j
 

@@ -1,5 +1,6 @@
 """The policies that also run live: budgets for each slot, and the optimal routing within them."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from sunmesh.planning.networks.site_network import slots_to_last_at
 from sunmesh.planning.planner import Outcome, make_routers, plan_rates, plan_routes
 from sunmesh.replay.schemes.base import Lived, Setting, batteries_of, energy_policy
 from sunmesh.replay.supply import slots_at_once
+from sunmesh.site.dark_spell import levels_of_all
 from sunmesh.site.schema import Site
 
 _ROUTED_SLOTS_AT_ONCE = 32  # Where each is routed by itself: so that a progress bar moves.
@@ -19,7 +21,13 @@ _ROUTED_SLOTS_AT_ONCE = 32  # Where each is routed by itself: so that a progress
 class Planned:
     def __init__(self, setting: Setting) -> None:
         site, self._setting, self._network = setting.site, setting, setting.network
-        self.batteries, self._routers = batteries_of(site), make_routers(setting.solver)
+        whole, (self._doze_j, self._keep_j) = batteries_of(site), levels_of_all(site)
+        self._reserves_j, self._dozing = whole.reserve_j, np.zeros(len(site.nodes), bool)
+        # To the policy, what is kept for a dark spell is a reserve. Floors draw on it.
+        self.batteries = replace(whole, reserve_j=np.where(whole.capacity_j > 0, self._keep_j, 0))
+        self._may_doze = (self._keep_j > self._reserves_j) & ~self._network.numbering.is_leaf
+        self._routers = make_routers(setting.solver)
+        self._harvested_j, self._slots = np.zeros(len(site.nodes)), 0
         self._policy = energy_policy(site, self.batteries)
         self._slots_to_last = slots_to_last_at(site)
         self._floors = FloorStage(self._slots_to_last)
@@ -41,6 +49,8 @@ class Planned:
         outcomes = []
 
         def spend(budgets_j: Floats) -> Floats:
+            self._harvested_j += harvested_j[len(outcomes)]
+            self._slots += 1
             outcome, spending_j = self._plan(budgets_j)
             outcomes.append(outcome)
             whole_j = np.maximum(budgets_j, self._setting.upkeep_j)
@@ -54,8 +64,16 @@ class Planned:
         return self._setting.on_links(self._setting.optimum(self._network.limits(mean_budgets_j)))
 
     def _plan(self, budgets_j: Floats) -> tuple[Outcome, Floats]:
-        network = self._floors.serve(self._network, self.batteries.usable_j)
-        last, limits = self._last, network.limits(budgets_j)
+        level_j = self.batteries.level_j
+        usable_j, mean_j = (
+            np.maximum(level_j - self._reserves_j, 0),
+            self._harvested_j / self._slots,
+        )
+        self._dozing = self._may_doze & (
+            level_j < np.where(self._dozing, self._keep_j, self._doze_j)
+        )
+        network = self._floors.serve(self._network, usable_j, None, mean_j, self._dozing)
+        last, limits = self._last, network.limits(np.where(self._dozing, 0, budgets_j))
         if not (last and last[0] is network.floors and np.array_equal(limits, last[1])):
             outcome = plan_routes(self._routers, network.program, limits)
             last = self._last = network.floors, limits, outcome, network.spending_j(outcome.routing)
