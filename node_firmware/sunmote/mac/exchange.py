@@ -1,4 +1,8 @@
-"""The one conversation that nodes have: a burst of frames, a cell apart, and one reply."""
+"""The one conversation that nodes have: a burst of frames, a cell apart, and one reply.
+
+A reply that is lost wastes its whole burst. So where that is likely and the burst was long, or the
+reply costs nothing, it is followed by an echo.
+"""
 
 from struct import pack
 
@@ -13,6 +17,9 @@ if TYPE_CHECKING:
     from sunmote.interfaces import Steps
     from sunmote.mac.link import Link
     from sunmote.wire.frames import Frame
+
+_ECHO = const(0x8000)  # In the bitmap, where a burst of under 16 frames leaves room.
+_FRAMES_WORTH_AN_ECHO = const(3)
 
 
 def offer(
@@ -37,9 +44,13 @@ def offer(
     if misses or not latencies.knows(to):
         least_ms, most_ms = 0, MOST_MS
     span = at_ms + 2 * least_ms - table.guard_ms, at_ms + 2 * most_ms + table.guard_ms + JITTER_MS
-    reply = yield from link.hear(span[0], span[1], sent)
+    may_echo = kind == frames.UP and len(bodies) < frames.MAX_BURST
+    reply = yield from link.hear(span[0], span[1] + may_echo * table.echo_ms, sent)
     if not reply or reply.sender != to:
         return len(sent), None
+    if may_echo and reply.body[0] << 8 & _ECHO:
+        reply.was_held_up = True  # It may have had to wait for the first to leave.
+        return len(sent), reply
     reply.was_held_up = latencies.learn(to, link.clock.network_ms(reply.began_ms) - at_ms)
     return len(sent), reply
 
@@ -60,10 +71,21 @@ def answer(
             break
         last = frame
     at_ms = link.clock.network_ms(last.began_ms) + (last.number + 1) * link.timetable.cell_ms
-    body = pack(">HB", taken, link.age())
-    yield from link.send(
-        at_ms, frames.REPLY, first.sender, first.number, is_busy(), body, first.tag
-    )
+    for echo in (0, _ECHO) if _is_worth_an_echo(link, first, taken) else (0,):
+        body = pack(">HB", taken | echo, link.age())
+        yield from link.send(
+            at_ms, frames.REPLY, first.sender, first.number, is_busy(), body, first.tag
+        )
+        at_ms = link.last_send_at_ms + link.timetable.echo_ms
+
+
+def _is_worth_an_echo(link: "Link", first: "Frame", taken: int) -> bool:
+    if first.kind != frames.UP or not link.is_lean or first.number == frames.MAX_BURST - 1:
+        return False
+    if not link.rank:
+        return 2 * link.duty.left_ms(link.now_ms) > link.duty.burst_ms
+    has_losses = first.flag or taken != (2 << first.number) - 1
+    return has_losses and first.number >= _FRAMES_WORTH_AN_ECHO - 1
 
 
 def _hear_next(link: "Link", last: "Frame") -> "Steps[Frame | None]":

@@ -24,6 +24,7 @@ class Timetable:
         self.guard_ms = guard_ms + slot_ms // 32768 + (slot_ms // 100) ** 2 // 1_000_000
         self.wide_guard_ms = 3 * self.guard_ms  # For nodes that have not just spoken.
         self.cell_ms = airtime_ms[frames.MAX_BYTES] + gap_ms
+        self.echo_ms = airtime_ms[frames.REPLY_BYTES] + gap_ms  # From a reply to its echo.
         self._beacon_ms = airtime_ms[frames.BEACON_BYTES] + 2 * self.wide_guard_ms
         self.door_length_ms = self.cell_ms + airtime_ms[frames.REPLY_BYTES] + 2 * self.wide_guard_ms
         per_place_ms = self._beacon_ms + DOOR_ROUNDS * self.door_length_ms
