@@ -30,6 +30,7 @@ def test_json_is_one_object_with_null_for_what_the_file_lacks(show):
         "mean_irradiance_w_m2": 2,
         "mean_wind_m_s": None,
         "mean_power_w": None,
+        "temperature_c": None,
         "harvested_j": {},
         "gaps": [],
         "place": None,

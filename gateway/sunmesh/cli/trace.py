@@ -96,10 +96,25 @@ def _summary(trace: "Trace") -> dict[str, Any]:
         "mean_irradiance_w_m2": mean(trace.irradiance_w_m2),
         "mean_wind_m_s": mean(trace.wind_m_s),
         "mean_power_w": mean(trace.power_w),
+        "temperature_c": _temperatures_c(trace),
         "harvested_j": _harvested_j(trace),
         "columns": [asdict(source) for source in trace.sources],
         "gaps": [asdict(gap) | {"start": gap.start.isoformat()} for gap in trace.gaps],
         "notes": trace.notes,
+    }
+
+
+def _temperatures_c(trace: "Trace") -> dict[str, float] | None:
+    import numpy as np
+
+    if trace.temperature_c is None:
+        return None
+    known_c = trace.temperature_c[~np.isnan(trace.temperature_c)]
+    return {
+        "mean": float(known_c.mean()),
+        "lowest": float(known_c.min()),
+        "highest": float(known_c.max()),
+        "share_below_zero": float((known_c < 0).mean()),
     }
 
 
@@ -123,10 +138,20 @@ def _series(trace: "Trace") -> Iterator[tuple[str, str]]:
             yield quantity, "none"
             continue
         yield quantity, f"mean {values.mean():.2f} {unit}, highest {values.max():.2f}"
-        for source in trace.sources:
-            if source.quantity == quantity:
-                height = f", at {source.height_m:.3g} m" if source.height_m else ""
-                yield "", f"from {source.column}{height}: {source.reason}"
+        yield from _sources(trace, quantity)
+    if air := _temperatures_c(trace):
+        told = "mean {mean:.2f} °C, from {lowest:.1f} to {highest:.1f}".format_map(air)
+        yield "temperature", f"{told}; below 0 for {air['share_below_zero']:.0%} of the time"
+        yield from _sources(trace, "temperature")
+    elif not trace.recorded_w:
+        yield "temperature", "none"
+
+
+def _sources(trace: "Trace", quantity: str) -> Iterator[tuple[str, str]]:
+    for source in trace.sources:
+        if source.quantity == quantity:
+            height = f", at {source.height_m:.3g} m" if source.height_m else ""
+            yield "", f"from {source.column}{height}: {source.reason}"
 
 
 def _gaps(trace: "Trace") -> Iterator[tuple[str, str]]:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sunmesh.arrays import Floats
+from sunmesh.arrays import Floats, Mask
 from sunmesh.errors import InputError, SiteError
-from sunmesh.replay.feeds import Exposure, Feed, Recorded, Sunlight, Wind
+from sunmesh.replay.feeds import Exposure, Feed, Recorded, Sunlight, UnlessFrozen, Wind
 from sunmesh.site.schema import Node, Site
 from sunmesh.site.toml_tables import place_of
 from sunmesh.traces.quantities import IRRADIANCE, WIND, Quantity
@@ -44,6 +44,7 @@ class _Aligned:
 
     trace: Trace
     lead_s: float = 0.0
+    min_charge_c: float | None = None
 
 
 def _feed(
@@ -69,19 +70,48 @@ def feeds_of(site: Site, trace: Trace) -> list[Feed]:
             mote = _Mote(number, name, node)
             has_own = node.trace or (node.column and not trace.recorded_w)
             own = _own(mote, trace) if has_own and name not in trace.recorded_w else None
-            groups[own or shared].append(mote)
+            groups[replace(own or shared, min_charge_c=node.min_charge_c)].append(mote)
 
     feeds: list[Feed] = []
+    lacks_temperature = False
     for series, motes in groups.items():
-        if series.trace.recorded_w:
+        if series.trace.recorded_w:  # It was measured behind the chargers.
             feeds += _recorded(series, motes, site)
-        elif series.trace.power_w is not None:
-            feeds.append(
-                _feed(Recorded([series.trace.power_w]), series, site, dict.fromkeys(motes, 1))
-            )
+            continue
+        if (power_w := series.trace.power_w) is not None:
+            offered = [_feed(Recorded([power_w]), series, site, dict.fromkeys(motes, 1))]
         else:
-            feeds += [*_panels(series, motes, site, trace), *_turbines(series, motes, site)]
+            offered = [*_panels(series, motes, site, trace), *_turbines(series, motes, site)]
+        if (is_frozen := _frost(series, trace)) is None:
+            lacks_temperature = True
+        elif is_frozen.any():
+            offered = [replace(f, power=UnlessFrozen(f.power, is_frozen)) for f in offered]
+        feeds += offered
+    if lacks_temperature:
+        _warn_of_no_temperature(trace)
     return feeds
+
+
+def _frost(series: _Aligned, main: Trace) -> Mask | None:
+    """Which steps are too cold; None if that is unknown. A mote's own thermometer comes first."""
+    own = series.trace
+    if series.min_charge_c is None:
+        return np.zeros(0, bool)
+    if own.temperature_c is not None:
+        return own.temperature_c < series.min_charge_c
+    if main.temperature_c is None:
+        return None
+    middles_s = (np.arange(own.steps) + 0.5) * own.step_s - series.lead_s
+    steps = (middles_s // main.step_s).astype(np.intp)
+    return main.temperature_c.take(steps, mode="clip") < series.min_charge_c
+
+
+@lru_cache(maxsize=1)
+def _warn_of_no_temperature(_trace: Trace) -> None:
+    _log.warning(
+        "min_charge_c: the trace has no air temperature, so batteries charge as if it never froze. "
+        "To count frost, add a --trace that has a temperature with its unit."
+    )
 
 
 def _own(mote: _Mote, trace: Trace) -> _Aligned:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sunmesh.arrays import Floats, Indices
+from sunmesh.arrays import Floats, Indices, Mask
 from sunmesh.traces.times.stamps import DAY_S, HOUR_S
 
 if TYPE_CHECKING:
@@ -68,6 +68,17 @@ class Wind:
 
     def __call__(self, steps: slice) -> Floats:
         return 0.5 * AIR_DENSITY_KG_M3 * self.speed_m_s[steps, None] ** 3
+
+
+@dataclass(frozen=True)
+class UnlessFrozen:
+    """No power in the steps that are too cold to charge in."""
+
+    power: Callable[[slice], Floats]
+    is_frozen: Mask
+
+    def __call__(self, steps: slice) -> Floats:
+        return np.where(self.is_frozen[steps, None], 0.0, self.power(steps))
 
 
 class Exposure(NamedTuple):

@@ -1,11 +1,17 @@
-"""From a trace to the joules that each node gathers in each slot, before any loss in charging."""
+"""From a trace to the joules that each node gathers in each slot, before any loss in charging.
+
+Board and battery both hang behind the charger, so in frost, when that is off, neither gets any.
+"""
 
 import math
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from sunmesh.arrays import Floats
 from sunmesh.replay.conditions import feeds_of
+from sunmesh.replay.feeds import UnlessFrozen
 from sunmesh.site.schema import Site
 from sunmesh.traces.trace import Trace
 
@@ -26,6 +32,17 @@ class Harvest:
         edges_s = np.arange(start, stop + 1, dtype=np.float64) * self._slot_s
         parts = [feed.joules(edges_s) for feed in self._feeds]
         return sum(parts[1:], parts[0]) if parts else np.zeros((stop - start, self._nodes))
+
+    def thawed(self) -> "Harvest":
+        """As if it never froze. If it never does, this is the very same object."""
+        if not any(isinstance(feed.power, UnlessFrozen) for feed in self._feeds):
+            return self
+        thawed = copy(self)
+        thawed._feeds = [
+            replace(feed, power=feed.power.power) if isinstance(feed.power, UnlessFrozen) else feed
+            for feed in self._feeds
+        ]
+        return thawed
 
     def mean_j(self, slots: int) -> Floats:
         """Each node's mean over the first `slots`."""

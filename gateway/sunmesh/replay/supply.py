@@ -20,6 +20,9 @@ class Supply(Protocol):
     def mean_j(self, slots: int) -> Floats:
         """Each node's mean over the first `slots`."""
 
+    def thawed(self) -> "Supply":
+        """With what frost withholds. If it withholds nothing, this is the very same object."""
+
 
 @dataclass(frozen=True)
 class GivenSupply:
@@ -34,6 +37,9 @@ class GivenSupply:
 
     def mean_j(self, slots: int) -> Floats:
         return self.harvested_j[:slots].mean(axis=0)
+
+    def thawed(self) -> "GivenSupply":
+        return self
 
 
 def stretches(supply: Supply, slots: int, at_once: int, start: int = 0) -> Iterator[Floats]:

@@ -31,7 +31,10 @@ Switch = Annotated[bool, Meta(description="true or false, without quotes")]
 Text = Annotated[str, Meta(min_length=1, description="text in quotes")]
 Millivolts = Annotated[int, Meta(ge=0, le=60_000, description="whole millivolts, such as 3300")]
 Height = Annotated[float, Meta(ge=0.01, le=1000, description="metres, from 0.01 to 1000")]
-Columns = Annotated[Text | tuple[Text, ...], Meta(description="a column's title in quotes, or two")]
+Celsius = Annotated[float, Meta(ge=-90, le=60, description="°C, from -90 to 60")]
+Columns = Annotated[
+    Text | tuple[Text, ...], Meta(description="a column's title in quotes, or a list of them")
+]
 _Hour = Annotated[float, Meta(ge=0, le=24)]
 Hours = Annotated[
     tuple[tuple[_Hour, _Hour], ...],
@@ -54,6 +57,8 @@ class Node(Struct, frozen=True):
     reserve_j: Amount = 0.0
     charge_efficiency: Share = 1.0
     self_discharge_per_day: Share = 0.0
+    min_charge_c: Celsius | None = None
+    """In colder air its charger is off."""
     panel_cm2: Amount = 0.0
     panel_efficiency: Share = 0.18
     turbine_cm2: Amount = 0.0

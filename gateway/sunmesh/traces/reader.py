@@ -6,8 +6,11 @@ from datetime import date
 from pathlib import Path
 from typing import get_args
 
+import numpy as np
+
+from sunmesh.arrays import Floats
 from sunmesh.errors import InputError
-from sunmesh.traces.quantities import IRRADIANCE, POWER, WIND
+from sunmesh.traces.quantities import IRRADIANCE, POWER, TEMPERATURE, WIND
 from sunmesh.traces.request import DateOrder, Request
 from sunmesh.traces.series.gaps import fill_gaps
 from sunmesh.traces.series.joining import join
@@ -70,7 +73,12 @@ def fulfil(request: Request) -> Trace:
         place=record.place,
         request=request,
         end=record.grid.end,
+        temperature_c=_if_ever_known(record.series.get(Channel(TEMPERATURE))),
     )
+
+
+def _if_ever_known(values: Floats | None) -> Floats | None:
+    return None if values is None or np.isnan(values).all() else values
 
 
 def _records(request: Request) -> list[Record]:

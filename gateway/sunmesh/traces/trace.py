@@ -29,7 +29,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Gap:
-    """A stretch without readings that was too long to bridge, and holds zeros."""
+    """A stretch without readings that was too long to bridge, and holds zeros, or NaN."""
 
     series: str
     start: datetime
@@ -50,6 +50,7 @@ class Trace:
         recorded_w: What each mote harvested, from a journal.
         request: How it was read, so that a mote's own column can be read likewise.
         end: On the calendar, which may have a leap day that the steps leave out.
+        temperature_c: Of the air. It alone may be negative, and is NaN in its long gaps.
     """
 
     format: str
@@ -66,6 +67,7 @@ class Trace:
     place: Place | None = None
     request: Request | None = None
     end: datetime | None = None
+    temperature_c: Floats | None = None
 
     @property
     def steps(self) -> int:

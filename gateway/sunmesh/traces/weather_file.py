@@ -10,6 +10,7 @@ from sunmesh.arrays import Floats
 from sunmesh.errors import InputError
 from sunmesh.textfile import open_text
 from sunmesh.traces.formats import HEAD_LINES, recognise
+from sunmesh.traces.quantities import TEMPERATURE
 from sunmesh.traces.request import Request
 from sunmesh.traces.series.cleaning import on_grid, sound_readings
 from sunmesh.traces.series.record import Channel, Record
@@ -32,20 +33,34 @@ def read_weather_file(path: Path, request: Request) -> Record:
 
 
 def _best_columns(text: TextIO, request: Request) -> Record:
-    """A sensor that was out of order throughout gives way to the next."""
+    """A sensor that was out of order throughout gives way to the next.
+
+    Few sites need the temperature, so a file is not refused for it unless it was named.
+    """
     table = recognise([text.readline(_LONGEST_HEAD_LINE) for _ in range(HEAD_LINES)])
     candidates = choose(table.layout, request.columns, one_of_several=len(request.paths) > 1)
-    passed_over: list[str] = []
-    while choices := [ranked[0] for ranked in candidates.values() if ranked]:
+    needed = [each for each in candidates if each is not TEMPERATURE] or [TEMPERATURE]
+    empty: list[str] = []
+    left_out: list[str] = []
+    while any(candidates[each] for each in needed):
         text.seek(0)
-        notes = [f"{title} holds no reading, and was left out." for title in passed_over]
-        result = _read(text, table, choices, request, notes)
+        choices = [ranked[0] for ranked in candidates.values() if ranked]
+        try:
+            result = _read(text, table, choices, request, [*left_out])
+        except InputError as error:
+            if choices[-1].quantity in needed or choices[-1].named:
+                raise
+            left_out.append(f"The temperature was left out: {error}.")
+            candidates[TEMPERATURE].clear()
+            continue
         if isinstance(result, Record):
             return result
         if result.named:
             raise InputError(f"--column: {result.column.title} holds no reading; name another")
-        passed_over.append(candidates[result.quantity].pop(0).column.title)
-    raise InputError(f"there is no reading under {' or '.join(passed_over)}; export another period")
+        title = candidates[result.quantity].pop(0).column.title
+        left_out.append(f"{title} holds no reading, and was left out.")
+        empty += [title] if result.quantity in needed else []
+    raise InputError(f"there is no reading under {' or '.join(empty)}; export another period")
 
 
 def _read(

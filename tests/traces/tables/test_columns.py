@@ -68,12 +68,12 @@ def test_a_named_column_overrides_only_its_own_quantity(read, name):
     [
         (["Globel PSP"], "did you mean Global PSP?"),
         (["Global"], f"name one of {GLOBAL}, {TILTED}"),
-        (["Temperature"], "name a column in W/m^2, m/s or mW"),
+        (["Pressure"], "name a column in W/m^2, m/s, mW or °C"),
         ([GLOBAL, TILTED], "are both irradiance; name one of them"),
     ],
 )
 def test_a_name_that_settles_nothing_is_refused(refusal, names, mend):
-    assert refusal(numbered(GLOBAL, TILTED, "Temperature [deg C]"), *names).endswith(mend)
+    assert refusal(numbered(GLOBAL, TILTED, "Pressure [mBar]"), *names).endswith(mend)
 
 
 def test_a_dead_sensor_gives_way_to_the_next_unless_it_was_named(read, refusal):

@@ -21,6 +21,7 @@ _FIELDS = 35
 _HOUR, _MINUTE = 3, 4
 # The format calls the light Wh/m², but finer rows hold the rate all the same.
 _COLUMNS = (
+    Column(6, "Dry Bulb Temperature", "Dry Bulb Temperature", "C"),
     Column(13, "Global Horizontal Radiation", "GHI", "W/m2"),
     Column(14, "Direct Normal Radiation", "DNI", "W/m2"),
     Column(15, "Diffuse Horizontal Radiation", "DHI", "W/m2"),

@@ -22,6 +22,7 @@ from sunmesh.traces.tables.titles import Column, Row, filled_rows, folded, title
 _KEYS = {"tz": "time zone", "timezone": "time zone", "lat": "latitude"}
 _KEYS |= dict.fromkeys(("lon", "long", "lng"), "longitude")
 _SHORT_NAMES = {"gh": "GHI", "dn": "DNI", "df": "DHI", "pa": "POA", "wspd": "Wind Speed"}
+_AIR = ("temperature", "tdry", "temp", "tamb", "ambient", "dry bulb")
 _LIGHT = ("ghi", "dni", "dhi", "poa", "global", "beam", "direct", "diffuse", "plane", "clearsky")
 
 
@@ -64,4 +65,4 @@ def _with_unit(column: Column, metadata: dict[str, str]) -> Column:
     unit = column.unit or metadata.get(f"{name} units", "").strip()
     if not measure(unit) and (name.startswith(_LIGHT) or name == "wind speed"):
         unit = "m/s" if name == "wind speed" else "W/m2"
-    return replace(column, unit=unit)
+    return replace(column, unit=unit or ("C" if name in _AIR else ""))

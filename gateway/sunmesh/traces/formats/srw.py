@@ -32,14 +32,19 @@ def recognise(head: Sequence[Row]) -> Layout | None:
         ]
         # A logger's table may have a speed and its unit too, but then it has stamps.
         if speeds and not any(":" in height or is_date(height) for *_, height in cells):
-            columns = [_speed(index, *cells[index][1:]) for index in speeds]
+            columns = [_at_height(index, "Speed", "Wind", *cells[index][1:]) for index in speeds]
+            columns += (
+                _at_height(index, "Temperature", "Air", unit, height)
+                for index, (name, unit, height) in enumerate(cells)
+                if folded(name) in ("temperature", "temp") and is_number(height)
+            )
             return _layout(columns, heights, head[:names])
     return None
 
 
-def _speed(index: int, unit: str, height: str) -> Column:
-    title = f"Speed at {number(height):g}m"
-    return Column(index, title, f"Wind {title}", unit)
+def _at_height(index: int, measure: str, of: str, unit: str, height: str) -> Column:
+    title = f"{measure} at {number(height):g}m"
+    return Column(index, title, f"{of} {title}", unit)
 
 
 def _layout(columns: Sequence[Column], header: int, above: Sequence[Row]) -> Layout:

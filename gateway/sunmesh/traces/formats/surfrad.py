@@ -20,6 +20,7 @@ _READINGS = (
     (8, "dw_solar", "GHI", "W/m2"),
     (12, "direct_n", "DNI", "W/m2"),
     (14, "diffuse", "DHI", "W/m2"),
+    (38, "temp", "Air Temperature", "C"),
     (42, "windspd", "Wind Speed", "m/s"),
 )
 

@@ -18,7 +18,7 @@ _BLOCK_ROWS = 1 << 15
 def sound_readings(
     values: Floats, column: Column, choice: Choice, table: Table, notes: list[str]
 ) -> Floats:
-    """In SI units, with NaN for what is no reading, and 0 for what is only negative."""
+    """In the quantity's unit, with NaN for what is no reading, and 0 for a sensor's offset."""
     quantity = choice.quantity
     if not column.unit:
         notes.append(
@@ -33,9 +33,12 @@ def sound_readings(
     for marker in quantity.markers:
         values[values == marker] = np.inf
     values *= choice.scale
+    if offset := quantity.offset(column.unit):
+        values += offset
     impossible = (values < quantity.lowest) | (values > quantity.highest)
     values[impossible] = np.nan
-    values[values <= 0] = 0
+    if not quantity.is_signed:
+        values[values <= 0] = 0
     if discarded := np.count_nonzero(impossible):
         notes.append(
             f"{column.title} has {counted(discarded, 'value')} marked as missing or out of range."

@@ -1,7 +1,8 @@
 """Filling a record's gaps: a straight line over the short ones, and zero in the long ones.
 
 Zero is right for the nights of a file of daylight rows. Elsewhere it errs on the safe side: a
-battery that lasts through the replay lasts through the weather that was not recorded.
+battery that lasts through the replay lasts through the weather that was not recorded. A
+temperature has no such zero, so its long gaps stay NaN.
 """
 
 from collections import defaultdict
@@ -10,7 +11,7 @@ from datetime import timedelta
 import numpy as np
 
 from sunmesh.arrays import Floats, Indices
-from sunmesh.traces.quantities import IRRADIANCE, Quantity
+from sunmesh.traces.quantities import IRRADIANCE, TEMPERATURE, Quantity
 from sunmesh.traces.series.record import DAY, Grid, Record
 from sunmesh.traces.times.stamps import HOUR_S
 from sunmesh.traces.trace import Gap
@@ -29,19 +30,21 @@ def fill_gaps(record: Record) -> tuple[list[Gap], list[str]]:
         starts, ends = _runs_of_nan(values)
         lengths_s = (ends - starts) * grid.step_s
         short = (lengths_s <= max(LONGEST_BRIDGE_S, grid.step_s)) & (ends - starts < len(values))
-        for start, end in zip(starts[~short].tolist(), ends[~short].tolist(), strict=True):
-            values[start:end] = 0
-            gap = Gap(channel.name, grid.time_of(start), (end - start) * grid.step_s)
-            long_gaps[channel.quantity].append(gap)
         if short.any():
             _bridge(values, starts[short], ends[short])
             bridged_s[channel.quantity] += lengths_s[short].tolist()
+        for start, end in zip(starts[~short].tolist(), ends[~short].tolist(), strict=True):
+            values[start:end] = np.nan if channel.quantity.is_signed else 0
+            gap = Gap(channel.name, grid.time_of(start), (end - start) * grid.step_s)
+            long_gaps[channel.quantity].append(gap)
 
     if nights := _nights(long_gaps[IRRADIANCE], grid):
         notes.append(
             f"There are daylight rows only: {counted(len(nights), 'night')} taken as dark."
         )
-        long_gaps[IRRADIANCE] = [gap for gap in long_gaps[IRRADIANCE] if gap not in nights]
+        dusks = {night.start for night in nights}
+        for quantity in (IRRADIANCE, TEMPERATURE):
+            long_gaps[quantity] = [gap for gap in long_gaps[quantity] if gap.start not in dusks]
     for quantity, lengths in bridged_s.items():
         notes.append(
             f"The {quantity.name} was bridged over {counted(len(lengths), 'short gap')}, "
@@ -81,7 +84,7 @@ def _about(gaps: list[Gap], quantity: Quantity, record: Record) -> str:
     series = sum(channel.quantity is quantity for channel in record.series)
     whose = "" if longest.series == quantity.name else f", in the {longest.series},"
     return (
-        f"The {quantity.name} has {counted(len(gaps), 'long gap')}, taken as {quantity.at_zero}: "
+        f"The {quantity.name} has {counted(len(gaps), 'long gap')}, taken as {quantity.in_gaps}: "
         f"{duration(lost_s)} in all, or "
         f"{lost_s / (series * record.grid.steps * record.grid.step_s):.1%} of the period. "
         f"The longest{whose} lasts {duration(longest.duration_s)} from "

@@ -10,7 +10,7 @@ import numpy as np
 
 from sunmesh.arrays import Floats
 from sunmesh.errors import InputError
-from sunmesh.traces.quantities import POWER
+from sunmesh.traces.quantities import POWER, TEMPERATURE
 from sunmesh.traces.series.record import DAY, Channel, Grid, Record
 from sunmesh.traces.series.timeline import is_mostly_gaps
 from sunmesh.wording import duration
@@ -21,7 +21,10 @@ def join(records: Sequence[Record]) -> Record:
     if len(records) == 1:
         return records[0]
     channels = dict.fromkeys(channel for record in records for channel in record.series)
-    if len({(channel.quantity is POWER, channel.mote is None) for channel in channels}) > 1:
+    harvests = [channel for channel in channels if channel.quantity is not TEMPERATURE]
+    if not harvests:
+        raise InputError("these files hold only temperature; add one of sun, wind or power")
+    if len({(channel.quantity is POWER, channel.mote is None) for channel in harvests}) > 1:
         raise InputError("weather, logged power and journals cannot be joined; give one kind")
     year = min(records, key=lambda record: record.grid.typical).grid.year
     records = [replace(r, grid=r.grid.as_typical(year)) if r.grid.typical else r for r in records]

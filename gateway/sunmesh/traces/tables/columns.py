@@ -1,4 +1,5 @@
 """Which columns to take: one for irradiance and one for wind, or else one of harvested power.
+Either may come with one for the air's temperature.
 
 A column's unit says what it could be, and its name whether it is what a mote would harvest.
 """
@@ -9,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from sunmesh.errors import InputError, suggest
-from sunmesh.traces.quantities import IRRADIANCE, POWER, WIND, Quantity, measure
+from sunmesh.traces.quantities import IRRADIANCE, POWER, TEMPERATURE, WIND, Quantity, measure
 from sunmesh.traces.tables.layout import Layout
 from sunmesh.traces.tables.titles import Column, folded
 from sunmesh.traces.trace import Source
@@ -42,6 +43,13 @@ _ANY_WIND = re.compile(r"wind|vent|viento|anemo|ветр|风速|風速")
 _NOT_A_SPEED = re.compile(r"vertical|shear|\bdir|direction|component|\b[uvw]\b")
 _HARVEST = re.compile(r"harvest|panel|\bpv|solar|turbine|generat|\bin(?:put)?\b|charg")
 _SPENDING = re.compile(r"load|consum|spen[dt]|draw|discharg|\b(?:used?|out|tx|rx|radio)\b")
+_AIR = re.compile(
+    r"\b(?:air|amb|dry.?bulb|outdoor|outside|luft|aussen)"
+    r"|^(?:avg |mean )?(?:t|ta|tair|tamb|tdry|temp[eé]?[a-z]*)(?: avg| mean)?"
+    r"(?:(?: @| at)? ?[\d.,]+ ?(?:m|ft))?$"
+)
+_NOT_AIR = re.compile(r"dew|wet|chill|diff|delta|potential|virtual|\bin(?:door|side)")
+_LAST_WORD = re.compile(r"(.*?)[\s_,/]+((?:deg(?:rees?)?[\s_.]*)?[^\s_,/]+)", re.IGNORECASE)
 _HEIGHT = re.compile(r"(\d+(?:[.,]\d+)?) ?(m\b|ft\b|')")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z]|W\b|W_)")
 _FOOT_M = 0.3048
@@ -80,6 +88,7 @@ def choose(
     """The columns to try for each quantity, best first. One that is named has no rivals.
 
     Of several files, this may be the one of wind, and lack the column that is named for the sun.
+    Or it may have only the temperature, which always comes last.
     """
     choices = {IRRADIANCE: _irradiance(layout), WIND: _wind(layout)}
     named: dict[Quantity, Choice] = {}
@@ -92,12 +101,20 @@ def choose(
                 f"--column: {other.column.title} and {choice.column.title} are both "
                 f"{choice.quantity.name}; name one of them"
             )
+    air = [named.pop(TEMPERATURE)] if TEMPERATURE in named else _air(layout.columns)
     if POWER in named and len(named) > 1:
         raise InputError("--column: harvested power takes the place of the weather; name it alone")
     if POWER in named:
-        return {POWER: [named[POWER]]}
+        return {POWER: [named[POWER]], TEMPERATURE: air}
     choices |= {quantity: [choice] for quantity, choice in named.items()}
-    return choices if any(choices.values()) else {POWER: [_power(layout.columns)]}
+    if not any(choices.values()):
+        is_all = one_of_several and air and not any(_means_of(POWER, _with_units(layout.columns)))
+        choices = {} if is_all else {POWER: [_power(layout.columns)]}
+    return choices | {TEMPERATURE: air}
+
+
+def _with_units(columns: Sequence[Column]) -> list[Column]:
+    return [column for column in columns if column.unit]
 
 
 def _words(column: Column) -> str:
@@ -153,7 +170,11 @@ def _surface(words: str) -> str:
 def _wind(layout: Layout) -> list[Choice]:
     choices = [
         Choice(
-            WIND, column, scale, "the mean wind speed nearest the ground", _height_m(column, layout)
+            WIND,
+            column,
+            scale,
+            "the mean wind speed nearest the ground",
+            _height_m(column, layout.wind_height_m),
         )
         for column, words, scale in _means_of(WIND, layout.columns)
         if (_WIND_SPEED.search(words) or (column.unit and _ANY_WIND.search(words)))
@@ -162,18 +183,39 @@ def _wind(layout: Layout) -> list[Choice]:
     return sorted(choices, key=lambda choice: (not choice.column.unit, choice.height_m or math.inf))
 
 
-def _height_m(column: Column, layout: Layout) -> float | None:
+def _height_m(column: Column, usual_m: float | None) -> float | None:
     if not (match := _HEIGHT.search(_words(column))):
-        return layout.wind_height_m
+        return usual_m
     return float(match[1].replace(",", ".")) * (1 if match[2] == "m" else _FOOT_M)
+
+
+def _air(columns: Sequence[Column]) -> list[Choice]:
+    """Stations also log how warm their instruments are."""
+    choices = [
+        choice
+        for choice in filter(None, map(_thermometer, columns))
+        if _AIR.search(words := folded(_CAMEL_HUMP.sub(" ", choice.column.name)))
+        and not (_NOT_AIR.search(words) or _NOT_A_MEAN.search(words))
+    ]
+    return sorted(choices, key=lambda choice: choice.height_m or 0)
+
+
+def _thermometer(column: Column) -> Choice | None:
+    """Only with a unit, since a number alone may be Celsius or Fahrenheit."""
+    if not column.unit and (match := _LAST_WORD.fullmatch(column.title)):
+        column = replace(column, name=match[1], unit=match[2])
+    if not (scale := TEMPERATURE.scale(column.unit)):
+        return None
+    reason = "the air temperature nearest the ground"
+    return Choice(TEMPERATURE, column, scale, reason, _height_m(column, None))
 
 
 def _power(columns: Sequence[Column]) -> Choice:
     """Two harvesters are not two sensors of one thing, so there is no taking the first."""
     powers = [
         (Choice(POWER, column, scale, "the only column of harvested power"), words)
-        for column, words, scale in _means_of(POWER, columns)
-        if column.unit and not _SPENDING.search(words)
+        for column, words, scale in _means_of(POWER, _with_units(columns))
+        if not _SPENDING.search(words)
     ]
     likely = [choice for choice, words in powers if _HARVEST.search(words)]
     match likely or [choice for choice, words in powers if re.fullmatch("p|(?:avg )?power", words)]:
@@ -199,9 +241,9 @@ def _matching(columns: Sequence[Column], name: str) -> list[Column]:
         return [c for c in columns if folded(wanted) in (folded(c.title), folded(c.name))]
 
     given = Column.titled(0, name)
-    if not called(name) and name.endswith("]") and measure(given.unit):
+    if not called(name) and name.endswith("]") and (measure(given.unit) or _thermometer(given)):
         return [replace(c, unit=given.unit) for c in called(given.name) if not _measure(c)]
-    usable = [column for column in columns if _measure(column)]
+    usable = [column for column in columns if _measure(column) or _thermometer(column)]
     return called(name) or [c for c in usable if folded(c.title).startswith(folded(name) + " ")]
 
 
@@ -217,14 +259,17 @@ def _named(layout: Layout, name: str) -> Choice:
         )
     column = found[0]
     if not (measured := _measure(column) or _by_name(column)):
-        mend = "name a column in W/m^2, m/s or mW"
+        if thermometer := _thermometer(column):
+            return replace(thermometer, reason="named with --column", named=name)
+        mend = "name a column in W/m^2, m/s, mW or °C"
         if not column.unit:
-            mend = f'add its unit, as in --column "{column.title} [W/m^2]" (or m/s, or mW)'
+            mend = f'add its unit, as in --column "{column.title} [W/m^2]" (or m/s, mW or C)'
         raise InputError(
-            f"--column {name}: {column.title} is not known as irradiance, wind or power; {mend}"
+            f"--column {name}: {column.title} is not known as irradiance, wind, power or "
+            f"temperature; {mend}"
         )
     quantity, scale = measured
-    height_m = _height_m(column, layout) if quantity is WIND else None
+    height_m = _height_m(column, layout.wind_height_m) if quantity is WIND else None
     return Choice(quantity, column, scale, "named with --column", height_m, named=name)
 
 
