@@ -8,7 +8,7 @@ from sunmesh.emulation.air import Air
 from sunmesh.emulation.meters import AirMeter
 from sunmesh.emulation.station import Reach, Station
 from sunmote.mac.link import LISTEN, SEND, SLEEP
-from sunmote.wire import frames
+from sunmote.wire import frames, messages
 
 
 def heard_by_b(*scripts, loss=0.0, jams=True):
@@ -55,7 +55,10 @@ def test_frames_are_lost_at_the_given_rate():
 
 
 def test_the_worst_hour_and_the_control_share_are_measured_from_the_frames():
-    air, meter = Air([], random.Random(0)), AirMeter()
+    air, meter = (
+        Air([], random.Random(0)),
+        AirMeter({}, lambda message: messages.kind_of(message) == 0),
+    )
     readings, report = bytes([30]) + bytes(29), bytes([0x40 | 15]) + bytes(14)
     for minute, kind, sender, body in (
         (0, frames.BEACON, 1, bytes(5)),

@@ -95,6 +95,7 @@ def print_summary(result: EmulationResult, days: float, *more: tuple[str, str]) 
             ("Longest path", counted(result.max_hops, "hop")),
             ("Busiest hour of a radio", f"{result.max_duty_share:.0%} of the legal limit"),
             ("Control traffic", f"{result.control_airtime_share:.0%} of the air time"),
+            *_energy_facts(result),
             ("Brown-outs", f"{result.brownouts:,}"),
             *more,
         ]
@@ -123,6 +124,23 @@ def _promise_facts(result: EmulationResult) -> Iterator[tuple[str, str]]:
         yield "Coverage", f"{percent_kept(result.worst_coverage)} {whose_coverage(result)}"
     if result.timely_share is not None:
         yield "In time", f"{percent_kept(result.timely_share)} came within three floor intervals"
+
+
+def _energy_facts(result: EmulationResult) -> Iterator[tuple[str, str]]:
+    from sunmesh.emulation.purposes import by_title
+
+    if not (motes := result.nodes.values()):
+        return
+    on_shares = [mote.radio_on_share for mote in motes]
+    yield "Radio on", f"{min(on_shares):.2%} to {max(on_shares):.2%} of the time"
+    joules = by_title(mote.spent_on_j for mote in motes)
+    if spent_j := sum(joules.values()):
+        parts = [f"{title.lower()} {j / spent_j:.0%}" for title, j in joules.items()]
+        yield "Energy spent on", ", ".join(parts[:3]) + ","
+        yield "", ", ".join(parts[3:])
+    offered_j, taken_j = sum(m.harvested_j for m in motes), sum(m.taken_j for m in motes)
+    if taken_j < 0.99 * offered_j:
+        yield "Left by full batteries", f"{1 - taken_j / offered_j:.0%} of the harvest"
 
 
 def _stamp_facts(result: EmulationResult) -> Iterator[tuple[str, str]]:

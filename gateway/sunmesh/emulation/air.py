@@ -29,6 +29,8 @@ class Air:
         """Each is shown every frame as it begins, with its sender and its milliseconds."""
         self.collisions: list[Callable[[Transmission, Station], None]] = []
         """Each is told of every frame that a listener lost to another."""
+        self.receptions: list[Callable[[Station, Station], None]] = []
+        """Each is told of every frame that arrives: who sent it, and who has it."""
         self.foreign: Spells | None = None
         """When a sender that is not of the network fills the channel, for all."""
         self._airtime_ms = [1000 * seconds for seconds in airtime_s]
@@ -101,6 +103,8 @@ class Air:
             if is_jammed or is_drowned or self.random() < loss:
                 station.resume(None)
             else:
+                for told in self.receptions:
+                    told(ended.sender, station)
                 timing = station.timing
                 held_ms = timing.hold_ms and timing.hold_ms * self.random()
                 station.resume((ended.frame, margin_db), timing.delay_ms + held_ms)

@@ -1,6 +1,7 @@
 """A virtual mote's hardware: battery, drifting clock, flash and sensors, around the real firmware.
 
 Its energy is metered here, from what the radio was seen to do, not from the firmware's figures.
+Its harvest sensor sits behind the charger, and so shows only what that takes of the panel's offer.
 """
 
 import math
@@ -10,6 +11,7 @@ from functools import partial
 
 from sunmesh.emulation.air import Air
 from sunmesh.emulation.flash import Flash
+from sunmesh.emulation.purposes import Purposes, Traffic
 from sunmesh.emulation.station import Station
 from sunmesh.emulation.timing import Timing
 from sunmesh.site.radio_profile import RadioProfile
@@ -28,6 +30,7 @@ SERIALS = 2000
 _LI_ION_MV = (3100, 3300, 3420, 3530, 3630, 3720, 3800, 3890, 3990, 4050, 4190)  # By tenths.
 _SAG_MV = 120  # While sending.
 _LEAST_MV = 3000
+_TAPER_S = 900.0  # At its final voltage a charger gives the room that is left, over so long.
 _BOOTS_AT_CHARGE = 0.005
 _BOOT_J = 0.2
 _MOST_DRIFT = 0.0032
@@ -56,10 +59,13 @@ class Board(Station):
         self.is_broken = False
         self.gauge_error = 0.0
         """What the fuel gauge shows too much, as a share of the capacity."""
-        self.battery_j, self.harvest_w = node.initial_j, 0.0
-        self.harvested_j = self.spent_j = 0.0
-        self.readings = 0
-        self._metered_ms = self._used_j = 0.0
+        self.battery_j = node.initial_j
+        self.harvest_w = self.taken_w = 0.0
+        """What the panel offers in this slot, and what the charger takes of it."""
+        self.harvested_j = self.taken_j = self.spent_j = 0.0
+        self.readings = self._boots = 0
+        self._metered_ms = self._used_j = self._powered_s = 0.0
+        self._taper_s = max(_TAPER_S, radio.timetable.slot_ms / 1000)
         self._sealed = 0
 
         self._rng = rng
@@ -86,6 +92,26 @@ class Board(Station):
         """The readings that wait in its log. The first release's firmware has none."""
         return self.mote.log.waiting if self.mote and hasattr(self.mote, "log") else 0
 
+    @property
+    def radio_on_ms(self) -> float:
+        return self.listened_ms + self.sent_ms + self.standby_ms
+
+    def purposes(self, traffic: Traffic) -> Purposes:
+        """As of the last `meter`. The board's own part in a wait counts as computing."""
+        radio = self._radio
+        idle_mj = (self.listened_ms - traffic.heard_ms) * radio.listen_w
+        idle_mj += self.standby_ms * (radio.listen_w - radio.awake_w)
+        frames_mj = self.sent_ms * radio.send_w + traffic.heard_ms * radio.listen_w
+        data_mj = traffic.sent_data_ms * radio.send_w + traffic.heard_data_ms * radio.listen_w
+        return Purposes(
+            sleep=self._powered_s * radio.sleep_w,
+            sensing=self.readings * radio.sense_j,
+            idle_listening=idle_mj / 1000,
+            control=(frames_mj - data_mj) / 1000,
+            data=data_mj / 1000,
+            computing=self.busy_ms * radio.awake_w / 1000 + self._boots * _BOOT_J,
+        )
+
     def measure(self) -> tuple[int, int, int]:
         self.meter()
         if self.mote:
@@ -96,11 +122,13 @@ class Board(Station):
         shown_j = (
             1e6 if self.node.mains else self.battery_j + self.gauge_error * self.node.capacity_j
         )
-        return self.battery_mv, max(int(shown_j * 1000), 0), int(self.harvest_w * 1e6)
+        return self.battery_mv, max(int(shown_j * 1000), 0), int(self.taken_w * 1e6)
 
     def begin_slot(self, harvest_w: float) -> None:
         self.meter()
+        room_w = (self.node.capacity_j - self.battery_j) / self._taper_s
         self.harvest_w = harvest_w
+        self.taken_w = min(harvest_w, room_w + (self._radio.sleep_w if self.mote else 0.0))
         swing = _DAILY_SWING * math.sin(self._swing_phase + math.tau * self.air.now_ms / _DAY_MS)
         self.set_clock(1 + self.drift + swing)
         if self.is_broken or not (self.node.mains or self.battery_j):
@@ -115,6 +143,7 @@ class Board(Station):
         self.power_off()
         self.battery_j = max(self.battery_j - _BOOT_J, 0)
         self.spent_j += _BOOT_J
+        self._boots += 1
         self.set_clock(1 + self.drift, ticks=self._rng.randrange(TICKS_MASK))
         self.mote = self.firmware(self._settings, self, self.flash, self, self._sensors, cause)
         self.start(self.mote.run())
@@ -152,11 +181,14 @@ class Board(Station):
         used_mj = self.listened_ms * radio.listen_w + self.sent_ms * radio.send_w
         used_mj += self.busy_ms * radio.awake_w + self.standby_ms * (radio.listen_w - radio.awake_w)
         used_j = used_mj / 1000 + self.readings * radio.sense_j
-        spent_j = used_j - self._used_j + (radio.sleep_w * elapsed_s if self.mote else 0)
+        powered_s, taken_j = elapsed_s if self.mote else 0.0, self.taken_w * elapsed_s
+        spent_j = used_j - self._used_j + radio.sleep_w * powered_s
         self._metered_ms, self._used_j = self.air.now_ms, used_j
+        self._powered_s += powered_s
         self.spent_j += spent_j
-        self.harvested_j += (harvested_j := self.harvest_w * elapsed_s)
-        node, gain_j = self.node, harvested_j - spent_j
+        self.harvested_j += self.harvest_w * elapsed_s
+        self.taken_j += taken_j
+        node, gain_j = self.node, taken_j - spent_j
         if node.self_discharge_per_day:
             self.battery_j *= (1 - node.self_discharge_per_day) ** (elapsed_s / 86_400)
         gain_j *= node.charge_efficiency if gain_j > 0 else 1

@@ -8,6 +8,7 @@ from sunmesh.control.controller import Controller
 from sunmesh.control.effects import Now
 from sunmesh.emulation.conditions import FAIR, Conditions
 from sunmesh.emulation.field import Backend, Field
+from sunmesh.emulation.purposes import Purposes
 from sunmesh.emulation.series import Row, Score, score
 from sunmesh.errors import InputError
 from sunmesh.mqtt import topics
@@ -55,8 +56,13 @@ class MoteResult:
     allocations_applied: int
     brownouts: int
     harvested_j: float
+    """What its panel offered."""
+    taken_j: float
+    """What its charger took of that."""
     spent_j: float
+    spent_on_j: Purposes
     battery_j: float
+    radio_on_share: float
     max_duty_share: float
     readings_undated: int
     coverage: float | None
@@ -133,9 +139,7 @@ class Emulation:
         """Stop counting, and give the readings that are in flight up to a day to arrive."""
         field, air = self.field, self.field.air_meter
         slots = field.slot
-        for board in field.boards.values():
-            board.meter()
-        energy = {name: (b.harvested_j, b.spent_j, b.battery_j) for name, b in field.boards.items()}
+        energy = {name: self._energy(name) for name in field.boards}
         field.readings.is_counting = air.is_counting = False
         self._ended_s = field.now_s
         self._drain()
@@ -178,6 +182,14 @@ class Emulation:
                 for name, t in tallies.items()
             },
         )
+
+    def _energy(self, name: str) -> tuple[float, float, float, Purposes, float, float]:
+        """As `MoteResult` has it."""
+        board, field = self.field.boards[name], self.field
+        board.meter()
+        purposes = board.purposes(field.air_meter.traffic[name])
+        on_share = board.radio_on_ms / (field.air.now_ms or 1)
+        return board.harvested_j, board.taken_j, board.spent_j, purposes, board.battery_j, on_share
 
     def _drain(self) -> None:
         """A reading is given up when its mote's log has emptied, and calm hours bring no other."""

@@ -30,7 +30,7 @@ from sunmesh.site.schema import Site
 from sunmesh.site.toml_tables import place_of
 from sunmote.sensors import MOST_SENSORS
 from sunmote.settings import Settings
-from sunmote.wire import messages
+from sunmote.wire import gateway_payloads, messages
 
 
 class Backend(Protocol):
@@ -79,8 +79,12 @@ class Field:
         self._settings = {
             name: Settings(node_settings(site, self.keyring, name)) for name in site.nodes
         }
-        self.air, self.air_meter = Air(self.radio.airtime_s, rng, self.radio.detect_s), AirMeter()
+        self._keys = {i.address: messages.MoteKey(i.address, i.key) for i in identities.values()}
+        addresses = {name: identity.address for name, identity in identities.items()}
+        self.air = Air(self.radio.airtime_s, rng, self.radio.detect_s)
+        self.air_meter = AirMeter(addresses, self._holds_readings)
         self.air.observers.append(self.air_meter.observe)
+        self.air.receptions.append(self.air_meter.received)
         sensors = min(max((site.radio.reading_bytes - 1) // 2, 1), MOST_SENSORS)
         timing, sinks_timing = (
             replace(each(site.radio), delay_ms=conditions.modems.delay_ms)
@@ -147,7 +151,7 @@ class Field:
         )
 
     def step(self, harvest_j: dict[str, float]) -> None:
-        """Run one slot, in which each mote gathers this much."""
+        """Run one slot, in which each mote is offered this much."""
         self._follow_outages()
         for name, board in self.boards.items():
             board.begin_slot(harvest_j[name] / self.site.slot_s)
@@ -214,6 +218,13 @@ class Field:
             tally.brownouts += tally.joined_slot is not None and self.readings.is_counting
         elif battery_mv >= board.node.start_mv:
             self._low.discard(name)
+
+    def _holds_readings(self, message: bytes) -> bool:
+        """A note holds a floor's readings or a sensor's name, and only its key tells which."""
+        if (kind := messages.kind_of(message)) != messages.NOTE:
+            return kind != messages.REPORT
+        note = (key := self._keys.get(messages.mote_of(message))) and key.open(message)
+        return bool(note and gateway_payloads.holds_a_floor(note))
 
     def _took(self, name: str, values: dict[str, float]) -> None:
         self.readings.taken(name, values, self.air.now_ms / 1000)

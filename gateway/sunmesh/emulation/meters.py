@@ -1,13 +1,14 @@
 """What the emulator measures, by watching the air and the MQTT topics and asking no mote."""
 
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from sunmesh.emulation.purposes import Traffic
 from sunmesh.emulation.series import Series, Values
 from sunmesh.emulation.station import Station
 from sunmote.mesh.relay import upward_messages
-from sunmote.wire import frames, messages
+from sunmote.wire import frames
 
 _HOUR_MS = 3_600_000
 _PHASE_BYTES = 2  # In a reply, these set the clock: time sync, riding along.
@@ -16,25 +17,40 @@ _PHASE_BYTES = 2  # In a reply, these set the clock: time sync, riding along.
 class AirMeter:
     """Control is whatever carries no readings. What does both is split pro rata."""
 
-    def __init__(self) -> None:
+    def __init__(
+        self, addresses: Mapping[str, int], holds_readings: Callable[[bytes], bool]
+    ) -> None:
+        """`holds_readings` is asked about the messages that go up."""
+        self._addresses, self._holds_readings = addresses, holds_readings
         self.total_ms = self.control_ms = 0.0
+        self.traffic: dict[str, Traffic] = defaultdict(Traffic)
         self.worst_hour_ms: dict[str, float] = defaultdict(float)
         self.max_hops = 0
         self.is_counting = True
         self._last_hour: dict[str, deque[tuple[float, float]]] = defaultdict(deque)
         self._last_hour_ms: dict[str, float] = defaultdict(float)
-        self._bursts: dict[
-            int, tuple[int, list[float]]
-        ] = {}  # Its last number, and control shares.
+        self._latest: dict[str, tuple[int, float, float]] = {}  # To whom, how long, and its data.
+        self._bursts: dict[int, tuple[int, list[float]]] = {}  # Last number, and control shares.
         self._hops: dict[bytes, dict[int, int]] = {}  # For each message: node → hops to get there.
 
     def observe(self, station: Station, data: bytes, duration_ms: float) -> None:
         self._count_duty(station.name, station.air.now_ms, duration_ms)
-        if not self.is_counting or not (frame := frames.parse(data)):
+        if not (frame := frames.parse(data)):
+            self._latest.pop(station.name, None)
             return
-        control_share = self._control_share(frame, len(data))
-        self.total_ms += duration_ms
-        self.control_ms += control_share * duration_ms
+        data_ms = (1 - self._control_share(frame, len(data))) * duration_ms
+        self._latest[station.name] = frame.receiver, duration_ms, data_ms
+        self.traffic[station.name].sent_data_ms += data_ms
+        if self.is_counting:
+            self.total_ms += duration_ms
+            self.control_ms += duration_ms - data_ms
+
+    def received(self, sender: Station, station: Station) -> None:
+        to, duration_ms, data_ms = self._latest.get(sender.name, (None, 0.0, 0.0))
+        if to == frames.EVERYONE or to == self._addresses[station.name]:
+            traffic = self.traffic[station.name]
+            traffic.heard_ms += duration_ms
+            traffic.heard_data_ms += data_ms
 
     def arrived(self, message: bytes, sink: int) -> None:
         self.max_hops = max(self.max_hops, self._hops.pop(message[:7], {}).get(sink, 0))
@@ -55,7 +71,7 @@ class AirMeter:
             return 1 - (1 - sum(shares) / len(shares)) * (1 - _PHASE_BYTES / size)
         readings_bytes = control_bytes = 0
         for message in upward_messages(frame) or ():
-            if messages.kind_of(message) == messages.READINGS:
+            if self._holds_readings(message):
                 readings_bytes += len(message)
                 hops = self._hops.setdefault(message[:7], {})
                 hops[frame.receiver] = hops.get(frame.sender, 0) + 1

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from sunmesh.coverage import SLACK
 from sunmesh.emulation.emulate import Emulation, EmulationResult
+from sunmesh.emulation.purposes import TITLES, by_title
 from sunmesh.emulation.series import TIMELY_WITHIN_FLOORS, Row
-from sunmesh.report import reading_charts
+from sunmesh.report import purpose_chart, reading_charts
 from sunmesh.report.of_runs import FILE_NAME
 from sunmesh.report.origin import Origin, add_origin
 from sunmesh.report.page import Page
@@ -14,6 +15,7 @@ from sunmesh.spreadsheet import csv_table
 from sunmesh.wording import counted, duration, percent_kept
 
 _HEADER = ("Mote", "Floor", "Coverage", "Taken", "Delivered", "In time", "Undated", "Worst stamp")
+_ENERGY_HEADER = ("Mote", "Offered, J", "Taken, J", "Spent, J", *TITLES, "Radio on")
 
 
 def write_readings(folder: Path, emulation: Emulation) -> None:
@@ -46,6 +48,14 @@ def write_emulation_page(
     page.charts(("Taken, and not yet delivered", reading_charts.waiting(emulation)))
     page.section("Motes", "Those with the least coverage come first.")
     page.table(_HEADER, _rows(emulation, result))
+    page.section(
+        "Energy",
+        "By what each mote was seen to do. A radio listens to nothing while it is on, but neither "
+        "sends a frame nor receives one that is meant for it. A charger takes less than the panel "
+        "offers when its battery is full.",
+    )
+    page.charts(("Mean power by purpose", purpose_chart.each_mote(result, emulation.span_s)))
+    page.table(_ENERGY_HEADER, _energy_rows(result))
     add_origin(page, origin)
     page.write(folder / FILE_NAME)
 
@@ -83,6 +93,12 @@ def _rows(emulation: Emulation, result: EmulationResult) -> Iterator[tuple[str, 
             f"{mote.readings_undated:,}",
             _seconds(mote.worst_stamp_error_s),
         )
+
+
+def _energy_rows(result: EmulationResult) -> Iterator[tuple[str, ...]]:
+    for name, mote in result.nodes.items():
+        joules = mote.harvested_j, mote.taken_j, mote.spent_j, *by_title([mote.spent_on_j]).values()
+        yield name, *(f"{each:,.1f}" for each in joules), f"{mote.radio_on_share:.2%}"
 
 
 def _seconds(error_s: float | None) -> str:
