@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from sunmesh.arrays import Floats
+from sunmesh.arrays import Floats, Mask
 from sunmesh.planning.routing.cvxpy_router import CvxpyRouter
 from sunmesh.planning.routing.feasibility import check_feasible
 from sunmesh.planning.routing.last_resort import last_resort_routing
@@ -27,6 +28,15 @@ class Outcome:
     """Why each router before that one did not."""
 
 
+class Slots(NamedTuple):
+    """Each has a row for each slot."""
+
+    rates: Floats
+    loads: Floats
+    has_failed: Mask
+    """Whether the first router did."""
+
+
 def plan_routes(routers: Sequence[Router], program: Program, limits: Floats) -> Outcome:
     """The first routing that passes the feasibility check."""
     failures: list[str] = []
@@ -42,24 +52,31 @@ def plan_routes(routers: Sequence[Router], program: Program, limits: Floats) -> 
     return Outcome(routing, LAST_RESORT, tuple(failures))
 
 
-def plan_rates(routers: Sequence[Router], program: Program, limits: Floats) -> tuple[Floats, int]:
-    """The rates of many slots (slots × flows), and in how many the first router failed."""
-    first = routers[0]
-    rates, fallbacks = np.empty((len(limits), len(program.sources))), 0
-    slot, ahead = 0, len(limits)
-    while slot < len(limits):
+def plan_slots(
+    routers: Sequence[Router], program: Program, limits: Floats, with_loads: bool = False
+) -> Slots:
+    """Many slots, without their routes. Loads take a little longer, and are otherwise left 0."""
+    first, count = routers[0], len(limits)
+    rates, loads = np.empty((count, len(program.sources))), np.zeros(limits.shape)
+    has_failed = np.zeros(count, bool)
+    slot, ahead = 0, count
+    while slot < count:
         found = None
         if isinstance(first, WarmRouter):
             with suppress(RoutingError):
-                found = first.rates_ahead(program, limits[slot : slot + ahead])
+                if with_loads:
+                    found, taken = first.loads_ahead(program, limits[slot : slot + ahead])
+                    loads[slot : slot + len(found)] = taken
+                else:
+                    found = first.rates_ahead(program, limits[slot : slot + ahead])
         if found is None:
             outcome = plan_routes(routers, program, limits[slot])
-            found = outcome.routing.rates[None]
-            fallbacks += bool(outcome.failures)
+            found, loads[slot] = outcome.routing.rates[None], outcome.routing.loads(program)
+            has_failed[slot] = bool(outcome.failures)
         rates[slot : slot + len(found)] = found
         # Slots past the first that cannot be certified are wasted work, so look ahead with care.
         slot, ahead = slot + len(found), max(4 * len(found), 16)
-    return rates, fallbacks
+    return Slots(rates, loads, has_failed)
 
 
 def make_routers(solver: Solver, time_limit_s: float = math.inf) -> list[Router]:

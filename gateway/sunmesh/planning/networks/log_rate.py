@@ -65,13 +65,16 @@ class LogRateNetwork:
         return slopes
 
     def spending_j(self, routing: Routing) -> Floats:
+        return self.cost_j(routing.loads(self.program))
+
+    def cost_j(self, loads: Floats) -> Floats:
         """μ⁻¹ of what each sends. Nothing is known of a node on mains."""
-        sent = routing.loads(self.program)[: self.program.node_count]
+        sent = loads[..., : self.program.node_count]
         is_exempt = self.numbering.mains | self.numbering.is_leaf
         spending_j = np.expm1(np.where(is_exempt, 0, sent)) / self.gain
         if len(self.leaves):
             upkeep_j, reading_j = self.leaf_costs_j
-            spending_j[self.leaves] = upkeep_j + reading_j * sent[self.leaves]
+            spending_j[..., self.leaves] = upkeep_j + reading_j * sent[..., self.leaves]
         return spending_j
 
 

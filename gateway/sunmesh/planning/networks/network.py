@@ -43,3 +43,6 @@ class Network(Protocol):
 
     def spending_j(self, routing: Routing) -> Floats:
         """What each node needs to carry out a routing."""
+
+    def cost_j(self, loads: Floats) -> Floats:
+        """The same from a routing's loads, of shape (rows,) or (slots, rows)."""

@@ -71,7 +71,10 @@ class RadioNetwork:
         return self._loads(routing)[nodes : 2 * nodes] / self.legal_s
 
     def spending_j(self, routing: Routing) -> Floats:
-        return self.upkeep_j + self._loads(routing)[: len(self.upkeep_j)]
+        return self.cost_j(routing.loads(self.program))
+
+    def cost_j(self, loads: Floats) -> Floats:
+        return self.upkeep_j + np.maximum(loads, self.floors.loads)[..., : len(self.upkeep_j)]
 
     def per_sender(self, routing: Routing) -> tuple[Floats, Floats]:
         """The readings, and the frames, that each node sends in a slot."""

@@ -1,7 +1,7 @@
 """Batteries under an energy policy, slot after slot: equations (18) and (29), and their losses."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -56,13 +56,7 @@ class Batteries:
         self._leaks = bool(np.any(self.retention < 1))
         self.is_lossy = self._leaks or bool(np.any(self.charge_efficiency < 1))
 
-    def run(
-        self,
-        policy: Policy,
-        harvested_j: Floats,
-        spend: Spend | None = None,
-        slots_to_last: int = 1,
-    ) -> Stretch:
+    def run(self, policy: Policy, harvested_j: Floats, spend: Spend | None = None) -> Stretch:
         """Each node spends its whole budget, as in the paper, unless `spend` says otherwise."""
         pieces = []
         while len(harvested_j):
@@ -70,12 +64,25 @@ class Batteries:
             now_j, harvested_j = harvested_j[: len(wanted)], harvested_j[len(wanted) :]
             piece = None if spend or self._leaks else self._on_credit(now_j, wanted)
             if piece is None or np.any(piece.battery_j < self.reserve_j):
-                piece = self._one_by_one(now_j, wanted, spend, slots_to_last)
+                piece = self._one_by_one(now_j, wanted, spend)
             self.level_j = piece.battery_j[-1]
             pieces.append(piece)
-        if len(pieces) == 1:
-            return pieces[0]
-        return Stretch(*map(np.concatenate, zip(*(vars(p).values() for p in pieces), strict=True)))
+        return _joined(pieces)
+
+    def run_by_reports(
+        self, policy: Policy, harvested_j: Floats, spend: Spend, slots_to_last: int, every: int
+    ) -> Stretch:
+        """As a live gateway does, which learns the charges only once in `every` slots.
+
+        So `spend` is given the budgets of up to that many slots at once.
+        """
+        pieces = []
+        while len(harvested_j):
+            wanted = policy.wanted_j(harvested_j[:every], self.level_j)
+            now_j, harvested_j = harvested_j[: len(wanted)], harvested_j[len(wanted) :]
+            budgets_j = budget_j(wanted, self._kept_j + now_j[0], self.reserve_j, slots_to_last)
+            pieces.append(replace(self._drawn(now_j, spend(budgets_j)), budget_j=budgets_j))
+        return _joined(pieces)
 
     def lowest_under(self, load_j: Floats, harvested_j: Floats) -> Floats:
         """Spend this in each slot, whatever there is, and return how low each battery went."""
@@ -107,13 +114,24 @@ class Batteries:
             else surplus_j
         )
 
-    def _one_by_one(
-        self, harvested_j: Floats, wanted: Floats, spend: Spend | None, slots_to_last: int
-    ) -> Stretch:
+    def _drawn(self, harvested_j: Floats, asked_j: Floats) -> Stretch:
+        """Each node spends what is asked of it, or all that it has."""
+        piece = self._on_credit(harvested_j, asked_j)
+        if not self._leaks and piece.battery_j.min() >= 0:
+            self.level_j = piece.battery_j[-1]
+            return piece
+        spent_j, battery_j, spilled_j = np.empty((3, *asked_j.shape))
+        for slot, harvest_j in enumerate(harvested_j):
+            spent_j[slot] = np.minimum(asked_j[slot], self._kept_j + harvest_j)
+            spilled_j[slot] = self.step(harvest_j, spent_j[slot])
+            battery_j[slot] = self.level_j = np.maximum(self.level_j, 0)
+        return Stretch(harvested_j, asked_j, spent_j, battery_j, spilled_j)
+
+    def _one_by_one(self, harvested_j: Floats, wanted: Floats, spend: Spend | None) -> Stretch:
         budgets_j, spent_j, unspent_j = np.empty((3, *wanted.shape))
         for slot, harvest_j in enumerate(harvested_j):
             stored = self._kept_j + harvest_j
-            budgets_j[slot] = spent = budget_j(wanted[slot], stored, self.reserve_j, slots_to_last)
+            budgets_j[slot] = spent = budget_j(wanted[slot], stored, self.reserve_j)
             if spend:
                 spent_j[slot] = spent = np.minimum(spend(spent), stored)
             unspent = stored - spent
@@ -134,3 +152,9 @@ class Batteries:
             battery_j = np.minimum(battery_j - lost_j, self.capacity_j)
             spilled_j = np.diff(lost_j, axis=0, prepend=0)
         return Stretch(harvested_j, wanted, wanted, battery_j, spilled_j)
+
+
+def _joined(pieces: list[Stretch]) -> Stretch:
+    if len(pieces) == 1:
+        return pieces[0]
+    return Stretch(*map(np.concatenate, zip(*(vars(p).values() for p in pieces), strict=True)))

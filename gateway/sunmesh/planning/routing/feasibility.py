@@ -1,8 +1,6 @@
 """The check that every routing passes before it leaves, whichever router made it."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from sunmesh.arrays import Floats
 from sunmesh.planning.routing.program import Program, Routing, RoutingError
@@ -36,6 +34,7 @@ def check_feasible(program: Program, limits: Floats, routing: Routing) -> None:
     if np.any(np.abs(sent - due) > _ROUNDING * due):
         raise RoutingError("the routing does not conserve data")
 
-    hops = sparse.csr_array((np.ones(len(senders)), (senders, receivers)), (size, size))
-    if connected_components(hops, connection="strong", return_labels=False) < size:
-        raise RoutingError("the routing has a loop")
+    order, first_sent = np.arange(len(senders)), np.full(size, len(senders))
+    np.minimum.at(first_sent, senders, order)
+    if np.any(first_sent[receivers] <= order):
+        raise RoutingError("the routing has a loop, or hops out of order")

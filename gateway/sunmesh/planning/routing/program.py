@@ -27,6 +27,9 @@ TOLERANCE = 1e-4
 UTILITY_FLOOR = 0.01
 MARGIN = 1e-11
 """The share of each limit that is kept free, so that sums in any order stay below it."""
+AIM = 1 - 10 * MARGIN
+"""Of rates and limits. Aiming that low spares trimming a mere rounding error afterwards."""
+_DENSE_UP_TO = 150_000  # entries
 
 
 class RoutingError(Exception):
@@ -109,7 +112,10 @@ class Program:
 
 @dataclass(frozen=True, eq=False)
 class Routing:
-    """One slot's answer. `destinations`, `links` and `amounts` list the hops that carry data."""
+    """One slot's answer. `destinations`, `links` and `amounts` list the hops that carry data.
+
+    They stand in an order in which it can flow: no hop leads to the sender of an earlier one.
+    """
 
     rates: Floats
     destinations: Indices
@@ -133,6 +139,11 @@ class Router(Protocol):
 
     def route(self, program: Program, limits: Floats) -> Routing:
         """A feasible routing within `TOLERANCE` of the optimum, or else `RoutingError`."""
+
+
+def dense_if_small(matrix: sparse.csc_array) -> Floats | sparse.csc_array:
+    """The form in which products with it are fastest."""
+    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _DENSE_UP_TO else matrix
 
 
 def headroom(cost: sparse.csc_array, limits: Floats) -> Floats:

@@ -7,9 +7,10 @@ import numpy as np
 
 from sunmesh.arrays import Floats, Mask
 from sunmesh.planning.floor_stage import FloorStage
-from sunmesh.planning.networks.floors import Floors
+from sunmesh.planning.networks.network import Network
 from sunmesh.planning.networks.site_network import slots_to_last_at
-from sunmesh.planning.planner import Outcome, make_routers, plan_rates, plan_routes
+from sunmesh.planning.planner import Slots, make_routers, plan_slots
+from sunmesh.planning.routing.program import Program
 from sunmesh.replay.schemes.base import Lived, Setting, batteries_of, energy_policy
 from sunmesh.replay.supply import slots_at_once
 from sunmesh.site.dark_spell import levels_of_all
@@ -31,10 +32,12 @@ class Planned:
         self._policy = energy_policy(site, self.batteries)
         self._slots_to_last = slots_to_last_at(site)
         self._floors = FloorStage(self._slots_to_last)
-        self._last: tuple[Floors, Floats, Outcome, Floats] | None = None
+        self._last: tuple[Program, Floats, Slots] | None = None
         self._is_thrifty = _thrifty(site)
-        is_quick = setting.solver == "warm" and not self._is_thrifty.any()
-        self.slots_at_once = slots_at_once(len(site.nodes)) if is_quick else _ROUTED_SLOTS_AT_ONCE
+        self._report_slots = site.radio.report_slots if site.radio else 1
+        is_quick = setting.solver == "warm" and (site.radio or not self._is_thrifty.any())
+        at_once = slots_at_once(len(site.nodes)) if is_quick else _ROUTED_SLOTS_AT_ONCE
+        self.slots_at_once = max(at_once // self._report_slots, 1) * self._report_slots
         self.settings = {"epsilon": site.policy.epsilon} if site.policy.name == "scheme-lb" else {}
 
     def live(self, harvested_j: Floats) -> Lived:
@@ -43,41 +46,48 @@ class Planned:
             at_least = partial(np.maximum, upkeep_j) if upkeep_j.any() else None
             stretch = self.batteries.run(self._policy, harvested_j, at_least)
             limits = self._network.limits(stretch.budget_j)
-            return Lived(stretch, *plan_rates(self._routers, self._network.program, limits))
+            slots = plan_slots(self._routers, self._network.program, limits)
+            return Lived(stretch, slots.rates, int(slots.has_failed.sum()))
 
-        # Each slot's budget waits for what the last one's routes took.
-        outcomes = []
+        # Budgets wait for what the routes before them took.
+        planned, first_slot = [], self._slots
 
         def spend(budgets_j: Floats) -> Floats:
-            self._harvested_j += harvested_j[len(outcomes)]
-            self._slots += 1
-            outcome, spending_j = self._plan(budgets_j)
-            outcomes.append(outcome)
+            passed = self._slots - first_slot
+            self._harvested_j += harvested_j[passed : passed + len(budgets_j)].sum(axis=0)
+            self._slots += len(budgets_j)
+            network = self._serve_floors()
+            limits = network.limits(np.where(self._dozing, 0, budgets_j))
+            planned.append(self._plan(network.program, limits))
             whole_j = np.maximum(budgets_j, self._setting.upkeep_j)
-            return np.where(self._is_thrifty, spending_j, whole_j)
+            return np.where(self._is_thrifty, network.cost_j(planned[-1].loads), whole_j)
 
-        stretch = self.batteries.run(self._policy, harvested_j, spend, self._slots_to_last)
-        rates = np.array([outcome.routing.rates for outcome in outcomes])
-        return Lived(stretch, rates, sum(bool(outcome.failures) for outcome in outcomes))
+        stretch = self.batteries.run_by_reports(
+            self._policy, harvested_j, spend, self._slots_to_last, self._report_slots
+        )
+        rates = np.concatenate([slots.rates for slots in planned])
+        return Lived(stretch, rates, sum(int(slots.has_failed.sum()) for slots in planned))
 
     def link_amounts(self, mean_budgets_j: Floats) -> Floats:
         return self._setting.on_links(self._setting.optimum(self._network.limits(mean_budgets_j)))
 
-    def _plan(self, budgets_j: Floats) -> tuple[Outcome, Floats]:
+    def _serve_floors(self) -> Network:
         level_j = self.batteries.level_j
-        usable_j, mean_j = (
-            np.maximum(level_j - self._reserves_j, 0),
-            self._harvested_j / self._slots,
-        )
-        self._dozing = self._may_doze & (
-            level_j < np.where(self._dozing, self._keep_j, self._doze_j)
-        )
-        network = self._floors.serve(self._network, usable_j, None, mean_j, self._dozing)
-        last, limits = self._last, network.limits(np.where(self._dozing, 0, budgets_j))
-        if not (last and last[0] is network.floors and np.array_equal(limits, last[1])):
-            outcome = plan_routes(self._routers, network.program, limits)
-            last = self._last = network.floors, limits, outcome, network.spending_j(outcome.routing)
-        return last[2:]
+        usable_j = np.maximum(level_j - self._reserves_j, 0)
+        waking_j = np.where(self._dozing, self._keep_j, self._doze_j)
+        self._dozing = self._may_doze & (level_j < waking_j)
+        mean_j = self._harvested_j / self._slots
+        return self._floors.serve(self._network, usable_j, None, mean_j, self._dozing)
+
+    def _plan(self, program: Program, limits: Floats) -> Slots:
+        """Limits often stand still: between a policy's decisions, or while only floors are paid."""
+        if np.any(limits != limits[0]):
+            return plan_slots(self._routers, program, limits, with_loads=True)
+        last = self._last
+        if not (last and last[0] is program and np.array_equal(limits[0], last[1])):
+            one = plan_slots(self._routers, program, limits[:1], with_loads=True)
+            last = self._last = program, limits[0], one
+        return Slots._make(each.repeat(len(limits), axis=0) for each in last[2])
 
 
 def _thrifty(site: Site) -> Mask:

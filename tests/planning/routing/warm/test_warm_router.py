@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from highspy import Highs
 
-from sunmesh.planning.planner import make_routers, plan_rates
+from sunmesh.planning.planner import make_routers, plan_slots
 from sunmesh.planning.routing.cvxpy_router import CvxpyRouter
 from sunmesh.planning.routing.program import RoutingError
 from sunmesh.planning.routing.warm.router import WarmRouter
@@ -27,8 +28,8 @@ def test_slot_after_slot_it_matches_cvxpy(seed):
     rng = np.random.default_rng(seed)
     program = random_program(rng)
     slots = weather(rng, program, 12)
-    in_batches, fallbacks = plan_rates(make_routers("warm"), program, slots)
-    assert fallbacks == 0
+    in_batches, _, has_failed = plan_slots(make_routers("warm"), program, slots)
+    assert not has_failed.any()
 
     warm, cold = WarmRouter(), CvxpyRouter()
     for limits, rates in zip(slots, in_batches, strict=True):
@@ -47,7 +48,7 @@ def test_rates_that_come_without_routes_can_be_routed(seed):
     drift = rng.uniform(0.97, 1.03, (8, program.link_cost.shape[0])).cumprod(axis=0)
     slots = drift * rng.uniform(0.5, 5, drift.shape[1])
     for limits, rates in zip(
-        slots, plan_rates(make_routers("warm"), program, slots)[0], strict=True
+        slots, plan_slots(make_routers("warm"), program, slots).rates, strict=True
     ):
         assert least_energy(program, limits, rates) >= 0  # It fails if they do not fit.
 
@@ -56,8 +57,39 @@ def test_budgets_that_drift_need_few_solves():
     rng = np.random.default_rng(0)
     program, router = random_program(rng, nodes=40, radio=False), WarmRouter()
     slots = np.log1p(np.linspace(20, 60, 1000)[:, None] * rng.uniform(1, 3, 40))
-    plan_rates([router], program, slots)
+    plan_slots([router], program, slots)
     assert 1 <= router.solves <= 10
+
+
+def drifting(rng, program, slots):
+    rows = program.link_cost.shape[0]
+    return rng.uniform(0.998, 1.002, (slots, rows)).cumprod(axis=0) * rng.uniform(0.5, 5, rows)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_corner_that_is_followed_stays_deployable_and_takes_the_least_energy(seed):
+    rng = np.random.default_rng(seed)
+    program, router = random_program(rng), WarmRouter()
+    slots = drifting(rng, program, 25)
+    rates, loads, has_failed = plan_slots([WarmRouter()], program, slots, with_loads=True)
+    assert not has_failed.any()
+    assert np.all(loads <= slots)
+    for slot, limits in enumerate(slots):
+        routing = router.route(program, limits)
+        assert_deployable(program, limits, routing)
+        energy = program.link_energy[routing.links] @ routing.amounts
+        assert energy == pytest.approx(least_energy(program, limits, routing.rates), rel=1e-4)
+        # Rows that hold just those loads can carry those rates.
+        assert least_energy(program, loads[slot] * (1 + 1e-6), rates[slot]) >= 0
+
+
+def test_limits_that_drift_seldom_need_the_simplex_method(monkeypatch):
+    rng, runs, run = np.random.default_rng(0), [], Highs.run
+    monkeypatch.setattr(Highs, "run", lambda highs: runs.append(run(highs)))
+    program, router = random_program(rng, nodes=25), WarmRouter()
+    for limits in drifting(rng, program, 200):
+        router.route(program, limits)
+    assert 1 <= len(runs) <= 50
 
 
 def test_a_node_that_returns_is_used_again():
@@ -77,7 +109,7 @@ def test_a_slot_that_cannot_be_certified_goes_to_cvxpy(monkeypatch):
     rng = np.random.default_rng(0)
     program, slots = random_program(rng, nodes=12, radio=False), np.ones((2, 12))
     monkeypatch.setattr("sunmesh.planning.routing.warm.router.solve_slot", fail)
-    rates, fallbacks = plan_rates(make_routers("warm"), program, slots)
-    assert fallbacks == 2
+    rates, _, has_failed = plan_slots(make_routers("warm"), program, slots)
+    assert has_failed.all()
     assert rates[1] == pytest.approx(CvxpyRouter().route(program, slots[1]).rates)
     assert rates.any()

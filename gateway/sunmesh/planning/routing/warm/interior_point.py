@@ -19,16 +19,10 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from sunmesh.arrays import Floats, Indices
-from sunmesh.planning.routing.program import RoutingError
+from sunmesh.planning.routing.program import RoutingError, dense_if_small
 
 _MOST_STEPS = 60
 _TO_THE_EDGE = 0.995
-_DENSE_UP_TO = 150_000  # entries
-
-
-def dense_if_small(matrix: sparse.csc_array) -> Floats | sparse.csc_array:
-    """The form in which products with it are fastest."""
-    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _DENSE_UP_TO else matrix
 
 
 class _Newton:

@@ -31,9 +31,7 @@ class WarmRouter:
     def route(self, program: Program, limits: Floats) -> Routing:
         spare = program.spare(limits)
         (growth,), sensitivity = self._certify(program, spare[None])
-        if self._least_energy is None:
-            self._least_energy = LeastEnergy(program, self._finder)
-        routing = self._least_energy.carry(program.grown(growth), limits)
+        routing = self._carrier(program).carry(program.grown(growth), limits)
         prices, bound = sensitivity.proof(spare)
         if gap(program.utility(routing.rates), bound) > 1:
             raise RoutingError("the least-energy routes fell short of the certified rates")
@@ -43,10 +41,20 @@ class WarmRouter:
         """Feasible and certified rates, without routes, for one or more of the leading slots."""
         return program.grown(self._certify(program, program.spare(limits))[0])
 
+    def loads_ahead(self, program: Program, limits: Floats) -> tuple[Floats, Floats]:
+        """Those rates, and what their least-energy routes take from each row."""
+        rates = self.rates_ahead(program, limits)
+        loads = self._carrier(program).loads_ahead(rates, limits[: len(rates)])
+        return rates[: len(loads)], loads
+
     def bound(self, program: Program, limits: Floats) -> float:
         """The optimum's utility, from above, without routes."""
         spare = program.spare(limits)
         return self._certify(program, spare[None])[1].proof(spare)[1]
+
+    def _carrier(self, program: Program) -> LeastEnergy:
+        self._least_energy = self._least_energy or LeastEnergy(program, self._finder)
+        return self._least_energy
 
     def _certify(self, program: Program, limits: Floats) -> tuple[Floats, Sensitivity]:
         """From spare limits to growth, which without floors are the limits and the rates."""
@@ -58,7 +66,7 @@ class WarmRouter:
             self._program = program
         for age, sensitivity in enumerate(self._sensitivities):
             if len(rates := sensitivity.certified_rates(limits[:1] if age else limits)):
-                self._sensitivities.remove(sensitivity)
+                del self._sensitivities[age]
                 self._sensitivities.appendleft(sensitivity)
                 return rates, sensitivity
 

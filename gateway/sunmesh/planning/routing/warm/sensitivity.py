@@ -10,9 +10,8 @@ import numpy as np
 
 from sunmesh.arrays import Floats
 from sunmesh.planning.routing.certificate import gap
-from sunmesh.planning.routing.program import MARGIN, Program
+from sunmesh.planning.routing.program import MARGIN, Program, dense_if_small
 from sunmesh.planning.routing.warm.column_generation import Solved
-from sunmesh.planning.routing.warm.interior_point import dense_if_small
 
 _ACCEPTED_GAP = 0.95  # The rest of the tolerance is left for the least-energy stage to round.
 
