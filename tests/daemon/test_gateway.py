@@ -9,8 +9,10 @@ import pytest
 
 from sunmesh.control.effects import Now
 from sunmesh.daemon.gateway import open_gateway
+from sunmesh.daemon.solver import LateError
 from sunmesh.errors import SunmeshError
 from sunmesh.planning.routing.cvxpy_router import CvxpyRouter
+from sunmesh.planning.routing.program import RoutingError
 from sunmesh.planning.routing.warm.router import WarmRouter
 from tests.samples import diamond_text, site_from, telemetry
 from tests.servers import eventually
@@ -62,7 +64,41 @@ def test_a_hung_solver_is_replaced_by_a_feasible_plan_and_an_event(opened, mosqu
         assert ["deadline" in event.fields["text"] for event in events] == [True, True]
 
         Hanging.release.set()
+        eventually(lambda: "cvxpy" not in {thread.name for thread in threading.enumerate()})
         eventually(lambda: router_of_a_slot() == "cvxpy")
+
+
+class Scripted(CvxpyRouter):
+    def __init__(self, faults):
+        super().__init__()
+        self.faults = list(faults)
+
+    def route(self, program, limits):
+        if fault := self.faults.pop(0):
+            raise fault("as scripted")
+        return super().route(program, limits)
+
+
+def test_a_solver_that_is_late_slot_after_slot_gives_way_to_the_faster_one(opened, mosquitto):
+    harmless = [LateError, LateError, None, LateError, RoutingError, RoutingError, RoutingError]
+    slow = Scripted([*harmless, LateError, LateError, LateError, None])
+
+    def moves():
+        events = gateway.journal.points("events")
+        return [event.fields["text"] for event in events if "from now on" in event.fields["text"]]
+
+    with opened(routers=[slow, WarmRouter()]) as gateway:
+        deliver(gateway, mosquitto)
+        for _ in range(len(harmless) + 2):
+            gateway.run_slot()
+        assert moves() == []
+        for _ in range(4):
+            gateway.run_slot()
+        assert len(moves()) == 1
+        assert moves()[0].startswith("cvxpy cannot keep the slot, so warm plans from now on")
+        assert slow.faults == [None]
+        last = gateway.journal.points("gateway")[-1].fields
+        assert (last["router"], last["fallbacks"]) == ("warm", 9)
 
 
 def test_a_message_is_acknowledged_only_once_it_is_committed(opened, mosquitto, caplog):

@@ -8,11 +8,11 @@ import pytest
 from msgspec import structs
 
 import sunmesh
-from sunmesh.errors import SiteError
+from sunmesh.errors import InputError, SiteError
 from sunmesh.replay.runs import run_of
 from sunmesh.replay.schemes import SCHEMES
 from sunmesh.replay.schemes.base import Setting
-from sunmesh.replay.simulation import Replay, tuned, with_policy
+from sunmesh.replay.simulation import Replay, tuned, with_hidden_harvest, with_policy
 from sunmesh.replay.supply import GivenSupply
 from tests.control.bench import Bench
 from tests.samples import EXAMPLES, diamond_text, site_from
@@ -155,3 +155,29 @@ def test_no_fixed_rate_is_safe_where_the_upkeep_alone_starves_a_mote():
     winter = GivenSupply(np.full((30_000, 25), 0.1) * (np.arange(25) > 0))
     scheme = Replay(with_policy(Setting(orchard, winter, 30_000), name="fixed-tree")).scheme
     assert scheme.settings == {"rate": 0, "motes_short_of_upkeep": 24}
+
+
+@pytest.mark.parametrize("policy", ["scheme-lb", "adaptive"])
+def test_behind_a_charger_a_live_policy_begun_full_still_finds_the_harvest(policy):
+    setting = diamond(
+        np.tile(DAY, 14), "[defaults]\ncapacity_j = 400\ninitial_j = 400", name=policy
+    )
+    seen, hidden = Replay(setting).run(), Replay(with_hidden_harvest(setting)).run()
+    assert 0.95 * seen.utility < hidden.utility != seen.utility
+    for node in list(hidden.nodes.values())[1:]:
+        assert node.spilled_j < 0.05 * node.harvested_j
+
+
+def test_only_a_policy_that_runs_live_can_be_put_behind_a_charger():
+    with pytest.raises(InputError, match="is for policies that run live, not esa"):
+        with_hidden_harvest(diamond(DAY, name="esa"))
+
+
+def test_a_replay_spends_a_dark_spells_charge_on_the_floor_alone():
+    leaf = 'z = { via = "zigbee2mqtt", reading_j = 1, max_interval_s = 3600, initial_j = 120 }'
+    site = site_from(diamond_text(3600, tables=leaf))
+    supply = GivenSupply(np.outer(np.repeat([1.0, 0.0], [24, 72]), [0, 1, 1, 1, 20]))
+    rates = []
+    Replay(Setting(site, supply, supply.slots)).run([lambda _, some: rates.extend(some[:, -1])])
+    assert max(rates) > 10
+    assert rates[-48:] == pytest.approx([1] * 48)

@@ -42,6 +42,10 @@ def replay(
     rate: Annotated[
         float | None, _of_policy("X", "Of fixed-tree; by default the highest safe.")
     ] = None,
+    hidden_harvest: Annotated[
+        bool,
+        typer.Option("--hidden-harvest", help="At a full battery, measure only what is used."),
+    ] = False,
     solver: study.RouterOption = "warm",
     out: study.OutOption = None,
     influxdb: Annotated[
@@ -64,6 +68,7 @@ def replay(
     trace = trace_options.read(trace_files)
     with about(site_file), study.writing_into(out), ExitStack() as stack:
         setting = simulation.with_policy(simulation.setting_of(site, trace, slots, solver), **keys)
+        setting = simulation.with_hidden_harvest(setting) if hidden_harvest else setting
         site, observers = setting.site, list[simulation.Observer]()
         if influxdb:
             from sunmesh.replay.to_influxdb import loading

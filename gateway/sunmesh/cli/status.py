@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 30
 _MOST_NAMES = 8
 _NO_REPLY = "no reply"
+_DOZING = "dozing"
 _STATES: tuple[NodeState, ...] = ("offline", "maintenance", "waiting", "online")
 
 
@@ -58,7 +59,9 @@ def status(
 
 
 def _state(node: NodeStatus) -> str:
-    return _NO_REPLY if node.unanswered and node.state != "maintenance" else node.state
+    if node.unanswered and node.state != "maintenance":
+        return _NO_REPLY
+    return _DOZING if node.dozing and node.state == "online" else node.state
 
 
 def _concern(node: NodeStatus) -> tuple[int, float, float]:
@@ -95,6 +98,8 @@ def _coverage_facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple
         if node.stretched_s
     ]:
         yield "Floors stretched", _some(stretched, most=2)
+    if held := [f"{n.id} by {limit_name(n.held_up_by, n.id)}" for n in motes if n.held_up_by]:
+        yield "Readings held up", _some(held, most=2)
 
 
 def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str]]:
@@ -111,6 +116,8 @@ def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str
         yield "Never heard", _some(never)
     if deaf := [node.id for node in motes if _state(node) == _NO_REPLY]:
         yield "Heard, but get no reply", _some(deaf)
+    if dozing := [node.id for node in motes if _state(node) == _DOZING]:
+        yield "Dozing, short of charge", _some(dozing)
     low = [n.id for n in motes if n.state == "online" and _endurance_s(n) < LOW_ENDURANCE_S]
     yield f"Under {duration(LOW_ENDURANCE_S)} of charge", _some(low) or "none"
     near = f", {site.utility / site.upper_bound:.1%} of the upper bound" if site.upper_bound else ""

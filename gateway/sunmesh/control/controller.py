@@ -7,6 +7,7 @@ turns its solution into allocations.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from typing import TypeVar
 
 import numpy as np
@@ -49,7 +50,6 @@ from sunmesh.planning.networks.network import Network
 from sunmesh.planning.networks.numbering import Routes
 from sunmesh.planning.planner import Outcome
 from sunmesh.planning.routing.program import Routing
-from sunmesh.site.dark_spell import levels_of_all
 from sunmesh.site.schema import Site
 from sunmesh.wording import duration
 from sunmote.wire.timetable import DOZING_REPORTS
@@ -81,7 +81,6 @@ class Controller:
         self._model_state = {key: saved[key] for key in saved.keys() & {"schedule"}}
         self._model = self._new_model()
         self._floors = FloorStage(self._model.slots_to_last)
-        _, self._keep_j = levels_of_all(site)
         self._network: Network | None = None
         self.requests = Requests(site, self.roster, self._weights, self._publisher)
         known = (key.removeprefix("mote/") for key in saved if key.startswith("mote/"))
@@ -200,15 +199,15 @@ class Controller:
         if self._weights.have_changed:
             self._model, self._weights.have_changed = self._new_model(), False
 
-        motes, slots = self.roster.motes.values(), self._model.slots_to_last
-        estimates_j, wanted_j, budgets_j, usable_j = budgets(self.site, motes, self._keep_j, slots)
+        given = budgets(self.site, self.roster, self._model.slots_to_last)
         is_online = np.array([name in online for name in self.site.nodes])
+        dozing = np.array([mote.is_dozing for mote in self.roster.motes.values()])
         network = self._model.network(self.roster, online)
-        dozing = np.array([mote.is_dozing for mote in motes])
-        network = self._floors.serve(network, usable_j, is_online, estimates_j, dozing)
+        network = self._floors.serve(network, given.usable_j, is_online, given.estimates_j, dozing)
         self._network = network
-        limits, budgets_j = network.limits(budgets_j), covering_j(network, budgets_j)
-        return Slot(network, limits, estimates_j, wanted_j, budgets_j, online), effects
+        joules = given.estimates_j, given.wanted_j, covering_j(network, given.budgets_j)
+        probing = frozenset(compress(self.site.nodes, given.probing))
+        return Slot(network, network.limits(given.budgets_j), *joules, online, probing), effects
 
     def close_slot(self, slot: Slot, outcome: Outcome, now: Now) -> Effects:
         self._plans.newest += 1

@@ -137,7 +137,9 @@ class Gateway:
         if not self._await(answer := self._solver.start(slot), math.inf):
             return
         outcome, closed = answer.result(), self._clock()
-        self._carry_out(controller.close_slot(slot, outcome, closed))
+        effects = controller.close_slot(slot, outcome, closed)
+        effects.events += self._solver.review(outcome)
+        self._carry_out(effects)
 
         bound = self._upper_bound(slot, outcome, closed.monotonic_s - opened.monotonic_s)
         effects = controller.publish_status(slot, outcome, bound, closed)

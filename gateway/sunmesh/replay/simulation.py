@@ -82,6 +82,13 @@ def with_policy(setting: Setting, **keys: object) -> Setting:
     return replace(setting, site=site, live_policy=live_policy)
 
 
+def with_hidden_harvest(setting: Setting) -> Setting:
+    if (name := setting.site.policy.name) not in (*LIVE_POLICIES, "planned-tree"):
+        mend = f"choose {' or '.join(LIVE_POLICIES)}"
+        raise InputError(f"--hidden-harvest: is for policies that run live, not {name}; {mend}")
+    return replace(setting, hidden_harvest=True)
+
+
 def replay_site(
     site: Site,
     trace: Trace,
@@ -90,11 +97,13 @@ def replay_site(
     solver: Solver = "warm",
     policy: str | None = None,
     observer: Observer | None = None,
+    hidden_harvest: bool = False,
 ) -> ReplayResult:
     """Run the site's policy, or another, from the trace's first row, for `slots` or to its end."""
     if policy not in (None, *SCHEMES):
         raise InputError(f"policy: there is no {policy}; use one of {', '.join(SCHEMES)}")
     setting = with_policy(setting_of(site, trace, slots, solver), name=policy or site.policy.name)
+    setting = with_hidden_harvest(setting) if hidden_harvest else setting
     return Replay(tuned(setting)).run([observer] if observer else [])
 
 

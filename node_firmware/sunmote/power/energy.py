@@ -6,6 +6,7 @@ is saved up for a while, because one frame can cost more than one slot's share.
 """
 
 from sunmote.const import const
+from sunmote.power.probe import Probe
 from sunmote.wire import frames, messages
 
 TYPE_CHECKING = const(False)
@@ -33,6 +34,7 @@ class Energy:
         self._above_reserve_uj = 0
         self._harvest_uw = self._measured_ms = self._radio_uj = self._readings_uj = 0
         self._upkeep_slots = 8
+        self._probe = Probe(settings.capacity_mj, settings.keep_mj or settings.reserve_mj)
         self.adaptive = None
         if settings.policy == "adaptive":
             from sunmote.power.adaptive import Adaptive  # Only those who use it spend the memory.
@@ -137,8 +139,11 @@ class Energy:
 
     def own_budget_uj(self, now_ms: int) -> int:
         """By the site's policy. Its other limit, the charge, is in `available_uj`."""
+        slot_ms = self._settings.timetable.slot_ms
         if self.adaptive:
-            slot_ms = self._settings.timetable.slot_ms
-            return self.adaptive.wanted_uw(self.battery_mj) * slot_ms // 1000
-        mean_uj = self.harvested_uj * self._settings.timetable.slot_ms // max(now_ms, 1)
-        return mean_uj * (1_000_000 - self._settings.epsilon_ppm) // 1_000_000
+            wanted_uj = self.adaptive.wanted_uw(self.battery_mj) * slot_ms // 1000
+        else:
+            mean_uj = self.harvested_uj * slot_ms // max(now_ms, 1)
+            wanted_uj = mean_uj * (1_000_000 - self._settings.epsilon_ppm) // 1_000_000
+        mean_uw = self.harvested_uj * 1000 // max(now_ms, 1)
+        return max(wanted_uj, self._probe.wanted_uw(self.battery_mj, mean_uw) * slot_ms // 1000)

@@ -23,6 +23,10 @@ class Mote(Struct):
     harvest_w: float | None = None
     """Between its last two reports, or since its boot. So is `spending_w`."""
     spending_w: float | None = None
+    gap_s: float | None = None
+    """The longest time between two of its recent reports."""
+    probing: bool = False
+    """Its battery was seen full, and has not yet made room enough to show the harvest."""
     life: int = 0
     """Counts the operator's resets, after each of which `(boot, seq)` may start again."""
     doubted: int | None = None
@@ -69,6 +73,8 @@ class Mote(Struct):
     def _measure_power(self, before: Telemetry | None, report: Telemetry) -> None:
         if (span_s := report.uptime_s - (before.uptime_s if before else 0)) < 1e-3:
             return
+        if before:
+            self.gap_s = max(span_s, (self.gap_s or 0) - span_s / 4)
         self.harvest_w = max(report.harvested_j - (before.harvested_j if before else 0), 0) / span_s
         if report.spent_j is not None and (spent_j := before.spent_j if before else 0) is not None:
             self.spending_w = max(report.spent_j - spent_j, 0) / span_s

@@ -14,6 +14,7 @@ class Observed(TypedDict, total=False):
     unanswered: bool
     dozing: bool
     battery_j: float | None
+    keep_j: float | None
     battery_mv: float | None
     harvest_j: float | None
     spending_j: float | None

@@ -16,6 +16,8 @@ from sunmesh.control.intake.steady_clock import SteadyClock
 from sunmesh.mqtt.messages import Message, MessageError, Readings, Telemetry, encode, state_message
 from sunmesh.mqtt.topics import AVAILABILITY, Topics
 from sunmesh.planning.networks.numbering import Routes
+from sunmesh.planning.policies import probe
+from sunmesh.site.dark_spell import levels_of_all
 from sunmesh.site.schema import Site
 from sunmesh.wording import counted
 from sunmote.wire.timetable import BEACON_CYCLE, DOZING_REPORTS
@@ -38,6 +40,8 @@ class Roster:
             for name in site.nodes
         }
         self._sinks = site.sinks
+        _, self.keep_j = levels_of_all(site)
+        self._keep_j: dict[str, float] = dict(zip(site.nodes, self.keep_j.tolist(), strict=True))
         self._coverages = Coverages(site, saved, clock)
         self._missed: set[str] = set()  # By a neighbour, since they were last heard.
         self._repeats: defaultdict[str, Repeats] = defaultdict(Repeats)
@@ -73,6 +77,10 @@ class Roster:
         """How many links on its way have a dozing end."""
         return self._slow_hops.get(name, 0)
 
+    def unseen_s(self, name: str) -> float:
+        """For how long a mote may spend before its charge is next known, if one report is lost."""
+        return max(2 * (self.motes[name].gap_s or self._patience_s), self._site.slot_s)
+
     def is_online(self, name: str) -> bool:
         """A node on mains has no energy to report, so it is trusted unless it falls silent."""
         mote = self.motes[name]
@@ -92,6 +100,7 @@ class Roster:
         coverage = self._coverages.of(name, mote.is_dozing, self._way_s(name))
         if (report := mote.latest) is None:
             return Observed(state=self._state(name), coverage=coverage)
+        keep_j = self._keep_j[name]
         return Observed(
             state=self._state(name),
             silent_s=max(self._clock.now_s - mote.heard_s, 0.0) if mote.heard_s else None,
@@ -100,6 +109,7 @@ class Roster:
             harvest_j=None if mote.harvest_w is None else mote.harvest_w * slot_s,
             spending_j=None if mote.spending_w is None else mote.spending_w * slot_s,
             dozing=report.dozing,
+            keep_j=keep_j if keep_j > self._site.nodes[name].reserve_j else None,
             coverage=coverage,
             backlog=report.backlog,
             plan_running=report.plan,
@@ -128,6 +138,11 @@ class Roster:
         mote = self._mote(name)
         before, knew = mote.latest, mote.neighbors
         newest = mote.take_telemetry(report, self._clock)
+        node, keep_j = self._site.nodes[name], self._keep_j[name]
+        if newest:
+            mote.probing = bool(
+                probe.is_on(mote.probing, report.battery_j, node.capacity_j, keep_j)
+            )
         self._missed.update(n for n, alive in mote.neighbors.items() if not alive and knew.get(n))
         self._stale_reports[name] = 0 if newest else self._stale_reports[name] + 1
         effects = self._heard(name, newest, now)

@@ -1,14 +1,13 @@
 """What each mote may spend in a live slot, under the site's policy."""
 
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from sunmesh.arrays import Floats
-from sunmesh.control.intake.mote import Mote
+from sunmesh.arrays import Floats, Mask
+from sunmesh.control.intake.roster import Roster
 from sunmesh.errors import SiteError
-from sunmesh.planning.policies import adaptive, scheme_lb
+from sunmesh.planning.policies import adaptive, probe, scheme_lb
 from sunmesh.site.choices import LIVE_POLICIES
 from sunmesh.site.schema import Site
 
@@ -21,6 +20,8 @@ class Budgets(NamedTuple):
     budgets_j: Floats
     usable_j: Floats
     """Not of one slot: all the charge that floors may draw on."""
+    probing: Mask
+    """Who is given more than the policy would, because a full battery hides the harvest."""
 
 
 def check_runs_live(site: Site) -> None:
@@ -29,19 +30,24 @@ def check_runs_live(site: Site) -> None:
         raise SiteError(f"policy.name: {site.policy.name} runs only in a replay; {mend}")
 
 
-def budgets(site: Site, motes: Collection[Mote], keep_j: Floats, slots_to_last: int) -> Budgets:
+def budgets(site: Site, roster: Roster, slots_to_last: int) -> Budgets:
     """A policy spends only the charge above `keep_j`, and none of a mote that dozes."""
+    motes, keep_j = roster.motes.values(), roster.keep_j
     # The coming slot's harvest is not known here, so only the reported charge is counted on.
     stored_j = np.array([m.latest.battery_j if m.latest and m.online else 0.0 for m in motes])
     reserves_j = np.array([node.reserve_j for node in site.nodes.values()])
+    capacities_j = np.array([node.capacity_j for node in site.nodes.values()])
     if site.policy.name == "adaptive":
         coming_w = np.transpose([mote.coming_day_w() for mote in motes])
-        capacities_j = np.array([node.capacity_j for node in site.nodes.values()])
         estimates_j = coming_w.mean(axis=0) * site.slot_s
         wanted_j = adaptive.wanted_w(coming_w, stored_j, capacities_j, keep_j) * site.slot_s
     else:
         estimates_j = np.array([mote.harvest.mean_w for mote in motes]) * site.slot_s
         wanted_j = scheme_lb.wanted_j(estimates_j, site.policy.epsilon)
+    unseen_s = np.array([roster.unseen_s(name) for name in site.nodes])
+    probe_w = probe.wanted_w(estimates_j / site.slot_s, stored_j, capacities_j, keep_j, unseen_s)
+    probing = np.array([mote.probing for mote in motes]) & (probe_w * site.slot_s > wanted_j)
+    wanted_j = np.where(probing, probe_w * site.slot_s, wanted_j)
     budgets_j = scheme_lb.budget_j(wanted_j, stored_j, keep_j, slots_to_last)
     budgets_j[[mote.is_dozing for mote in motes]] = 0
-    return Budgets(estimates_j, wanted_j, budgets_j, np.maximum(stored_j - reserves_j, 0))
+    return Budgets(estimates_j, wanted_j, budgets_j, np.maximum(stored_j - reserves_j, 0), probing)

@@ -20,6 +20,8 @@ class Slot:
     budgets_j: Floats
     """The policy's, or more where that would not pay for the floors."""
     online: frozenset[str]
+    probing: frozenset[str] = frozenset()
+    """Who is given more than the policy would, because a full battery hides the harvest."""
 
     @property
     def upper_bound_limits(self) -> Floats:

@@ -99,6 +99,7 @@ def _nodes(
             y=node.y,
             max_interval_s=node.max_interval_s if name in sources else None,
             held_up_by=floors.held_up_by.get(name),
+            probing=name in slot.probing,
             rate=rates[number],
             load=loads[number],
             duty=duties[number] if duties and name not in leaves else None,

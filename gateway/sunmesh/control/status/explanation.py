@@ -56,11 +56,17 @@ def _energy(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
     when = "in the last week or so" if status.policy == "adaptive" else "on average"
     yield f"{node.id} has harvested {amount(node.estimate_j)} J a slot {when}."
     budget = f"{amount(node.budget_j)} J a slot"
-    if node.wanted_j is not None and _SHORT * node.budget_j > node.wanted_j:
+    if node.probing:
+        yield "Its battery has been full, and a full battery hides the harvest, which may be more."
+        yield f"So its budget is raised to {budget}, until there is room for the truth to show."
+    elif _is_saving(node):
+        yield from _saving(node)
+        yield f"Its budget is what its upkeep and floors take, {budget}."
+    elif node.wanted_j is not None and _SHORT * node.budget_j > node.wanted_j:
         wanted = f"Its policy would give it {amount(node.wanted_j)} J"
         yield f"{wanted}, but floors come first, from its charge: its budget is {budget}."
     elif _is_short(node):
-        yield f"Its battery is near its reserve, which cuts its budget to {budget}."
+        yield f"Its battery is near {_kept(node)}, which cuts its budget to {budget}."
     elif status.policy == "adaptive":
         battery = (
             "is full enough for" if node.budget_j >= node.estimate_j else "is to fill, so it gets"
@@ -74,6 +80,24 @@ def _energy(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
         yield f"The plan uses {(node.planned_j or 0) / node.budget_j:.0%} of it."
     if node.endurance_s and node.endurance_s < LOW_ENDURANCE_S:
         yield f"With no harvest it would reach its reserve in {duration(node.endurance_s)}."
+
+
+def _is_saving(node: NodeStatus) -> bool:
+    return node.dozing or (node.keep_j is not None and (node.battery_j or 0) <= node.keep_j)
+
+
+def _saving(node: NodeStatus) -> Iterator[str]:
+    charge, kept = f"{amount(node.battery_j or 0)} J", f"{amount(node.keep_j or 0)} J"
+    if node.dozing:
+        yield f"It dozes, to make its {charge} last through a dark spell."
+        until = f"Until it has {kept} again" if node.keep_j else "Meanwhile"
+        yield f"{until}, it takes only its floor and uses its radio seldom, so readings come late."
+    else:
+        yield f"It has {charge}, and keeps up to {kept} to carry its floor through a dark spell."
+
+
+def _kept(node: NodeStatus) -> str:
+    return "what it keeps for a dark spell" if node.keep_j else "its reserve"
 
 
 def _is_short(node: NodeStatus) -> bool:
@@ -117,7 +141,10 @@ def _limit(status: SiteStatus, node: NodeStatus, nodes: dict[str, NodeStatus]) -
         cause = ""
         if limit.resource == "energy" and limit.node not in (None, node.id):
             relay = nodes[limit.node or ""]
-            cause = ", whose battery is near its reserve" if _is_short(relay) else ""
+            if relay.dozing:
+                cause = ", which dozes"
+            elif _is_saving(relay) or _is_short(relay):
+                cause = f", whose battery is {'down to' if relay.keep_j else 'near'} {_kept(relay)}"
         yield f"What limits it is {limit_name(limit, node.id)}{cause}."
     elif not any(weights):
         yield "Its flow has a weight of 0."

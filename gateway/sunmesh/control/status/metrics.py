@@ -60,6 +60,8 @@ def _node_fields(node: NodeStatus) -> dict[str, FieldValue]:
         online=int(node.state == "online"),
         silent=int(node.state == "offline"),
         maintenance=int(node.state == "maintenance"),
+        dozing=int(node.dozing),
+        probing=int(node.probing),
         bottleneck=node.bottleneck or "none",
         limited_by=limit_name(node.limited_by, node.id) if node.limited_by else "none",
         stretched_by=limit_name(node.stretched_by, node.id) if node.stretched_by else None,

@@ -47,6 +47,10 @@ class NodeStatus(Struct, frozen=True, kw_only=True):
     estimate_j: float | None = None
     wanted_j: float | None = None
     """What the policy would give it if its battery allowed."""
+    probing: bool = False
+    """That is raised, because its battery has been full and hides the harvest."""
+    keep_j: float | None = None
+    """Not of one slot: the charge below which it takes only its floor."""
     budget_j: float | None = None
     planned_j: float | None = None
     """What the plan uses of the budget."""

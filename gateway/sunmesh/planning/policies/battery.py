@@ -53,6 +53,8 @@ class Batteries:
     """The share of the charge that a slot's self-discharge leaves."""
 
     def __post_init__(self) -> None:
+        self.spilled_j = np.zeros_like(self.level_j)
+        """In the last slot of a run."""
         self._leaks = bool(np.any(self.retention < 1))
         self.is_lossy = self._leaks or bool(np.any(self.charge_efficiency < 1))
 
@@ -65,7 +67,7 @@ class Batteries:
             piece = None if spend or self._leaks else self._on_credit(now_j, wanted)
             if piece is None or np.any(piece.battery_j < self.reserve_j):
                 piece = self._one_by_one(now_j, wanted, spend)
-            self.level_j = piece.battery_j[-1]
+            self.level_j, self.spilled_j = piece.battery_j[-1], piece.spilled_j[-1]
             pieces.append(piece)
         return _joined(pieces)
 
@@ -82,6 +84,7 @@ class Batteries:
             now_j, harvested_j = harvested_j[: len(wanted)], harvested_j[len(wanted) :]
             budgets_j = budget_j(wanted, self._kept_j + now_j[0], self.reserve_j, slots_to_last)
             pieces.append(replace(self._drawn(now_j, spend(budgets_j)), budget_j=budgets_j))
+            self.spilled_j = pieces[-1].spilled_j[-1]
         return _joined(pieces)
 
     def lowest_under(self, load_j: Floats, harvested_j: Floats) -> Floats:

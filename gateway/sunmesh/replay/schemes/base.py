@@ -30,6 +30,8 @@ class Setting:
     live_policy: str = "scheme-lb"
     """What the gateway would run, also while the site is given a rival's name."""
     only_links: frozenset[frozenset[str]] | None = None
+    hidden_harvest: bool = False
+    """Whether a policy sees only what the charger takes, as it does live."""
 
     @cached_property
     def network(self) -> Network:

@@ -10,6 +10,7 @@ from sunmesh.planning.floor_stage import FloorStage
 from sunmesh.planning.networks.network import Network
 from sunmesh.planning.networks.site_network import slots_to_last_at
 from sunmesh.planning.planner import Slots, make_routers, plan_slots
+from sunmesh.planning.policies.probe import BehindCharger
 from sunmesh.planning.routing.program import Program
 from sunmesh.replay.schemes.base import Lived, Setting, batteries_of, energy_policy
 from sunmesh.replay.supply import slots_at_once
@@ -30,6 +31,8 @@ class Planned:
         self._routers = make_routers(setting.solver)
         self._harvested_j, self._slots = np.zeros(len(site.nodes)), 0
         self._policy = energy_policy(site, self.batteries)
+        if setting.hidden_harvest:
+            self._policy = BehindCharger(self._policy, self.batteries, site.slot_s)
         self._slots_to_last = slots_to_last_at(site)
         self._floors = FloorStage(self._slots_to_last)
         self._last: tuple[Program, Floats, Slots] | None = None

@@ -10,6 +10,7 @@ export const CONDITIONS = {
   gaps: { name: "Has gaps", tone: "warn" },
   waiting: { name: "Waiting", tone: "quiet" },
   maintenance: { name: "Maintenance", tone: "quiet" },
+  dozing: { name: "Dozing", tone: "quiet" },
   online: { name: "Online", tone: "good" },
 };
 
@@ -42,7 +43,8 @@ export function describeSite({ status, low_endurance_s, low_coverage }) {
     const isDeaf = node.unanswered && node.state !== "maintenance";
     const isJudged = node.coverage !== null && node.state !== "maintenance";
     const hasGaps = isJudged && node.coverage < low_coverage;
-    const usual = hasGaps && node.state === "online" ? "gaps" : node.state;
+    const online = hasGaps ? "gaps" : node.dozing ? "dozing" : "online";
+    const usual = node.state === "online" ? online : node.state;
     const condition = isDeaf ? "unanswered" : isLow ? "low" : usual;
     return { ...node, endurance_s, isJudged, hasGaps, condition, level: level(node) };
   });

@@ -63,6 +63,8 @@ function alive({ nodes, motes }) {
   const absences = ["offline", "unanswered", "waiting", "maintenance"]
     .filter((state) => inState(state, nodes).length)
     .map((state) => [`${CONDITIONS[state].name}: `, named(inState(state, nodes))]);
+  const dozing = inState("online", motes).filter((node) => node.dozing);
+  if (dozing.length) absences.push(["Dozing, short of charge: ", named(dozing)]);
   return {
     title: "Alive",
     figure: amount(inState("online", motes).length),

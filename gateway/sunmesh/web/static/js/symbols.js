@@ -8,6 +8,7 @@ export const LEVELS = 5;
 const MARKS = {
   offline: "M-4-4 4 4M4-4-4 4",
   unanswered: "M0-5v5.5M0 4v1",
+  dozing: "M-3.5-4h7l-7 8h7",
   maintenance: "M-2.6-4v8M2.6-4v8",
 };
 

@@ -28,6 +28,7 @@ export function facts(node) {
     ["Held up by", named(node.held_up_by)],
     ["Charge", percent(node.charge)],
     ["Battery", amount(node.battery_j, "J")],
+    ["Kept for the dark", amount(node.keep_j, "J")],
     ["Voltage", amount(node.battery_mv && node.battery_mv / 1000, "V")],
     ["Lasts, no harvest", endurance(node)],
     ["Duty cycle used", percent(node.duty, 1)],
