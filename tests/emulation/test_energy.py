@@ -72,7 +72,9 @@ def test_the_purposes_add_up_and_follow_what_each_mote_does():
     relay, leaf, lost = (nodes[name] for name in "abc")
     assert relay.spent_on_j.data > 1.5 * leaf.spent_on_j.data > 0 == lost.spent_on_j.data
     assert lost.spent_on_j.idle_listening > 10 * lost.spent_on_j.control
-    assert 0 < leaf.radio_on_share < relay.radio_on_share < 0.2
+    radio = running.field.radio  # One that never sends has its radio on only to listen.
+    listening_s = lost.radio_on_share * 180 * 60
+    assert listening_s * radio.listen_w == pytest.approx(lost.spent_on_j.idle_listening, rel=0.02)
 
 
 def test_a_floors_readings_are_data_though_they_travel_as_notes():

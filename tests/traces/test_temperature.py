@@ -53,6 +53,14 @@ def test_what_may_not_be_the_air_in_known_degrees_is_taken_only_if_named(read, t
     assert read(sunny(title, (1, 2)), name).temperature_c.tolist() == [1, 2]
 
 
+@pytest.mark.parametrize(
+    ("title", "unit"), [("AirTC_Avg", "Deg C"), ("Air Temperature [°C]", "-"), ("temp_c", "-")]
+)
+def test_a_row_of_units_serves_a_title_that_has_none(read, title, unit):
+    content = sunny(title, (-1, 2)).replace("\n", f"\n,W/m2,{unit}\n", 1)
+    assert read(content).temperature_c.tolist() == [-1, 2]
+
+
 def test_a_last_letter_is_no_unit_of_other_quantities(read):
     trace = read(table("SW_IN_F", [100, 200]))
     assert (trace.irradiance_w_m2.tolist(), trace.temperature_c) == ([100, 200], None)

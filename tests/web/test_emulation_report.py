@@ -44,8 +44,12 @@ def test_the_rows_the_page_and_the_text_agree_on_a_mote_that_is_cut_off(visit, t
     assert result["worst_coverage"] == pytest.approx(coverage(times_s, 0, 10_800, 600))
     assert result["worst_coverage"] == result["nodes"][NAME]["coverage"] < 0.6
 
-    page = opened(visit, out, 2)
+    page = opened(visit, out, 3)
     assert NAME in page.locator("svg text").all_text_contents()
     assert page.locator("td").first.inner_text() == NAME
+    bars = page.evaluate("document.querySelectorAll('.js-plotly-plot')[2].data.map(bar => bar.x)")
+    assert 10.8 * np.sum(bars, axis=0) == pytest.approx(
+        [mote["spent_j"] for mote in result["nodes"].values()], rel=1e-3
+    )
     a, cut_off = page.evaluate("document.querySelector('.js-plotly-plot').data[0].z")
     assert (set(a[-150:]), set(cut_off[-150:])) == ({IN_TIME}, {GAP})

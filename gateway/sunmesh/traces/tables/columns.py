@@ -202,7 +202,7 @@ def _air(columns: Sequence[Column]) -> list[Choice]:
 
 def _thermometer(column: Column) -> Choice | None:
     """Only with a unit, since a number alone may be Celsius or Fahrenheit."""
-    if not column.unit and (match := _LAST_WORD.fullmatch(column.title)):
+    if not column.unit.strip("-") and (match := _LAST_WORD.fullmatch(column.title)):
         column = replace(column, name=match[1], unit=match[2])
     if not (scale := TEMPERATURE.scale(column.unit)):
         return None

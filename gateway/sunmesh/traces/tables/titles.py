@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from unicodedata import normalize
 
-from sunmesh.traces.quantities import measure
+from sunmesh.traces.quantities import TEMPERATURE, measure
 
 Row = Sequence[str]
 
@@ -53,7 +53,12 @@ def titled_columns(titles: Row, units: Row = ()) -> list[Column]:
     """A row of `units` serves the titles that have none of their own."""
     columns = [Column.titled(index, title) for index, title in enumerate(titles) if title.strip()]
     given = {index: unit.strip(" []()") for index, unit in enumerate(units) if unit.strip()}
-    return [c if measure(c.unit) else replace(c, unit=given.get(c.index, c.unit)) for c in columns]
+    return [
+        column
+        if measure(column.unit) or TEMPERATURE.scale(column.unit)
+        else replace(column, unit=given.get(column.index, column.unit))
+        for column in columns
+    ]
 
 
 def positions(header: Row, *titles: str) -> list[int] | None:
