@@ -58,18 +58,13 @@ class Beacons:
     ) -> "Steps[None]":
         """`sources` set the clock. In trouble, so does any neighbour with newer word of a sink."""
         link, table = self._link, self._link.timetable
-        is_detached = link.rank == frames.DETACHED
-        is_adrift = is_detached or link.needs_the_time() or min(n.misses for n in sources) > 1
+        doubt_ms = self._doubt_ms(sources)
+        is_adrift, guard_ms = doubt_ms > 0, table.wide_guard_ms + doubt_ms
         places, due = self._places(slot, planned, sources, is_adrift)
         own = table.place(link.address, slot)
         is_calling = slot < self._calling_until and not link.is_dozing
         if is_calling or slot < self._eager_until or beacon_is_due(own, slot):
             places[own] = link.address
-        guard_ms = table.wide_guard_ms
-        if is_adrift:  # A source that is adrift itself keeps the clock set, but not right.
-            since_ms = link.sink_heard_ms if is_detached else link.clock.set_at_ms
-            doubt_ms = link.clock.doubt_after_ms(link.now_ms - since_ms)
-            guard_ms += min(doubt_ms, _WIDEST_GUARDS * guard_ms)
 
         heard: list[int] = []
         for place in sorted(places):
@@ -93,13 +88,23 @@ class Beacons:
             if places[table.place(neighbor.address, slot)] != link.address:
                 neighbor.count(neighbor.address in heard, 1)
 
+    def _doubt_ms(self, sources: "list[Neighbor]") -> int:
+        """How much wider to listen. 0 if all is well, or so far gone that only a search will do."""
+        link, most_ms = self._link, _WIDEST_GUARDS * self._link.timetable.wide_guard_ms
+        if link.rank == frames.DETACHED:  # Its parent may keep the clock set, but not right.
+            doubt_ms = link.clock.doubt_after_ms(link.now_ms - link.sink_heard_ms)
+            return min(doubt_ms + 1, most_ms) if doubt_ms < 3 * most_ms else 0
+        if link.needs_the_time() or min(n.misses for n in sources) > 1:
+            return min(link.clock.doubt_ms(link.now_ms) + 1, most_ms)
+        return 0
+
     def _places(
         self, slot: int, planned: dict[int, int], sources: "list[Neighbor]", is_adrift: bool
     ) -> "tuple[dict[int, int], list[Neighbor]]":
         """Where to listen, with who is expected there; and the neighbours whose beacons are due."""
         link, table = self._link, self._link.timetable
         is_detached = link.rank == frames.DETACHED
-        is_survey = self._is_survey(slot, is_detached)
+        is_survey = self._is_survey(slot, is_detached and is_adrift)
         everywhere = range(slot % BEACON_CYCLE, table.places, BEACON_CYCLE) if is_survey else ()
         places, due = dict.fromkeys(everywhere, frames.EVERYONE), []
         is_eager = slot < self._eager_until
@@ -118,13 +123,13 @@ class Beacons:
                 places[place] = neighbor.address
         return places, due
 
-    def _is_survey(self, slot: int, is_detached: bool) -> bool:
+    def _is_survey(self, slot: int, is_lost: bool) -> bool:
         """For one cycle it listens at every place: less often, the longer nothing changes."""
         if slot >= self._survey_in + BEACON_CYCLE:
             least, most = _SURVEY_GAP_SLOTS
             gap = min(max((slot - self._stirred_in) // 2, least), most)
-            self._survey_in = slot + (least if is_detached else gap)
-        is_lost = is_detached and not self._link.is_dozing
+            self._survey_in = slot + (least if is_lost else gap)
+        is_lost = is_lost and not self._link.is_dozing
         return is_lost or slot < self._curious_until or slot >= self._survey_in
 
     def _lacks_news(self, hop: "Neighbor", slot: int) -> bool:

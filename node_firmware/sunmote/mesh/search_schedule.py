@@ -14,6 +14,7 @@ _BURST_SLOTS = const(24)
 _DEARER_WHEN_SHORT = const(4)
 _LOST_AFTER_SLOTS = const(3)  # For less, the parent may only be searching itself.
 _LONGEST_PAUSE_SLOTS = const(50)
+_LONGEST_WAIT_SLOTS = const(240)
 
 
 class SearchSchedule:
@@ -21,7 +22,7 @@ class SearchSchedule:
         self._slot_ms, self._dice = slot_ms, dice
         self._allowance = TokenBucket(_SHARE_PPM, _BURST_SLOTS * slot_ms, _BURST_SLOTS * slot_ms)
         self._pause_slots = 1
-        self._attached_ms = self._next_ms = self._turn = 0
+        self._attached_ms = self._next_ms = self._searched_ms = self._turn = 0
 
     def attached(self, now_ms: int) -> None:
         self._attached_ms, self._next_ms, self._pause_slots = now_ms, 0, 1
@@ -42,11 +43,14 @@ class SearchSchedule:
             # A sink beacons in every slot, a mote in one of each cycle.
             return min(left_ms, one_slot_ms + (BEACON_CYCLE * slot_ms if parent.rank else 0))
         # The parent is there but has no way itself. Save the allowance for when it has found one.
-        is_long_ago = now_ms - self._attached_ms > _LONGEST_PAUSE_SLOTS * slot_ms
-        return one_slot_ms if is_long_ago and left_ms == self._allowance.burst_ms else 0
+        waited_ms = now_ms - self._attached_ms
+        is_due = now_ms - self._searched_ms > min(waited_ms // 4, _LONGEST_WAIT_SLOTS * slot_ms)
+        is_due = is_due and waited_ms > _LONGEST_PAUSE_SLOTS * slot_ms
+        return one_slot_ms if is_due and left_ms == self._allowance.burst_ms else 0
 
     def searched(self, now_ms: int, listened_ms: int, has_others: bool, is_short: bool) -> None:
         """A mote that `has_others` around it pauses between searches, to keep them in time."""
+        self._searched_ms = now_ms
         self._allowance.left_ms(now_ms)
         is_dear = is_short and now_ms > 2 * self._allowance.burst_ms  # It may join, though.
         self._allowance.spend(listened_ms * (_DEARER_WHEN_SHORT if is_dear else 1))
