@@ -1,19 +1,23 @@
 """The whole gateway behind an emulated field: broker, controller and journal, on virtual time.
 
-Each slot waits until its messages have crossed the broker, so none outruns its data.
+Each slot waits until its messages have crossed the broker, so none outruns its data. That also
+lets the field's side do without a thread and without acknowledgements.
 """
 
-import queue
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
 
 from sunmesh.control.effects import Now
 from sunmesh.daemon.gateway import Gateway, open_gateway
 from sunmesh.errors import SunmeshError
 from sunmesh.mqtt import topics
-from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
+from sunmesh.mqtt.client import send_without_delay
 from sunmesh.mqtt.messages import Allocation, Message, decode
+from sunmesh.site.addresses import parse_listen
 from sunmesh.site.schema import Site
 
 _PATIENCE_S = 30.0
@@ -31,17 +35,20 @@ class OverMqtt:
         self.gateway, self._clock = gateway, clock
         self._topics, self._sent = topics.Topics(gateway.site.name), 0
         self._plans: dict[str, int] = {}
-        self._inbox: queue.SimpleQueue[Delivery | Connected] = queue.SimpleQueue()
-        allocations = [self._topics.node("+", topics.ALLOCATION)]
-        self._client = BrokerClient(
-            gateway.site.mqtt, "emulated-bridge", allocations, self._inbox.put, durable=False
-        )
-        self._client.start()
-        self._next_arrival()
-        self._listen_until(lambda: gateway.subscribed)
+        self._received: list[Message] = []
+        self._client = client = Client(CallbackAPIVersion.VERSION2, "emulated-bridge")
+        client.on_message = lambda _client, _data, arrival: self._take(arrival)
+        client.on_socket_open = send_without_delay
+        client.connect(*parse_listen(gateway.site.mqtt.listen), keepalive=0)
+        confirmations: list[object] = []
+        client.on_subscribe = lambda *answer: confirmations.append(answer)
+        _wait_until(client.is_connected, client.loop)
+        client.subscribe(self._topics.node("+", topics.ALLOCATION))
+        _wait_until(lambda: bool(confirmations), client.loop)
+        _wait_until(lambda: gateway.subscribed, gateway.listen)
 
     def close(self) -> None:
-        self._client.close()
+        self._client.disconnect()
 
     def restart(self) -> None:
         """This gateway's own process runs on: it only gets no slots."""
@@ -49,32 +56,28 @@ class OverMqtt:
     def run_slot(self, uplinks: list[Message], now: Now) -> list[Message]:
         self._clock.now, controller = now, self.gateway.controller
         for message in uplinks:
-            self._client.publish(message)
+            self._client.publish(message.topic, message.payload)
         self._sent += len(uplinks)
-        self._listen_until(lambda: controller.messages_handled >= self._sent)
+        _wait_until(lambda: controller.messages_handled >= self._sent, self.gateway.listen)
         self.gateway.run_slot()
 
-        received, issued = [], controller.leases.current
-        while any(self._plans.get(name) != each.plan for name, each in issued.items()):
-            if isinstance(arrival := self._next_arrival(), Delivery):
-                _, name, _ = self._topics.levels(arrival.message.topic)
-                self._plans[name] = decode(arrival.message.payload, Allocation).plan
-                self._client.acknowledge(arrival)
-                received.append(arrival.message)
+        issued = controller.leases.current.items()
+        _wait_until(lambda: all(self._plans.get(n) == a.plan for n, a in issued), self._client.loop)
+        received, self._received = self._received, []
         return received
 
-    def _next_arrival(self) -> Delivery | Connected:
-        try:
-            return self._inbox.get(timeout=_PATIENCE_S)
-        except queue.Empty:
-            raise SunmeshError("The broker has stopped answering the emulated bridge") from None
+    def _take(self, arrival: MQTTMessage) -> None:
+        _, name, _ = self._topics.levels(arrival.topic)
+        self._plans[name] = decode(arrival.payload, Allocation).plan
+        self._received.append(Message(arrival.topic, arrival.payload, arrival.retain))
 
-    def _listen_until(self, done: Callable[[], bool]) -> None:
-        deadline_s = time.monotonic() + _PATIENCE_S
-        while not done():
-            if time.monotonic() > deadline_s:
-                raise SunmeshError("The broker has stopped answering the gateway")
-            self.gateway.listen(1.0)
+
+def _wait_until(done: Callable[[], bool], listen: Callable[[float], object]) -> None:
+    deadline_s = time.monotonic() + _PATIENCE_S
+    while not done():
+        if time.monotonic() > deadline_s:
+            raise SunmeshError("The broker has stopped answering")
+        listen(1.0)
 
 
 @contextmanager

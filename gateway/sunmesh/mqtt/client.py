@@ -65,7 +65,7 @@ class BrokerClient:
             client.will_set(will.topic, will.payload, qos=1, retain=will.retained)
         client.max_queued_messages_set(_MOST_UNSENT)
         client.reconnect_delay_set(1, 8)
-        client.on_socket_open = _send_without_delay
+        client.on_socket_open = send_without_delay
         client.on_connect = self._on_connect
         client.on_connect_fail = self._on_connect_fail
         client.on_subscribe = self._on_subscribe
@@ -147,7 +147,7 @@ class BrokerClient:
         self.complaint = complaint
 
 
-def _send_without_delay(_client: Client, _data: Any, connection: Any) -> None:
+def send_without_delay(_client: Client, _data: Any, connection: Any) -> None:
     """Nagle's algorithm would hold each small packet back for the last one's delayed ACK."""
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
