@@ -4,6 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 
+import numpy as np
+
+from sunmesh.arrays import Floats
 from sunmesh.control.controller import Controller
 from sunmesh.control.effects import Now
 from sunmesh.emulation.conditions import FAIR, Conditions
@@ -13,7 +16,8 @@ from sunmesh.emulation.series import Row, Score, score
 from sunmesh.errors import InputError
 from sunmesh.mqtt import topics
 from sunmesh.mqtt.messages import Message
-from sunmesh.planning.planner import make_routers, plan_routes
+from sunmesh.planning.planner import Outcome, make_routers, plan_routes
+from sunmesh.planning.routing.program import Program
 from sunmesh.replay.harvest import Harvest
 from sunmesh.site.choices import Solver
 from sunmesh.site.schema import Site
@@ -30,6 +34,7 @@ class InProcess:
         self._site, self._routers = site, make_routers(solver)
         self.controller: Controller | None = None
         self._state: dict[str, bytes] = {}
+        self._last: tuple[Program, Floats, Outcome] | None = None
 
     def restart(self) -> None:
         self.controller = None
@@ -39,12 +44,19 @@ class InProcess:
         for message in uplinks:
             self._state |= controller.receive(message, now).state
         slot, effects = controller.open_slot(now)
-        outcome = plan_routes(self._routers, slot.network.program, slot.limits)
+        outcome = self._plan(slot.network.program, slot.limits)
         effects.add(controller.close_slot(slot, outcome, now))
         self._state |= effects.state
         return [
             message for message in effects.messages if message.topic.endswith(topics.ALLOCATION)
         ]
+
+    def _plan(self, program: Program, limits: Floats) -> Outcome:
+        """In most slots no report has come, and the question is the same as before."""
+        last = self._last
+        if not (last and last[0] is program and np.array_equal(last[1], limits)):
+            last = self._last = program, limits, plan_routes(self._routers, program, limits)
+        return last[2]
 
 
 @dataclass(frozen=True)
