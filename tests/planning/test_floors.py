@@ -7,7 +7,7 @@ from sunmesh.planning.floor_stage import FloorStage, covering_j
 from sunmesh.planning.networks.site_network import site_network
 from sunmesh.planning.planner import make_routers, plan_routes
 from sunmesh.planning.routing.cheapest_paths import PathFinder
-from sunmesh.planning.routing.fair_shares import fair_shares
+from sunmesh.planning.routing.fair_shares import FairCarrier
 from sunmesh.planning.routing.least_energy import LeastEnergy
 from sunmesh.planning.routing.shadow_prices import NO_ROW
 from sunmesh.site.loading import load_site
@@ -29,14 +29,19 @@ def random_case(seed):
     return rng, program, limits, 10 ** rng.uniform(-1.5, 0.5, len(program.sources))
 
 
+def fair_shares(program, limits, wanted):
+    routing, rows = FairCarrier(program).carry(wanted, limits, program.link_energy)
+    return routing.rates / wanted, rows
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_no_share_can_rise_but_at_the_cost_of_one_that_is_no_larger(seed):
     _, program, limits, wanted = random_case(seed)
     shares, rows = fair_shares(program, limits, wanted)
     rates = shares * wanted * (1 - 1e-9)
     most_of_one(program, limits, 0, rates)  # It fails if they do not fit.
-    assert np.all(rows[shares == 1] == NO_ROW)
-    for flow in np.flatnonzero(shares < 1):
+    assert np.all(rows[shares > 1 - 1e-8] == NO_ROW)
+    for flow in np.flatnonzero(shares <= 1 - 1e-8):
         kept = np.where(shares <= shares[flow] + 1e-6, rates, 0)
         assert most_of_one(program, limits, flow, kept) <= rates[flow] + 1e-4
         if shares[flow]:  # The row that is named is full, whichever way the rates go.

@@ -20,11 +20,8 @@ from sunmesh.planning.floor_tree import FloorTree
 from sunmesh.planning.networks.floors import Floors
 from sunmesh.planning.networks.network import Network
 from sunmesh.planning.networks.resources import Limit
-from sunmesh.planning.routing.cheapest_paths import PathFinder
-from sunmesh.planning.routing.fair_shares import fair_shares
-from sunmesh.planning.routing.last_resort import tree_routing
-from sunmesh.planning.routing.least_energy import LeastEnergy
-from sunmesh.planning.routing.program import Program, Routing, RoutingError
+from sunmesh.planning.routing.fair_shares import FairCarrier
+from sunmesh.planning.routing.program import Program, Routing
 from sunmesh.planning.routing.shadow_prices import NO_ROW
 
 N = TypeVar("N", bound=Network)
@@ -110,7 +107,10 @@ class _Shares:
         # A leaf pays for a reading on its one link.
         self._own_loads = numbering.is_leaf * lone_cost[:nodes].sum(axis=1) * self._promised
 
-        routing, rows = _carry(self._lone, network.limits(np.full(nodes, np.inf)), self.wanted)
+        self._carrier = FairCarrier(self._carrying)
+
+        endless = network.limits(np.full(nodes, np.inf))
+        routing, rows = FairCarrier(self._lone).carry(self.wanted, endless, program.link_energy)
         self._lasting, self._lasting_rows = np.ones(nodes), np.full(nodes, NO_ROW)
         short = rows != NO_ROW
         self._lasting[sources[short]] = routing.rates[short] / self.wanted[short]
@@ -131,7 +131,7 @@ class _Shares:
         left = limits - sensing
         left[left < _ROUNDING * limits] = 0
         paid_for = taken * (own >= kept)[program.sources]  # Else even one a day is too many.
-        routing, rows = _carry(replace(self._carrying, link_energy=link_energy), left, paid_for)
+        routing, rows = self._carrier.carry(paid_for, left, link_energy)
         served = np.flatnonzero(self._promised).tolist()
         return routing, Floors(
             loads=sensing + routing.loads(self._carrying),
@@ -143,19 +143,6 @@ class _Shares:
     def _named(self, nodes: Indices, rows: Indices) -> Mapping[str, Limit]:
         pairs = zip(nodes.tolist(), rows.tolist(), strict=True)
         return {self._ids[node]: self._rows[row] for node, row in pairs if row != NO_ROW}
-
-
-def _carry(program: Program, limits: Floats, wanted: Floats) -> tuple[Routing, Indices]:
-    """As much of the rates as fits, and for each flow the row that holds it back."""
-    least_energy, rows = LeastEnergy(program, PathFinder(program)), np.full(len(wanted), NO_ROW)
-    try:
-        routing = least_energy.carry(wanted, limits)
-        if np.any(routing.rates < (1 - _ROUNDING) * wanted):
-            shares, rows = fair_shares(program, limits, wanted)
-            routing = least_energy.carry(shares * wanted, limits)
-    except RoutingError:
-        routing = tree_routing(program, limits, wanted)
-    return routing, rows
 
 
 def _stretched_s(intervals_s: Floats, shares: Floats) -> Floats:

@@ -120,9 +120,14 @@ class Batteries:
     def _drawn(self, harvested_j: Floats, asked_j: Floats) -> Stretch:
         """Each node spends what is asked of it, or all that it has."""
         piece = self._on_credit(harvested_j, asked_j)
-        if not self._leaks and piece.battery_j.min() >= 0:
-            self.level_j = piece.battery_j[-1]
-            return piece
+        # All that a node ever went without is the most by which it would have been in debt.
+        owed_j = np.maximum.accumulate(np.maximum(-piece.battery_j, 0), axis=0)
+        battery_j = piece.battery_j + owed_j
+        is_ever_full = (battery_j > self.capacity_j) | (piece.spilled_j > 0)
+        if not (self._leaks or np.any(is_ever_full & (owed_j[-1] > 0))):
+            self.level_j, spent_j = battery_j[-1], asked_j - owed_j
+            spent_j[1:] += owed_j[:-1]
+            return Stretch(harvested_j, asked_j, spent_j, battery_j, piece.spilled_j)
         spent_j, battery_j, spilled_j = np.empty((3, *asked_j.shape))
         for slot, harvest_j in enumerate(harvested_j):
             spent_j[slot] = np.minimum(asked_j[slot], self._kept_j + harvest_j)
@@ -153,7 +158,7 @@ class Batteries:
             # All that was ever spilled is the most by which an endless battery would be over full.
             lost_j = np.maximum.accumulate(np.maximum(battery_j - self.capacity_j, 0), axis=0)
             battery_j = np.minimum(battery_j - lost_j, self.capacity_j)
-            spilled_j = np.diff(lost_j, axis=0, prepend=0)
+            spilled_j[0], spilled_j[1:] = lost_j[0], lost_j[1:] - lost_j[:-1]
         return Stretch(harvested_j, wanted, wanted, battery_j, spilled_j)
 
 

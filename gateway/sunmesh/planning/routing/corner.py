@@ -5,77 +5,68 @@ a linear system in the rates and the limits. Its prices depend on neither, so th
 optimum of every slot in which those amounts are feasible, and that is checked.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from sunmesh.arrays import Floats, Indices
-from sunmesh.planning.routing.program import AIM, MARGIN, Program, Routing
 
-_NOISE = 1e-14  # Of the greatest rate.
-_IMBALANCE = 2e-13  # Of what passes through a node.
-_RATE_DRIFT = 1e-8
-
-
-class Carried(NamedTuple):
-    """Each has a row for each slot."""
-
-    rates: Floats
-    amounts: Floats
-    loads: Floats
+SOLVER_TOLERANCE = 1e-9
+"""Of the greatest rate: by how much an amount or a row may be wrong before the exact stage."""
 
 
 class Corner:
-    def __init__(
-        self,
-        program: Program,
-        matrix: Floats | sparse.csc_array,
-        arcs: Indices,
-        loose_flows: Indices,
-        full_rows: Indices,
-    ) -> None:
-        """`matrix` has the rows of resources, then of conservation, over all arcs, then all flows.
+    def __init__(self, matrix: Floats | sparse.csc_array, flows: int, basic: Indices) -> None:
+        """`matrix` has the rows of resources, then of conservation, over the arcs, then the flows.
 
-        `arcs` stand in an order in which data can flow. `loose_flows` are those whose rates the
-        full rows decide; they must come out as they were asked for.
+        `basic` is the solver's basis: a column, or −1 − a row that is not full.
         """
-        self._resources, self._arcs = program.link_cost.shape[0], len(arcs)
-        self._destinations, self._links = (each[arcs] for each in program.arcs)
-        flows = np.arange(len(program.sources))
-        columns = matrix[:, np.concatenate((arcs, len(program.arcs[0]) + flows))]
-        self._unknown = np.concatenate((np.arange(len(arcs)), len(arcs) + loose_flows))
-        self._columns, self._through = columns, abs(columns[self._resources :])
-        self._full, self._limited = columns[full_rows], full_rows[full_rows < self._resources]
-        self._factors = splu(sparse.csc_array(self._full[:, self._unknown]))
+        rows, self._all_arcs = matrix.shape[0], matrix.shape[1] - flows
+        unknown = np.sort(basic[basic >= 0])
+        self._arcs = unknown[unknown < self._all_arcs]
+        self._full = np.setdiff1d(np.arange(rows), -1 - basic[basic < 0], assume_unique=True)
+        columns = np.concatenate((self._arcs, np.arange(self._all_arcs, matrix.shape[1])))
+        self._matrix, self._unknown = matrix[:, columns], np.searchsorted(columns, unknown)
+        self._on_full = self._matrix[self._full]
+        self._solve = _solver(self._on_full[:, self._unknown])
 
-    def carry(self, rates: Floats, limits: Floats) -> Carried:
-        """For as many of the leading slots as this corner serves, which may be none."""
-        asked, limits = rates.T * AIM, limits.T
-        values = np.concatenate((np.zeros((self._arcs, len(rates))), asked))
-        room = np.zeros((self._full.shape[0], len(rates)))
-        room[: len(self._limited)] = limits[self._limited] * AIM
-        with np.errstate(invalid="ignore"):  # A full row may have lost its limit.
-            for _ in range(2):  # The second pass makes a trickle as exact as a torrent.
-                values[self._unknown] += self._factors.solve(room - self._full @ values)
-            values[values < _NOISE * asked.max(axis=0)] = 0
-            sums, carried = self._columns @ values, values[self._arcs :]
-            loads, imbalance = sums[: self._resources], sums[self._resources :]
-            checks = (
-                loads <= limits * (1 - MARGIN),
-                np.abs(imbalance) <= _IMBALANCE * (self._through @ values),
-                np.abs(carried - asked) <= _RATE_DRIFT * asked,
-            )
-        good = np.concatenate(checks).all(axis=0)
-        count = len(good) if good.all() else good.argmin()
-        return Carried(carried.T[:count], values[: self._arcs].T[:count], loads.T[:count])
+    def loads(self, rates: Floats, limits: Floats) -> Floats:
+        """Slots × rows, for as many of the leading slots as it serves, which may be none."""
+        return self._follow(rates.T, limits.T)[1].T
 
-    def routing(self, rates: Floats, limits: Floats) -> Routing | None:
-        """For one slot, without prices."""
-        carried = self.carry(rates[None], limits[None])
-        if not len(carried.rates):
+    def amounts(self, rates: Floats, limits: Floats) -> Floats | None:
+        """On each arc, in one slot."""
+        values, _ = self._follow(rates[:, None], limits[:, None])
+        if not values.size:
             return None
-        used = carried.amounts[0] > 0
-        hops = self._destinations[used], self._links[used], carried.amounts[0, used]
-        return Routing(carried.rates[0], *hops, np.zeros(self._resources), np.inf)
+        amounts = np.zeros(self._all_arcs)
+        amounts[self._arcs] = values[: len(self._arcs), 0]
+        return amounts
+
+    def _follow(self, rates: Floats, limits: Floats) -> tuple[Floats, Floats]:
+        """All have a column for each slot."""
+        resources, slots = limits.shape
+        room = np.zeros((self._matrix.shape[0], slots))
+        room[:resources] = limits
+        values = np.concatenate((np.zeros((len(self._arcs), slots)), rates))
+        with np.errstate(invalid="ignore"):  # A full row may have lost its limit.
+            values[self._unknown] += self._solve(room[self._full] - self._on_full @ values)
+            sums = self._matrix @ values
+            errors = (
+                sums - room,
+                -sums[resources:],
+                -values,
+                np.abs(values[len(self._arcs) :] - rates),
+            )
+            good = np.concatenate(errors).max(axis=0) <= SOLVER_TOLERANCE * rates.max(axis=0)
+        count = slots if good.all() else good.argmin()
+        return values[:, :count], sums[:resources, :count]
+
+
+def _solver(square: Floats | sparse.csc_array) -> Callable[[Floats], Floats]:
+    if isinstance(square, np.ndarray):
+        return np.linalg.inv(square).dot
+    solve: Callable[[Floats], Floats] = splu(sparse.csc_array(square)).solve
+    return solve

@@ -11,35 +11,34 @@ import numpy as np
 from scipy import sparse
 
 from sunmesh.arrays import Floats
-from sunmesh.planning.routing.cheapest_paths import NO_LINK, PathFinder
-from sunmesh.planning.routing.corner import Corner
+from sunmesh.planning.routing.cheapest_paths import NO_LINK, PathFinder, Trees
+from sunmesh.planning.routing.corner import SOLVER_TOLERANCE, Corner
 from sunmesh.planning.routing.exact_flows import exact_routing
-from sunmesh.planning.routing.program import AIM, Program, Routing, RoutingError, dense_if_small
+from sunmesh.planning.routing.program import MARGIN, Program, Routing, RoutingError, dense_if_small
 
 # Rates come from a solver and may be a hair too high. So they are upper limits, and each unit
 # delivered earns far more than any path costs, where the dearest link costs 1.
 _DELIVERY_REWARD = 1e6
-_SHORTFALL = 1e-7
+_AIM = 1 - 10 * MARGIN  # Staying clear of the limits spares trimming a mere rounding error.
 _DEVEX = 1  # Steepest edge would first spend a solve on each row of a basis that it is given.
 
 
 class LeastEnergy:
     def __init__(self, program: Program, finder: PathFinder) -> None:
         self._program, self._finder = program, finder
-        self._energy = program.link_energy / program.link_energy.max(initial=1e-300)
+        self._energy = _relative_energy(program)
         _, links = program.arcs
         sending, making = program.balance
         costs = sparse.hstack((program.link_cost[:, links], program.flow_cost), "csr")
         self._row_scale = np.ones(costs.shape[0])
         if costs.nnz:
             self._row_scale /= np.maximum(costs.max(axis=1).toarray(), 1e-300)
-        scaled, balance = (
-            sparse.diags_array(self._row_scale) @ costs,
-            sparse.hstack((sending, -making)),
-        )
-        matrix = sparse.vstack((scaled, balance), "csc")
-        self._matrix = dense_if_small(sparse.vstack((costs, balance), "csc"))
+        scaled = sparse.diags_array(self._row_scale) @ costs
+        matrix = sparse.vstack((scaled, sparse.hstack((sending, -making))), "csc")
+        self._matrix = dense_if_small(matrix)
         self._corner: Corner | None = None
+        self._prices = np.zeros(costs.shape[0])
+        self._trees: tuple[Floats, Trees] | None = None
         rewards = np.full(len(program.sources), -_DELIVERY_REWARD)
 
         model = highspy.HighsLp()
@@ -54,60 +53,62 @@ class LeastEnergy:
         self._highs = highspy.Highs()
         self._highs.silent()
         self._highs.setOptionValue("solver", "simplex")
-        self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+        self._highs.setOptionValue("primal_feasibility_tolerance", SOLVER_TOLERANCE)
         self._highs.passModel(model)
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         self._highs.setBasis(self._tree_basis())
         self._rows = np.arange(costs.shape[0], dtype=np.int32)
         self._rate_columns = np.arange(len(links), matrix.shape[1], dtype=np.int32)
 
+    def adopt(self, program: Program) -> None:
+        """Go on with another program of the same network, from the basis that it has."""
+        self._program, energy = program, _relative_energy(program)
+        if not np.array_equal(energy, self._energy):
+            self._energy, self._corner, links = energy, None, program.arcs[1]
+            arcs = np.arange(len(links), dtype=np.int32)
+            self._highs.changeColsCost(len(arcs), arcs, energy[links])
+
     def carry(self, rates: Floats, limits: Floats) -> Routing:
         """A feasible routing of `rates`, or of as much above the floors as fits."""
-        if self._corner and (routing := self._corner.routing(rates, limits)):
-            return routing
-        program, rows, arcs = self._program, len(self._rows), len(self._program.arcs[0])
-        amounts, prices = np.zeros(arcs), np.zeros(rows)
-        rates = rates * AIM
-        if (unit := rates.max(initial=0.0)) > 0:
-            solution = self._solve(rates, limits)
-            # Where every slot takes pivots, as on a large site, a corner would never be used.
-            has_stood = not self._highs.getInfo().simplex_iteration_count
-            self._corner = self._corner_of(solution) if has_stood else None
-            values = np.fromiter(solution.col_value, float) * unit
-            amounts, carried = values[:arcs], values[arcs:]
+        rates, room, arcs = rates * _AIM, self._room(limits), len(self._program.arcs[0])
+        if not rates.any():
+            amounts: Floats | None = np.zeros(arcs)
+        else:
+            amounts = self._corner.amounts(rates, room) if self._corner else None
+        if amounts is None:
+            amounts, carried = np.split(self._solve(rates, room), [arcs])
             # A rate within the solver's tolerance stays whole; the exact stage may trim it.
-            rates = np.where(rates - carried < 1e-8 * unit, rates, np.maximum(carried, 0))
-            prices = np.maximum(-np.array(solution.row_dual[:rows]), 0) * self._row_scale
-        # At the optimum data takes only paths that are cheapest at these prices: all downhill.
-        trees = self._finder.trees(self._energy + self._finder.link_prices(prices, limits))
-        return exact_routing(program, limits, rates, amounts, trees)
+            rates = np.where(rates - carried < 1e-8 * rates.max(), rates, np.maximum(carried, 0))
+            # Where every slot takes pivots, as on a large site, a corner would never be used.
+            if not self._highs.getInfo().simplex_iteration_count:
+                self._corner = self._last_corner()
+        return exact_routing(self._program, limits, rates, amounts, self._downhill(limits))
 
     def loads_ahead(self, rates: Floats, limits: Floats) -> Floats:
-        """Slots × rows: what those rates take, in one or more of the leading slots."""
-        if self._corner and len(loads := self._corner.carry(rates, limits).loads):
-            return loads
-        if rates[0].any():
-            self._corner = self._corner_of(self._solve(rates[0] * AIM, limits[0]))
-            if len(loads := self._corner.carry(rates, limits).loads):
-                return loads
-        routing = self.carry(rates[0], limits[0])
-        if np.any(routing.rates < rates[0] - _SHORTFALL * rates[0].max(initial=0)):
-            raise RoutingError("the least-energy routes fell short of the rates")
-        return routing.loads(self._program)[None]
+        """Slots × rows: what rates that fit take, in one or more of the leading slots."""
+        aimed, room = rates * _AIM, self._room(limits)
+        loads = self._corner.loads(aimed, room) if self._corner else ()
+        if not len(loads) and aimed[0].any():
+            self._solve(aimed[0], room[0])
+            self._corner = self._last_corner()
+            loads = self._corner.loads(aimed, room)
+        if len(loads):
+            return np.clip(loads / self._row_scale, 0, limits[: len(loads)])
+        return self.carry(rates[0], limits[0]).loads(self._program)[None]
 
-    def _corner_of(self, solution: highspy.HighsSolution) -> Corner:
-        program, basic = self._program, self._highs.getBasicVariables()[1]
-        destinations, links = program.arcs
-        is_full = np.ones(self._matrix.shape[0], bool)
-        is_full[-1 - basic[basic < 0]] = False
-        arcs, flows = basic[(basic >= 0) & (basic < len(links))], basic[basic >= len(links)]
-        # The price of conservation at a node is that of its way onward, which falls with each hop.
-        onward = np.zeros(program.ends.shape)
-        onward[~program.ends] = solution.row_dual[len(self._rows) :]
-        order = np.argsort(-onward[destinations[arcs], program.tails[links[arcs]]], kind="stable")
-        return Corner(
-            program, self._matrix, arcs[order], flows - len(links), np.flatnonzero(is_full)
-        )
+    def _room(self, limits: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return limits * _AIM * self._row_scale
+
+    def _last_corner(self) -> Corner:
+        return Corner(self._matrix, len(self._rate_columns), self._highs.getBasicVariables()[1])
+
+    def _downhill(self, limits: Floats) -> Trees:
+        """At the optimum data takes only paths that are cheapest at its prices."""
+        link_prices = self._energy + self._finder.link_prices(self._prices, limits)
+        if not (self._trees and np.array_equal(link_prices, self._trees[0])):
+            self._trees = link_prices, self._finder.trees(link_prices)
+        return self._trees[1]
 
     def _tree_basis(self) -> highspy.HighsBasis:
         """Everything on its least-energy tree: the optimum, were there no limits."""
@@ -124,17 +125,24 @@ class LeastEnergy:
         basis.valid = True
         return basis
 
-    def _solve(self, rates: Floats, limits: Floats) -> highspy.HighsSolution:
-        """Its amounts are in units of the greatest rate."""
-        rows, unit = self._rows, rates.max()
+    def _solve(self, rates: Floats, room: Floats) -> Floats:
+        """The amounts on the arcs, then the rates that they carry."""
+        highs, rows, unit, self._corner = self._highs, self._rows, rates.max(), None
         with np.errstate(over="ignore"):
-            room = limits * AIM * self._row_scale / unit
-        self._highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), room)
-        least, most = self._program.floor_rates * (1 - 1e-7) / unit, rates / unit
-        self._highs.changeColsBounds(len(rates), self._rate_columns, least, most)
+            highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), room / unit)
+        least = self._program.floor_rates * (1 - 1e-7)
+        highs.changeColsBounds(len(rates), self._rate_columns, least / unit, rates / unit)
         for _attempt in ("from the last basis", "from nothing"):
-            self._highs.run()
-            if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
-                return self._highs.getSolution()
-            self._highs.clearSolver()
-        raise RoutingError(f"HiGHS ended with: {self._highs.modelStatusToString(status)}")
+            highs.run()
+            if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
+                solution = highs.getSolution()
+                prices = np.maximum(-np.array(solution.row_dual[: len(rows)]), 0)
+                self._prices = prices * self._row_scale
+                return np.fromiter(solution.col_value, float) * float(unit)
+            highs.clearSolver()
+        raise RoutingError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
+
+
+def _relative_energy(program: Program) -> Floats:
+    energy: Floats = program.link_energy / program.link_energy.max(initial=1e-300)
+    return energy

@@ -13,7 +13,7 @@ that of f plus that of g. So routers solve the same program for the growth g, wi
 limits, where a unit of g is 1 + f units of data.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Protocol
 
@@ -27,8 +27,6 @@ TOLERANCE = 1e-4
 UTILITY_FLOOR = 0.01
 MARGIN = 1e-11
 """The share of each limit that is kept free, so that sums in any order stay below it."""
-AIM = 1 - 10 * MARGIN
-"""Of rates and limits. Aiming that low spares trimming a mere rounding error afterwards."""
 _DENSE_UP_TO = 150_000  # entries
 
 
@@ -105,6 +103,11 @@ class Program:
         made = one_in_each_column(self.destinations * self.node_count + self.sources)
         under_way = np.flatnonzero(~self.ends.ravel())
         return (sent - received)[under_way], made[under_way]
+
+    def has_network_of(self, other: "Program") -> bool:
+        """Whether it was made from the other by changing only the floor and the links' energy."""
+        kept = (field.name for field in fields(self) if field.name not in ("floor", "link_energy"))
+        return all(getattr(self, name) is getattr(other, name) for name in kept)
 
     def utility(self, rates: Floats) -> float:
         return float(self.weights @ np.log1p(rates))

@@ -7,11 +7,13 @@ the slot solved, by column generation from the paths that were in use.
 from collections import deque
 from dataclasses import replace
 
+import numpy as np
+
 from sunmesh.arrays import Floats
 from sunmesh.planning.routing.certificate import gap
 from sunmesh.planning.routing.cheapest_paths import PathFinder
 from sunmesh.planning.routing.least_energy import LeastEnergy
-from sunmesh.planning.routing.program import Program, Routing, RoutingError
+from sunmesh.planning.routing.program import MARGIN, Program, Routing, RoutingError
 from sunmesh.planning.routing.warm.column_generation import solve_slot
 from sunmesh.planning.routing.warm.path_pool import PathPool
 from sunmesh.planning.routing.warm.sensitivity import Sensitivity
@@ -56,14 +58,24 @@ class WarmRouter:
         self._least_energy = self._least_energy or LeastEnergy(program, self._finder)
         return self._least_energy
 
+    def _adopt(self, program: Program) -> None:
+        """Floors often change only their way, which leaves all that is known of growth true."""
+        before, self._program = self._program, program
+        if before and program.has_network_of(before):
+            if self._least_energy:
+                self._least_energy.adopt(program)
+            if np.allclose(program.growth_units, before.growth_units, rtol=0.01 * MARGIN, atol=0):
+                return
+        else:
+            self._least_energy = None
+        self._finder = PathFinder(program)
+        self._pool = PathPool.empty(program.link_cost.shape[0])
+        self._sensitivities.clear()
+
     def _certify(self, program: Program, limits: Floats) -> tuple[Floats, Sensitivity]:
         """From spare limits to growth, which without floors are the limits and the rates."""
         if program is not self._program:
-            self._finder = PathFinder(program)
-            self._pool = PathPool.empty(limits.shape[1])
-            self._sensitivities.clear()
-            self._least_energy = None
-            self._program = program
+            self._adopt(program)
         for age, sensitivity in enumerate(self._sensitivities):
             if len(rates := sensitivity.certified_rates(limits[:1] if age else limits)):
                 del self._sensitivities[age]
