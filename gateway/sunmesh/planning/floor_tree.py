@@ -56,7 +56,7 @@ class FloorTree:
         self._burdens_j = [0.0] * nodes
         for tree, source, rate in zip(program.destinations, program.sources, wanted, strict=True):
             self._load(tree, source, float(rate))
-        self._means = np.full(nodes, np.inf)
+        self._means = [math.inf] * nodes
 
     @property
     def links(self) -> Mask:
@@ -83,7 +83,7 @@ class FloorTree:
         means[self._numbering.mains] = 3 * _PLENTY
         if np.all(np.abs(means - self._means) < 0.5):
             return False
-        self._means, rounds = means, 0
+        self._means, rounds = means.tolist(), 0
         while rounds < _MOST_ROUNDS and sum(self._improve(*sender) for sender in self._senders()):
             rounds += 1
         return rounds > 0
@@ -134,9 +134,13 @@ class FloorTree:
                 if link not in other:
                     changes_j[self._tails[link]] += amount * self._sending[link]
                     changes_j[self._heads[link]] += amount * self._receiving[link]
-        rises = (self._strain(n, more_j) - self._strain(n, 0) for n, more_j in changes_j.items())
-        return -sum(rise if rise > 0 else _WORTH_MOVING * rise for rise in rises)
+        gain, scale_j = 0.0, self._scale_j
+        for node, more_j in changes_j.items():
+            now = self._burdens_j[node] / scale_j - self._means[node]
+            rise = _strain(now + more_j / scale_j) - _strain(now)
+            gain -= rise if rise > 0 else _WORTH_MOVING * rise
+        return gain
 
-    def _strain(self, node: int, more_j: float) -> float:
-        burden = (self._burdens_j[node] + more_j) / self._scale_j
-        return math.exp(min(burden - self._means[node], _MOST_STRAIN))
+
+def _strain(excess: float) -> float:
+    return math.exp(excess if excess < _MOST_STRAIN else _MOST_STRAIN)

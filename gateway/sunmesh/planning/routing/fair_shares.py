@@ -28,6 +28,7 @@ class FairCarrier:
     def __init__(self, program: Program) -> None:
         self._program, self._finder = program, PathFinder(program)
         self._least_energy = LeastEnergy(program, self._finder)
+        self._ways: tuple[Mask, Mask, Indices] | None = None
 
     def carry(self, wanted: Floats, limits: Floats, link_energy: Floats) -> tuple[Routing, Indices]:
         """As much of the rates as fits, and for each flow the row that holds it back."""
@@ -46,12 +47,13 @@ class FairCarrier:
 
     def _ways_out(self, wanted: Floats, limits: Floats) -> tuple[Mask, Indices]:
         """Which flows can send at all, and for each other the spent row in its way, if any."""
-        free = np.zeros(len(limits))
-        can_go = (wanted > 0) & np.isfinite(self._flow_prices(free, limits))
-        rows = np.full(len(wanted), NO_ROW)
-        if (is_stopped := (wanted > 0) & ~can_go).any():
-            rows[is_stopped] = binding_rows(self._program, self._finder, limits, free)[is_stopped]
-        return can_go, rows
+        if not (self._ways and np.array_equal(limits > 0, self._ways[0])):
+            free = np.zeros(len(limits))
+            has_way = np.isfinite(self._flow_prices(free, limits))
+            in_the_way = binding_rows(self._program, self._finder, limits, free)
+            self._ways = limits > 0, has_way, in_the_way
+        _, has_way, in_the_way = self._ways
+        return has_way & (wanted > 0), np.where(has_way | (wanted == 0), NO_ROW, in_the_way)
 
     def _filled(self, wanted: Floats, limits: Floats, rising: Mask, rows: Indices) -> Floats:
         """Each flow's share, up to 1. The row that holds it below that is noted in `rows`."""
