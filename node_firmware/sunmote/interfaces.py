@@ -55,6 +55,16 @@ class Clock(Protocol):
 class MoteClock(Clock, Protocol):
     slept_ms: int
     """How much of all its time the board has spent asleep."""
+    deep_sleep: "DeepSleep | None"
+
+
+class DeepSleep(Protocol):
+    """A sleep that saves more than a light one, and after which the board starts anew."""
+
+    def enter(self, duration_ms: int, memento: bytes) -> None: ...
+
+    def left_behind(self) -> tuple[bytes, int] | None:
+        """If this start ends one: its memento, and how many milliseconds ago it began."""
 
 
 class Storage(Protocol):

@@ -11,21 +11,29 @@ from sunmote.outbox.queues import Queues
 from sunmote.outbox.sampler import Sampler
 from sunmote.power.energy import Energy
 from sunmote.power.lease import Lease
+from sunmote.power.memento import memento_of, recall
 from sunmote.wire import messages, payloads
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from sunmote.interfaces import MoteClock, Power, Steps, Storage
+    from typing import Any
+
+    from sunmote.interfaces import DeepSleep, MoteClock, Power, Steps, Storage
     from sunmote.mesh.neighbors import Neighbor
     from sunmote.sensors import Sensor
     from sunmote.settings import Settings
 
 _LONGEST_HOLD_SLOTS = const(63)
 _READINGS_WORTH_A_MESSAGE = const(4)
+_SETTLING_MS = const(2000)  # For the radio to fall asleep, and the log to be written.
+_LONGEST_DEEP_SLEEP_SLOTS = const(30)
+_SHORTEST_DEEP_SLEEP_MS = const(120_000)  # Starting anew costs about what a minute of it saves.
 _SETTLED_AFTER_SLOTS = const(60)
 
 
 class Node:
+    KEPT: tuple[str, ...] = ()
+
     def __init__(
         self,
         settings: "Settings",
@@ -57,6 +65,11 @@ class Node:
         # Each short life doubles the wait before the next, so a boot loop floods nobody.
         short = self._boots.short_in_a_row + (self.author.reset_cause != payloads.POWER_ON)
         hold_slots = min(2 ** min(short, 8) - 1, _LONGEST_HOLD_SLOTS)
+        deep_sleep = self._clock.deep_sleep
+        if deep_sleep and (woke := deep_sleep.left_behind()):
+            recall(self._kept_parts(), woke[0])
+            self.link.now_ms, hold_slots = self.link.now_ms + woke[1], 0
+            self._slept_before_ms -= self.link.now_ms
         self.log.write_from_ms = min(hold_slots * self._table.slot_ms, self._settings.floor_ms)
         while True:
             yield from self._wait_for_charge(hold_slots)
@@ -76,7 +89,23 @@ class Node:
         self._measure()
         while hold_slots or not self._has_charge():
             hold_slots = max(hold_slots - self._has_charge(), 0)
+            if self._clock.deep_sleep and self.energy.is_spent and self.link.is_lean:
+                yield from self._sleep_deeply(self._clock.deep_sleep)
             yield from self._rest()
+
+    def _sleep_deeply(self, deep_sleep: "DeepSleep") -> "Steps[None]":
+        """Until the floor falls due, unless a reading would be lost."""
+        self._sampler.keep_only_the_floor()
+        yield from self.link.sleep(_SETTLING_MS)
+        self._measure()
+        longest_ms = _LONGEST_DEEP_SLEEP_SLOTS * self._table.slot_ms
+        left_ms = min(self._sampler.floor_due_ms - self.link.now_ms, longest_ms)
+        if left_ms > _SHORTEST_DEEP_SLEEP_MS and self.log.is_written and not self._has_charge():
+            deep_sleep.enter(left_ms, memento_of(self._kept_parts()))
+
+    def _kept_parts(self) -> "list[Any]":
+        link, log = self.link, self.log
+        return [self, link, link.clock, self.energy, self.author, self._sampler, log, log.dates]
 
     def _rest(self) -> "Steps[None]":
         self._sampler.keep_only_the_floor()

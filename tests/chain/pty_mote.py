@@ -13,7 +13,7 @@ FOLDER = sys.argv[1]
 
 
 class Clock:
-    slept_ms = 0
+    slept_ms, deep_sleep = 0, None
 
     def ticks_ms(self):
         return time.ticks_ms() & (2**30 - 1)

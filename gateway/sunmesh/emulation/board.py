@@ -39,6 +39,8 @@ _DAY_MS = 86_400_000
 
 
 class Board(Station):
+    deep_sleep = None  # What it saves has not been measured, so nothing is counted on.
+
     def __init__(
         self,
         air: Air,

@@ -31,8 +31,10 @@ class Sink:
         """`take_message` is given each message and the time, and tells whether it was new."""
         self.link = Link(settings, ticks_ms, _MOST_MOTES)
         self.link.rank, self.link.clock = 0, NetworkClock(settings.timetable.slot_ms, 0, unix_ms)
-        self._neighbors, self._dice = Neighbors(_MOST_MOTES), Dice(settings.address)
-        self.downlinks = Downlinks(self._neighbors, _MOST_MOTES, _MOST_MOTES)
+        self._neighbors = Neighbors(_MOST_MOTES)
+        self.downlinks = Downlinks(
+            self._neighbors, Dice(settings.address), _MOST_MOTES, _MOST_MOTES
+        )
         self._take_message, self._slot = take_message, 0
 
     def send_down(self, message: bytes) -> None:
@@ -46,7 +48,7 @@ class Sink:
             yield from self._serve_until(table.beacon_ms(table.place(link.address, slot), slot))
             yield from exchange.beacon(link, slot, rank=0, busy=False, doors=frames.AT_ALL_DOORS)
             for round_ in range(DOOR_ROUNDS):
-                due = self.downlinks.due(link, slot, round_, self._dice)
+                due = self.downlinks.due(link, slot, round_)
                 for at_ms, to, downlink in sorted(due, key=lambda visit: visit[0]):
                     yield from self._serve_until(at_ms - link.latencies.of(to, downlink.tries))
                     yield from self.downlinks.push(link, at_ms, to, downlink)

@@ -9,12 +9,19 @@ import machine
 
 from sunmote.const import const
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from sunmote.interfaces import DeepSleep
+
 _TICKS_MASK = const(2**30 - 1)
 _SHORTEST_SLEEP_MS = const(10)
 _WAKING_MS = const(2)  # Light sleep ends this early, so that waking up makes nobody late.
 
 
 class BoardClock:
+    # On a Pico `machine.deepsleep` is a light sleep and then a reset, so nothing would be gained.
+    deep_sleep: "DeepSleep | None" = None
+
     def __init__(self, watchdog_ms: int) -> None:
         self._watchdog_ms, self._piece_ms = watchdog_ms, watchdog_ms * 3 // 4
         self._watchdog: machine.WDT | None = None

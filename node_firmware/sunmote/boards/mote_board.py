@@ -48,7 +48,8 @@ def run(
                 life.show(error)
         clock.sleep_ms(_REST_MS)
 
-    _use_the_grace(clock)
+    if not (clock.deep_sleep and clock.deep_sleep.left_behind()):
+        _use_the_grace(clock)
     life.live(work, clock, swap_note, rest)
 
 

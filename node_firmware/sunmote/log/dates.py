@@ -17,6 +17,8 @@ _LEVERAGE = const(128)  # A drift is trusted this many times as far as it was me
 
 
 class Dates:
+    KEPT = "_fixes", "has_news"
+
     def __init__(self, stored: bytes = b"") -> None:
         self._fixes = [unpack_from(">QQ", stored, at) for at in range(0, len(stored), 16)]
         self.has_news = False

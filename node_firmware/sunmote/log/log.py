@@ -29,13 +29,15 @@ _AFTER_ALL_BOOTS = const(0x10000)
 
 
 class Log:
+    KEPT = "thinned", "_last_counter", "_first_boot", "_written_boots"
+
     def __init__(self, settings: "Settings", pages: "Pages", author: "Author") -> None:
         self._pages, self._author = pages, author
         self._slot_ms = settings.timetable.slot_ms
         self._overdue_s = _OVERDUE_REPORTS * settings.report_slots * self._slot_ms // 1000
         self.dates = Dates()
         self.thinned = 0
-        self.has_chores = bool(pages.list)
+        self.has_chores = False
         self.write_from_ms = 0
         self.last_message = b""
 
@@ -49,7 +51,11 @@ class Log:
         self._sent_since_ms = 0
         self._fetched: list[Record] = []  # The next to be sent, all of one page and one boot.
         self._fetched_from: tuple[Page, Dates] | None = None
-        self._must_fetch = False
+        self._must_fetch = self._must_count = False  # Pages are read only once there is a way.
+
+    @property
+    def is_written(self) -> bool:
+        return not self._unwritten
 
     @property
     def waiting(self) -> int:
@@ -98,6 +104,8 @@ class Log:
 
     def send_some(self, at_least: int = 1) -> None:
         """Queue a message of the oldest readings, if so many wait."""
+        if self._pages.list and not self._must_count:
+            self._must_count = self.has_chores = True
         if sum(page.waiting for page in self._pages.list) < at_least:
             return
         if self._fetched and self._fetched_from:
@@ -161,6 +169,7 @@ class Log:
             if (boot := records[at][0] >> 16) not in self._written_boots:
                 pages.write_dates(boot, self.dates)  # First, so that no cut leaves it undated.
                 self._written_boots.append(boot)
+                self.dates.has_news = False
         if freed := pages.append(records):
             self.thinned, self._fetched = self.thinned + freed, []
         pages.list[-1].waiting += sum(map(self._waits, records))
@@ -172,7 +181,7 @@ class Log:
         """One page: to count what waits in it, or for more to send."""
         pages = self._pages
         due = [p for p in pages.list if p.covers is None or (p.waiting and self._must_fetch)]
-        if not due:
+        if not (due and self._must_count):
             self._must_fetch = False
             return False
         fetched: list[Record] = []
@@ -194,7 +203,7 @@ class Log:
         """Remove a page of which the gateway has all, and the dates that are no longer needed."""
         pages = self._pages
         had = [p for p in pages.list if p.covers and self._receipted.holds_all(p.covers.edges)]
-        if not had:
+        if not had or any(page.covers is None for page in pages.list):
             return False
         pages.remove(had[0])
         starts = [page.covers.edges[0] for page in pages.list if page.covers and page.covers.edges]

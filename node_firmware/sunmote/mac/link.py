@@ -32,6 +32,8 @@ TICKS_MASK = 2**30 - 1
 class Link:
     """`now_ms` is the local clock without its wrap. Times named `at_ms` are network time."""
 
+    KEPT = "now_ms", "is_lean", "sink_heard_ms"
+
     def __init__(
         self, settings: Settings, ticks_ms: "Callable[[], int]", most_links: int = 24
     ) -> None:

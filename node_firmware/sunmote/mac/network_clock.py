@@ -16,6 +16,8 @@ _WANDER_MS_PER_PPM = const(16_000)  # The drift may move by 1 ppm in this time.
 
 
 class NetworkClock:
+    KEPT = "drift_ppm", "set_at_ms", "_network_ms"
+
     def __init__(self, slot_ms: int, local_ms: int, network_ms: int) -> None:
         self.drift_ppm = 0  # How much faster the network's clock runs than ours.
         self.knows_drift = False

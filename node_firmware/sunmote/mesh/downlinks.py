@@ -27,8 +27,10 @@ class Downlink:
 
 
 class Downlinks:
-    def __init__(self, neighbors: "Neighbors", most_waiting: int, most_motes: int) -> None:
-        self._neighbors = neighbors
+    def __init__(
+        self, neighbors: "Neighbors", dice: "Dice", most_waiting: int, most_motes: int
+    ) -> None:
+        self._neighbors, self._dice = neighbors, dice
         self.waiting: list[Downlink] = []
         self._ways_back: dict[int, int] = {}  # Mote: slot and neighbour, in one small integer.
         self._most_waiting, self._most_motes = most_waiting, most_motes
@@ -57,9 +59,7 @@ class Downlinks:
             self.waiting.insert(0, new)
         return True
 
-    def due(
-        self, link: "Link", slot: int, round_: int, dice: "Dice"
-    ) -> list[tuple[int, int, Downlink]]:
+    def due(self, link: "Link", slot: int, round_: int) -> list[tuple[int, int, Downlink]]:
         """(time, neighbour, downlink) for this round of doors; one for each neighbour at most."""
         chosen: dict[int, Downlink] = {}
         for downlink in self.waiting[:]:
@@ -74,7 +74,8 @@ class Downlinks:
             (link.timetable.door_ms(neighbor, slot, round_), neighbor, downlink)
             for neighbor, downlink in chosen.items()
             if downlink.tries < 2
-            or dice.below(3) >= 1 + (downlink.tries > 6)  # Others may be trying that door too.
+            or self._dice.below(3)
+            >= 1 + (downlink.tries > 6)  # Others may be trying that door too.
         ]
 
     def push(self, link: "Link", at_ms: int, to: int, downlink: Downlink) -> "Steps[None]":

@@ -37,7 +37,7 @@ class Relay:
         take_own: "Callable[[bytes], None]",
     ) -> None:
         self._link, self._neighbors, self._queues = link, neighbors, queues
-        self._downlinks, self._energy, self._take_own = downlinks, energy, take_own
+        self.downlinks, self._energy, self._take_own = downlinks, energy, take_own
         self.answered_in = 0
         self._kinds: list[int] = []  # Of the burst that is coming in, for each frame.
 
@@ -89,7 +89,7 @@ class Relay:
         self._kinds[-1] = kind
         for message in fresh:
             self._queues.add(message)
-            self._downlinks.note_way(messages.mote_of(message), frame.sender, self.answered_in)
+            self.downlinks.note_way(messages.mote_of(message), frame.sender, self.answered_in)
             child.taken = child.taken[-_REMEMBERED_BYTES:] + message[1:7]
         return True
 
@@ -98,6 +98,6 @@ class Relay:
         if not batch:
             return False
         if messages.mote_of(batch[0]) != self._link.address:
-            return self._downlinks.add(batch[0], frame.body[0])
+            return self.downlinks.add(batch[0], frame.body[0])
         self._take_own(batch[0])
         return True

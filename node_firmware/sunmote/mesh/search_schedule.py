@@ -6,6 +6,7 @@ from sunmote.wire.timetable import BEACON_CYCLE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from sunmote.mac.link import Link
     from sunmote.mesh.dice import Dice
     from sunmote.mesh.neighbors import Neighbor
 
@@ -15,6 +16,19 @@ _DEARER_WHEN_SHORT = const(4)
 _LOST_AFTER_SLOTS = const(3)  # For less, the parent may only be searching itself.
 _LONGEST_PAUSE_SLOTS = const(50)
 _LONGEST_WAIT_SLOTS = const(240)
+_LONG_DOUBT_PPM = const(400)  # The drift of one moment, against the mean of days.
+
+
+def aim_at(link: "Link", parent: int) -> tuple[int, int] | None:
+    """How long to sleep and then to listen, to meet its next beacon; None if that saves little."""
+    table, unset_ms = link.timetable, link.now_ms - link.clock.set_at_ms
+    doubt_ms = table.beacons_ms + unset_ms * _LONG_DOUBT_PPM // 1_000_000
+    if parent < 0 or 2 * doubt_ms > BEACON_CYCLE * table.slot_ms:
+        return None
+    slot = (link.network_ms() + doubt_ms) // table.slot_ms + 1
+    while not table.has_beacon(parent, slot):
+        slot += 1
+    return link.clock.local_ms(slot * table.slot_ms - doubt_ms) - link.now_ms, 2 * doubt_ms
 
 
 class SearchSchedule:

@@ -15,6 +15,8 @@ _SEQS = const(0x10000)
 
 
 class Author:
+    KEPT = "boot", "seq", "reset_cause", "_origin"
+
     def __init__(
         self,
         key: messages.MoteKey,

@@ -28,6 +28,8 @@ _EARLY_PERCENT = const(99)  # The clock may be slow, and the radio busy.
 class Sampler:
     """Times are on the local clock."""
 
+    KEPT = ("floor_due_ms",)
+
     def __init__(
         self,
         settings: "Settings",
@@ -93,7 +95,7 @@ class Sampler:
             self._rate_due_ms = min(self._rate_due_ms, self.floor_due_ms) + self._interval_ms
         if is_floor:
             self.floor_due_ms = now_ms + self._floor_ms
-        if energy.battery_mv >= settings.stop_mv and (is_floor or can_pay):
+        if energy.is_sound and (is_floor or can_pay):
             energy.spend_on_sensing()
             self._take(now_ms, is_floor, can_pay)
             self.sensed_ms += self._link.read_clock() - now_ms

@@ -21,6 +21,11 @@ _OWED_SLOTS = const(8)
 
 
 class Energy:
+    KEPT = (
+        "is_sound", "is_short", "is_spent", "_back_at_mj",
+        "harvested_uj", "spent_uj", "_harvest_uw", "_measured_ms",
+    )  # fmt: skip
+
     def __init__(self, settings: "Settings", power: "Power") -> None:
         self._settings, self._power = settings, power
         self.battery_mv = self.battery_mj = 0

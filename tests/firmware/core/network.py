@@ -23,7 +23,12 @@ class Sink:
     def __init__(self, node, milli_rate):
         self.link, self.milli_rate = Link(settings(0), node.ticks_ms), milli_rate
         self.link.rank, self.link.clock = 0, NetworkClock(SLOT_MS, 0, START_MS)
-        self.downlinks, self.readings, self.plan, self.slot = Downlinks(Neighbors(4), 4, 4), 0, 0, 0
+        self.downlinks, self.readings, self.plan, self.slot = (
+            Downlinks(Neighbors(4), Dice(0), 4, 4),
+            0,
+            0,
+            0,
+        )
         self.relayed = 0
         node.steps = self.run()
 
@@ -33,7 +38,7 @@ class Sink:
             self.slot = link.network_ms() // SLOT_MS + 1
             yield from self.serve(table.beacon_ms(0, self.slot))
             yield from exchange.beacon(link, self.slot, 0, False, frames.AT_ALL_DOORS)
-            for at_ms, to, downlink in self.downlinks.due(link, self.slot, 1, Dice(self.slot)):
+            for at_ms, to, downlink in self.downlinks.due(link, self.slot, 0):
                 yield from self.serve(at_ms)
                 yield from self.downlinks.push(link, at_ms, to, downlink)
 

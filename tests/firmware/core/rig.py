@@ -64,6 +64,8 @@ class Power:
 class Node:
     """A place on a `Wire`. Its clock is `ppm` fast, and wraps ten minutes after the start."""
 
+    deep_sleep = None
+
     def __init__(self, wire, ppm):
         self.wire, self.ppm = wire, ppm
         self.hears = []

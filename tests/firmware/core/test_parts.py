@@ -146,7 +146,7 @@ def test_a_lease_loses_the_time_that_it_spent_on_its_way():
 
 def test_of_ten_plans_for_a_sleeping_mote_only_the_newest_waits():
     downlinks, other = (
-        Downlinks(Neighbors(2), 2, 8),
+        Downlinks(Neighbors(2), Dice(0), 2, 8),
         messages.MoteKey(2, b"").seal(messages.ALLOCATION, 1, b""),
     )
     downlinks.note_way(1, 7, 0)

@@ -31,6 +31,8 @@ from sunmote.wire.timetable import BEACON_CYCLE, DOZING_REPORTS
 Link = tuple[str, str]
 
 _SLOTS_BETWEEN_REFITS = 90
+_LONG_BACKLOG = 100
+_BACKLOG_FRAMES = 0.4  # A slot, in the windows on its way.
 _NOTABLE_CHANGE = 0.05
 _NOTABLE_UPKEEP = 0.25
 _PACKED = 4  # Readings in a dozing mote's message.
@@ -86,9 +88,19 @@ class RadioModel:
         motes = self._mesh_motes
         reports = {name: report for name in motes if (report := roster.motes[name].latest)}
         bursts = self._slow_bursts(network, roster)
+        backlogs = self._carried(
+            {
+                name: _BACKLOG_FRAMES
+                for name, r in reports.items()
+                if (r.backlog or 0) > _LONG_BACKLOG
+            }
+        )
         changed = self._schedule.update(
             plan,
-            {name: max(frames[index[name]], bursts.get(name, 0)) for name in reports},
+            {
+                name: max(frames[index[name]], bursts.get(name, 0)) + backlogs[name]
+                for name in reports
+            },
             self._depths,
             {name: report.plan or 0 for name, report in reports.items()},
         )
@@ -111,24 +123,31 @@ class RadioModel:
     def _slow_bursts(self, network: Network, roster: Roster) -> dict[str, float]:
         """The frames that gather between two bursts, at each mote whose link has a dozing end."""
         dozing = {name for name, mote in roster.motes.items() if mote.is_dozing}
-        radio, slot_s, frames = self._radio, self._site.slot_s, defaultdict[str, float](float)
-
-        def send(node: str, amount: float) -> None:
-            frames[node] += amount
-            for hop, share in next(iter(self._routes.get(node, {}).values()), {}).items():
-                send(hop, amount * share)
-
+        radio, slot_s, made = self._radio, self._site.slot_s, {}
         for name in self._mesh_motes if dozing else ():
             readings = slot_s / network.floors.intervals_s.get(name, math.inf)
             if name in dozing:
-                send(name, readings / _PACKED + 1 / (DOZING_REPORTS * radio.report_slots))
+                made[name] = readings / _PACKED + 1 / (DOZING_REPORTS * radio.report_slots)
             else:
-                send(name, readings / radio.floors_per_frame + 1 / radio.report_slots)
+                made[name] = readings / radio.floors_per_frame + 1 / radio.report_slots
         return {
             name: BEACON_CYCLE * amount / ASSUMED_QUALITY**2
-            for name, amount in frames.items()
+            for name, amount in self._carried(made).items()
             if dozing & {name, *self._next_hops(name)}
         }
+
+    def _carried(self, made: Mapping[str, float]) -> defaultdict[str, float]:
+        """What each node sends, if each makes so much."""
+        carried = defaultdict[str, float](float)
+
+        def send(node: str, amount: float) -> None:
+            carried[node] += amount
+            for hop, share in next(iter(self._routes.get(node, {}).values()), {}).items():
+                send(hop, amount * share)
+
+        for name, amount in made.items():
+            send(name, amount)
+        return carried
 
     def _next_hops(self, node: str) -> list[str]:
         return [hop for shares in self._routes.get(node, {}).values() for hop in shares]

@@ -68,8 +68,10 @@ def write(name, text):
         file.write(text)
 
 
-def flash(modem):
-    write("settings.json", json.dumps(settings(modem)))
+def flash(modem, **changes):
+    values = settings(modem)
+    values.update(changes)
+    write("settings.json", json.dumps(values))
     if modem == "sx1262":
         board.longest_watchdog_ms = 2**31
 

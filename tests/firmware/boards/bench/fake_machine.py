@@ -1,6 +1,6 @@
 """MicroPython's `machine`, on a board whose time passes only when the firmware waits."""
 
-PWRON_RESET, HARD_RESET, WDT_RESET = 1, 2, 3
+PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET = 1, 2, 3, 4
 
 
 class Ended(BaseException):
@@ -24,7 +24,7 @@ class Board:
         self.cause, self.rtc_memory = PWRON_RESET, b""
         self.battery_mv = 3900
         self.chips, self.modem = {}, None
-        self.held = set()
+        self.held, self.holds_in_deep_sleep, self.deep_sleep_ms = set(), False, 0
         self.levels, self.inputs, self.edges, self.events = {}, {}, [], []
 
     def ticks_ms(self):
@@ -56,6 +56,20 @@ def lightsleep(duration_ms):
     duration_ms = min(duration_ms, board.longest_lightsleep_ms)
     board.slept_ms += duration_ms
     board.pass_time(duration_ms)
+
+
+def deepsleep(duration_ms):
+    assert board.holds_in_deep_sleep
+    assert board.held == {38, 41, 42}
+    board.cause, board.watchdog_ms = DEEPSLEEP_RESET, None
+    board.deep_sleep_ms += duration_ms
+    board.pass_time(duration_ms)
+    raise WasReset
+
+
+def gpio_deep_sleep_hold(is_on):
+    """Of the module `esp32`."""
+    board.holds_in_deep_sleep = is_on
 
 
 def reset():
@@ -91,7 +105,7 @@ class Pin:
 
     def __init__(self, number, mode=None, pull=None, value=None):
         self.number = number
-        if value is not None:
+        if value is not None and number not in board.held:
             self.value(value)
 
     def value(self, level=None):

@@ -10,6 +10,8 @@ from sunmote.boards import esp32_s3, pico
 from sunmote.boards.clock import BoardClock
 from sunmote.boards.files import Files
 from sunmote.boards.uart_port import UartPort
+from sunmote.log.pages import Pages
+from sunmote.mac.link import Link
 from sunmote.wire import frames, payloads
 from sunmote.wire.crypto import Hmac
 
@@ -72,6 +74,32 @@ def test_a_flat_mote_sleeps_without_sending_or_writing_and_starts_once_charged()
     assert run(esp32_s3.main, 67 * MINUTE_MS) == "running"
     assert seen[0][:3] == (0, "sleep", b"")
     assert seen[0][3] < 5000
+    assert has_knocked(air)
+
+
+def test_in_its_reserve_an_esp32_s3_sleeps_deeply_between_readings_and_then_comes_back():
+    flash("sx1262", floor_ms=600_000, reserve_mj=5_000_000, doze_mj=6_000_000, keep_mj=6_500_000)
+    write("my_sensors.py", "from sunmote.sensors import sensor\n@sensor()\ndef soil(): return 1")
+    made = Link.__init__
+
+    def as_if_it_had_been_told(link, *arguments):
+        made(link, *arguments)
+        link.is_lean = board.cause == PWRON_RESET
+
+    Link.__init__, board.battery_mv = as_if_it_had_been_told, 3500
+    while board.now < 180 * MINUTE_MS:
+        assert run(esp32_s3.main, 20 * MINUTE_MS) == "reset"
+        assert air.chip.mode == "sleep"
+    pages = Pages(Files(), b"5 soil")
+    records = list(pages.records(pages.list[0]))
+    assert [counter for counter, *_ in records] == list(range(1 << 16, (1 << 16) + 19))
+    assert all(594 <= b[2] - a[2] <= 600 for a, b in zip(records, records[1:]))  # noqa: B905, RUF007
+    assert board.deep_sleep_ms > 0.99 * board.now
+    assert (air.sent, shown) == ([], [])
+
+    board.battery_mv = 3900
+    beacon(air, range(190, 200))
+    assert run(esp32_s3.main, 12 * MINUTE_MS) == "running"
     assert has_knocked(air)
 
 

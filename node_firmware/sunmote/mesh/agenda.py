@@ -1,0 +1,111 @@
+"""The doors and windows of a slot: where this mote listens, and where it calls.
+
+It listens only where someone may call. Once calm, that is at its first door and its children's
+windows; and if it dozes, only in the slot of its beacon.
+"""
+
+from sunmote.const import const
+from sunmote.wire import frames
+from sunmote.wire.timetable import BEACON_CYCLE, DOOR_ROUNDS
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from sunmote.interfaces import Steps
+    from sunmote.mac.link import Link
+    from sunmote.mesh.beacons import Beacons
+    from sunmote.mesh.neighbors import Neighbor, Neighbors
+    from sunmote.mesh.relay import Relay
+    from sunmote.mesh.uplink import Uplink
+
+_DROWSY_SLOTS = 2 * BEACON_CYCLE
+_SYNC_DOUBT_PPM = const(25)  # How fast two clocks part, once each has learned its drift.
+
+
+class Agenda:
+    def __init__(
+        self,
+        link: "Link",
+        neighbors: "Neighbors",
+        beacons: "Beacons",
+        uplink: "Uplink",
+        relay: "Relay",
+        review: "Callable[[int], None]",
+    ) -> None:
+        """`review` follows each call to a next hop, which may have changed this mote's way."""
+        self._link, self._neighbors, self._beacons = link, neighbors, beacons
+        self._uplink, self._relay, self._review = uplink, relay, review
+        self._drowsy_in = 0
+
+    def begin(self, slot: int, is_short: bool) -> int:
+        """Doze or wake, and return at which doors it listens, as its beacon tells it."""
+        link, is_calm = self._link, self._beacons.is_calm(slot)
+        if link.is_dozing != (link.is_lean and is_short and is_calm):
+            link.is_dozing, self._drowsy_in = not link.is_dozing, slot
+            self._uplink.knock_next()
+        if self._beacons.is_welcoming(slot):
+            return frames.AT_ALL_DOORS
+        is_quiet = is_calm and slot >= self._uplink.expects_plans_until
+        return frames.AT_FIRST_DOOR if link.is_lean and is_quiet else 0
+
+    def doors(self, slot: int, doors: int) -> "Steps[None]":
+        link, table, relay = self._link, self._link.timetable, self._relay
+        strangers_ms = link.latencies.strangers_late_ms() * self._beacons.expects_strangers(slot)
+        wide_ms = max(table.wide_guard_ms, min(link.clock.doubt_ms(link.now_ms), table.cell_ms))
+        # A door is wide enough to spare a little of what a slow node listens early.
+        early_ms = wide_ms - min(link.latencies.early_ms, table.guard_ms // 2)
+        own = range(table.places) if doors == frames.AT_ALL_DOORS else [link.address]
+        is_open = self._is_home(slot)
+        for round_ in range(DOOR_ROUNDS):
+            # Visits elsewhere win over this mote's own door, if the two fall together.
+            visits: dict[int, Steps[object] | None] = {
+                table.door_ms(address, slot, round_): None for address in (own if is_open else ())
+            }
+            if relay.downlinks.waiting:
+                for at_ms, to, downlink in relay.downlinks.due(link, slot, round_):
+                    visits[at_ms] = relay.downlinks.push(link, at_ms, to, downlink)
+            if knock := self._uplink.knock(slot, round_):
+                visits[knock[0]] = self._send_up(knock[0], frames.KNOCK, knock[1], slot)
+            for at_ms in sorted(visits):
+                late_ms = 0 if visits.get(at_ms + table.door_length_ms) else strangers_ms
+                span = at_ms - early_ms, at_ms + wide_ms + late_ms
+                yield from visits[at_ms] or relay.listen(span[0], span[1], slot)
+            is_open = is_open and (doors != frames.AT_FIRST_DOOR or relay.answered_in == slot)
+
+    def windows(self, slot: int) -> "Steps[None]":
+        table, uplink = self._link.timetable, self._uplink
+        has_beacon, is_home = table.has_beacon(self._link.address, slot), self._is_home(slot)
+        windows: dict[int, Neighbor | None] = {
+            child.window: child
+            for child in self._neighbors.by_address.values()
+            if child.child_until > slot and (has_beacon if child.is_dozing else is_home)
+        }
+        windows[uplink.window] = None
+        for cell in sorted(windows):
+            if cell >= table.cells:
+                break
+            at_ms, child = table.window_ms(cell, slot), windows[cell]
+            if child:
+                quiet_ms = (slot - child.called_in) * table.slot_ms
+                guard_ms = min(
+                    table.guard_ms + quiet_ms * _SYNC_DOUBT_PPM // 1_000_000, table.wide_guard_ms
+                )
+                # The second cell is tried too, or one lost frame would waste a long burst.
+                for _ in range(2 if child.long_bursts_until > slot else 1):
+                    if (yield from self._relay.listen(at_ms - guard_ms, at_ms + guard_ms, slot)):
+                        break
+                    at_ms += table.cell_ms
+            elif (hop := uplink.target(slot)) and uplink.expects_us(hop, slot):
+                yield from self._send_up(at_ms, frames.UP, hop, slot)
+
+    def _is_home(self, slot: int) -> bool:
+        """For two cycles it says that it dozes, yet stays at home, for its children to learn."""
+        link = self._link
+        if not link.is_dozing or 0 <= slot - self._drowsy_in < _DROWSY_SLOTS:
+            return True
+        return link.timetable.has_beacon(link.address, slot)
+
+    def _send_up(self, at_ms: int, kind: int, hop: "Neighbor", slot: int) -> "Steps[None]":
+        yield from self._uplink.send(at_ms, kind, hop, slot)
+        self._review(slot)
