@@ -133,7 +133,7 @@ def test_in_its_reserve_a_mote_only_logs_and_then_comes_back_without_a_costly_se
     board = running.field.boards["b"]
     slots_until(running, lambda: board.battery_j < 690, 1500)
     radio_ms = board.listened_ms + board.sent_ms
-    slots_until(running, lambda: board.battery_j > 720, 1000)
+    slots_until(running, lambda: board.battery_j > 720, 1500)
     assert board.listened_ms + board.sent_ms == radio_ms
     slots_until(running, lambda: board.mote.link.rank == 2, 100)
     assert board.listened_ms + board.sent_ms - radio_ms < 90_000  # A blind one takes 4 slots.

@@ -82,7 +82,7 @@ def test_a_receipt_names_what_came_and_leaves_out_what_did_not(rig):
     assert 60 < slots <= 90
     assert receipt_within(rig, 200) is None
 
-    logged(rig, 20, [(1 << 16 | 7, 4, NOW_S, VALUES)])  # So the receipt was lost.
+    logged(rig, 6000, [(1 << 16 | 7, 4, NOW_S, VALUES)])  # So the receipt was lost.
     assert receipt_within(rig, 10)[1] == [(1, 0), (1, 8)]
 
 
