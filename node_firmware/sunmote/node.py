@@ -8,7 +8,7 @@ from sunmote.outbox.author import Author
 from sunmote.outbox.boot_counter import BootCounter
 from sunmote.outbox.pauses import using_pauses
 from sunmote.outbox.queues import Queues
-from sunmote.outbox.sampler import Sampler
+from sunmote.outbox.sampler import NEVER_MS, Sampler
 from sunmote.power.energy import Energy
 from sunmote.power.lease import Lease
 from sunmote.power.memento import memento_of, recall
@@ -55,7 +55,7 @@ class Node:
         identity = " ".join([str(settings.address)] + [sensor.name for sensor in sensors])
         self.log = log = Log(settings, Pages(storage, identity.encode()), author)
         self._sampler = Sampler(settings, sensors, link, energy, author, self.queues, log)
-        self._slots_attached = 0
+        self._settled_at_ms = NEVER_MS
 
     def run(self) -> "Steps[None]":
         parts = self._settings, self.link, self._sampler, self.log, self.energy
@@ -73,6 +73,7 @@ class Node:
         self.log.write_from_ms = min(hold_slots * self._table.slot_ms, self._settings.floor_ms)
         while True:
             yield from self._wait_for_charge(hold_slots)
+            self._settled_at_ms = self.link.now_ms + _SETTLED_AFTER_SLOTS * self._table.slot_ms
             yield from self._live()
             hold_slots = 0
 
@@ -120,6 +121,8 @@ class Node:
         used_uj = (listened_ms * settings.listen_uw + link.sent_ms * settings.send_uw) // 1000
         self.energy.measure(link.now_ms, used_uj, is_routine)
         self.log.review(link.now_ms, self.energy.is_low)
+        if link.now_ms >= self._settled_at_ms and self.energy.is_sound:
+            self._boots.settle()
 
     def _motes_served(self) -> int:
         """Itself included. It matters if it has to go on alone."""
@@ -129,7 +132,8 @@ class Node:
         """Once a slot. Where the way `is_seldom` open, floors are logged to fill a message."""
         now_ms, allocation = self.link.now_ms, self.lease.allocation
         if is_attached:
-            self._keep_in_touch()
+            clock = self.link.clock
+            self.log.dates.fix(clock.set_at_ms, clock.network_ms(clock.set_at_ms))
         if allocation is None:
             return
         budget_uj, milli_rate = allocation.budget_uj, allocation.milli_rate
@@ -145,13 +149,6 @@ class Node:
         )
         if has_way and not self.energy.is_low and self.log.last_message not in self.queues.backlog:
             self.log.send_some(_READINGS_WORTH_A_MESSAGE if is_seldom else 1)
-
-    def _keep_in_touch(self) -> None:
-        clock = self.link.clock
-        self.log.dates.fix(clock.set_at_ms, clock.network_ms(clock.set_at_ms))
-        self._slots_attached += 1
-        if self._slots_attached == _SETTLED_AFTER_SLOTS:
-            self._boots.settle()
 
     def _report(self, first: "list[Neighbor]", others: "list[Neighbor]") -> bytes:
         report = payloads.Report()

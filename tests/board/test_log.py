@@ -1,5 +1,6 @@
 """The log in littlefs through power cuts, and a mote that runs short of charge."""
 
+import json
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -10,12 +11,12 @@ from tests.board.rig import guide
 
 SLOT_S, FLOOR_S = 15, 60
 SENSOR = """
-import time
+import random
 from sunmote.sensors import sensor
 
 @sensor(decimals=0)
-def ticks():
-    value = time.ticks_us() % 1_000_003
+def serial():
+    value = random.getrandbits(23)
     print("took", value)
     return value
 """
@@ -43,7 +44,7 @@ def logged(pico):
     """The counters in its flash."""
     files = pico.flash.files()
     storage = SimpleNamespace(names=lambda: list(files), read=files.get)
-    pages = Pages(storage, b"0 ticks")
+    pages = Pages(storage, b"%d serial" % json.loads(files["settings.json"])["address"])
     return {record[0] for page in pages.list for record in pages.records(page)}
 
 
@@ -115,7 +116,7 @@ def test_it_dozes_then_only_logs_in_its_deepest_sleep_and_comes_back_without_a_g
     sent_s, before = last_sent().at_s, logged(pico)
     spent = awake_share(32 * SLOT_S)
     assert (last_sent().at_s, len(logged(pico) - before)) == (sent_s, 8)
-    assert not pico.modem.is_listening
+    assert not pico.modem.listening()
     print(f"awake: {calm:.2%} calm, {dozing:.2%} dozing, {spent:.2%} in the reserve")
     assert spent < dozing < calm / 3
 
