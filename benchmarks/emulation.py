@@ -9,6 +9,7 @@ from benchmarks.measure import EXAMPLES, JUNE, Result, sunmesh
 from sunmesh.emulation.emulate import EmulationResult
 
 _DAYS = 7
+_DEMO_S = 12
 
 
 def assert_healthy(result: EmulationResult, days: float) -> None:
@@ -31,4 +32,9 @@ def results(trace_file: Path, _scratch: Path) -> Iterator[Result]:
         assert_healthy(result, _DAYS)
     real_s = _DAYS * 86400
     work = "orchard, a week emulated, whole process"
-    yield Result(work, f"{run.seconds:.0f} s", f"{real_s:,} s", real_s / run.seconds, 5000)
+    yield Result(work, f"{run.seconds:.0f} s", f"{real_s:,} s", real_s / run.seconds, 10_000)
+
+    demo = sunmesh("demo", "--json")
+    assert msgspec.json.decode(demo.output, type=EmulationResult).readings_delivered > 0
+    seconds = f"{demo.seconds:.1f} s"
+    yield Result("demo, whole process", seconds, "", demo.seconds, _DEMO_S, less_is_better=True)

@@ -67,9 +67,10 @@ class OverMqtt:
         return received
 
     def _take(self, arrival: MQTTMessage) -> None:
-        _, name, _ = self._topics.levels(arrival.topic)
-        self._plans[name] = decode(arrival.payload, Allocation).plan
-        self._received.append(Message(arrival.topic, arrival.payload, arrival.retain))
+        message = Message(arrival.topic, bytes(arrival.payload), arrival.retain)
+        _, name, _ = self._topics.levels(message.topic)
+        self._plans[name] = decode(message.payload, Allocation).plan
+        self._received.append(message)
 
 
 def _wait_until(done: Callable[[], bool], listen: Callable[[float], object]) -> None:
