@@ -141,6 +141,16 @@ def test_a_mote_that_gets_no_reply_is_not_shown_as_well(gateway, visit):
     expect(page.locator("#motes tbody tr").first).to_contain_text(re.compile("ash.*No reply"))
 
 
+def test_a_dozing_mote_is_alive_and_named(gateway, visit):
+    gateway.status = site([sink(), mote("ash", dozing=True), mote("elm")], {"elm": "gw"})
+    page = visit(gateway.url)
+    expect(page.locator(".tile").first).to_contain_text(
+        re.compile("2 of 2 motes.*Dozing, short of charge: ash")
+    )
+    expect(page.locator("#motes tbody tr").first).to_contain_text(re.compile("ash.*Dozing"))
+    expect(page.locator("#map .symbol.dozing .mark")).to_have_count(1)
+
+
 def test_the_map_zooms_and_pans_and_a_drag_chooses_nothing(gateway, visit):
     gateway.status = orchard()
     page = visit(gateway.url)

@@ -66,11 +66,11 @@ class Recording:
         self, count: int, totals: Floats, budgets_j: Floats, batteries_j: Floats
     ) -> Iterator[Point]:
         site, time = self._site, self._time(count)
-        network = self._floors.serve(self._network, np.maximum(batteries_j - self._reserves_j, 0))
+        usable_j, estimates_j = np.maximum(batteries_j - self._reserves_j, 0), totals[0] / count
+        network = self._floors.serve(self._network, usable_j, harvest_j=estimates_j)
         (count_before, before), self._recorded = self._recorded, (count, totals)
         harvests_j, spendings_j, _ = ((totals - before) / (count - count_before)).tolist()
         limits = network.limits(budgets_j)
-        estimates_j = totals[0] / count
         is_published = site.policy.name == "scheme-lb"
         wanted = wanted_j(estimates_j, site.policy.epsilon) if is_published else budgets_j
         budgets_j = covering_j(network, budgets_j)
