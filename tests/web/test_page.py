@@ -148,7 +148,7 @@ def test_a_dozing_mote_is_alive_and_named(gateway, visit):
         re.compile("2 of 2 motes.*Dozing, short of charge: ash")
     )
     expect(page.locator("#motes tbody tr").first).to_contain_text(re.compile("ash.*Dozing"))
-    expect(page.locator("#map .symbol.dozing .mark")).to_have_count(1)
+    expect(page.locator("#map .nodes .symbol.dozing .mark")).to_have_count(1)
 
 
 def test_the_map_zooms_and_pans_and_a_drag_chooses_nothing(gateway, visit):

@@ -17,15 +17,17 @@ from sunmesh.planning.networks.numbering import Routes
 from sunmesh.planning.routing.cheapest_paths import NO_LINK, PathFinder
 
 _CHARGE_LASTS_S = 10 * 86_400  # A charge counts as the income that would use it up in this time.
-_FLOORS_IN_SCALE = 1.5  # Relaying so many floors more multiplies a node's strain by e.
+_PACKED_COST = 0.75  # Of a lone reading's: this counts most in winter, when floors are packed.
+_FLOORS_IN_SCALE = 2  # Relaying so many floors more multiplies a node's strain by e.
 _UPKEEP_IN_SCALE = 0.03
 # In scales:
 _PLENTY = 20.0  # With such means a node is as good as any, and only its burden counts.
-_DOZING = 3.0
+_DOZING = 1.0
 _MOST_STRAIN = 200.0
 
 _WORTH_MOVING = 0.5  # The strain that a move may cause, as a share of what it relieves.
-_LINK_IN_USE = 0.8  # Of its cost to the sender: measured qualities waver.
+_PRICE = 0.2  # Of any move, as a share of the strain that a quarter of the nodes exceed.
+_WAVERING = 0.2  # Links whose measured costs differ by less are alike to their sender.
 _MOST_ROUNDS = 20
 
 
@@ -37,7 +39,7 @@ class FloorTree:
         nodes, links = program.node_count, np.arange(len(program.tails))
         self._tails, self._heads = program.tails.tolist(), program.heads.tolist()
         self._first_links = np.searchsorted(program.tails, np.arange(nodes + 1)).tolist()
-        energy, units = program.link_cost[:nodes].tocsr(), network.lone_costs
+        energy, units = program.link_cost[:nodes].tocsr(), _PACKED_COST * network.lone_costs
         sending, receiving = (
             units * energy[ends, links] if len(links) else units
             for ends in (program.tails, program.heads)
@@ -84,6 +86,8 @@ class FloorTree:
         if np.all(np.abs(means - self._means) < 0.5):
             return False
         self._means, rounds = means.tolist(), 0
+        excess = np.array(self._burdens_j) / self._scale_j - means
+        self._price = _PRICE * _strain(float(np.quantile(excess, 0.75)))
         while rounds < _MOST_ROUNDS and sum(self._improve(*sender) for sender in self._senders()):
             rounds += 1
         return rounds > 0
@@ -113,27 +117,28 @@ class FloorTree:
 
     def _improve(self, tree: int, node: int) -> bool:
         rate, old = self._carried[tree][node], self._way(tree, node)
-        best_gain, best = 0.0, old[0]
+        best_gain, best = self._price, old[0]
         for link in range(self._first_links[node], self._first_links[node + 1]):
             if link == old[0] or not self._has_path[tree][self._heads[link]]:
                 continue
             new = [link, *self._way(tree, self._heads[link])]
             if old[0] not in new and (gain := self._gain(rate, old, new)) > best_gain:
                 best_gain, best = gain, link
-        if best_gain:
+        if best != old[0]:
             self._load(tree, node, -rate)
             self._next_links[tree][node] = best
             self._load(tree, node, rate)
-        return best_gain > 0
+        return best != old[0]
 
     def _gain(self, rate: float, old: list[int], new: list[int]) -> float:
         changes_j: defaultdict[int, float] = defaultdict(float)
-        changes_j[self._tails[old[0]]] = (1 - _LINK_IN_USE) * rate * self._sending[old[0]]
         for way, other, amount in ((old, new, -rate), (new, old, rate)):
             for link in way:
                 if link not in other:
                     changes_j[self._tails[link]] += amount * self._sending[link]
                     changes_j[self._heads[link]] += amount * self._receiving[link]
+        if math.isclose(self._sending[old[0]], self._sending[new[0]], rel_tol=_WAVERING):
+            del changes_j[self._tails[old[0]]]
         gain, scale_j = 0.0, self._scale_j
         for node, more_j in changes_j.items():
             now = self._burdens_j[node] / scale_j - self._means[node]

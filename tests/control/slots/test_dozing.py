@@ -1,5 +1,6 @@
 import pytest
 
+from sunmesh.cli import status
 from sunmesh.site.dark_spell import levels
 from tests.control.slots.test_floors import SITE, Row
 
@@ -113,3 +114,14 @@ def test_readings_that_a_dozing_mote_still_holds_are_no_gap():
     assert row.node("d").coverage == 1 > row.node("b").coverage
     row.state_after(60, "d")
     assert row.node("d").coverage < 1
+
+
+def test_status_names_who_dozes_and_whose_readings_are_held_up(monkeypatch, capsys):
+    row = Drowsy()
+    row.doze("a", battery_j=400)
+    monkeypatch.setattr(status, "request", lambda *_: row.request("status"))
+    status.status("site.toml")
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert "Dozing, short of charge a" in lines
+    assert "Readings held up a by its own energy, d by the energy of a" in lines
+    assert any(line.startswith("a dozing ") for line in lines)
