@@ -15,13 +15,13 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks import emulation, gateway, largest, planning, policies, traces, trees
+from benchmarks import coverage, emulation, gateway, largest, planning, policies, traces, trees
 from benchmarks.measure import JUNE
 
 USUAL = {"planning": planning.results, "emulation": emulation.results, "gateway": gateway.results}
 USUAL |= {"traces": traces.results}
 SUITES = USUAL | {"policies": policies.results, "largest": largest.results, "soak": gateway.soak}
-SUITES |= {"trees": trees.results}
+SUITES |= {"coverage": coverage.results, "trees": trees.results}
 
 
 def processor() -> str:
@@ -40,7 +40,9 @@ def main() -> None:
     arguments = parser.parse_args()
     trace = arguments.trace or Path(os.environ.get("SUNMESH_TRACES", "traces"), JUNE)
     suites = arguments.suite or USUAL
-    if {"planning", "emulation", "policies", "trees"}.intersection(suites) and not trace.is_file():
+    if {"planning", "emulation", "coverage", "policies", "trees"}.intersection(
+        suites
+    ) and not trace.is_file():
         parser.error(f"there is no {trace}; see docs/performance.md for how to get it")
 
     console, all_met = Console(width=120, highlight=False), True

@@ -53,7 +53,10 @@ class Node:
         self.author = author = Author(key, self._boots, self.queues, link, energy)
         author.reset_cause = reset_cause
         identity = " ".join([str(settings.address)] + [sensor.name for sensor in sensors])
-        self.log = log = Log(settings, Pages(storage, identity.encode()), author)
+        pages = Pages(storage, identity.encode())
+        if not self._boots.number:  # Its files may have been removed, and the log left.
+            self._boots.number = pages.last_boot()
+        self.log = log = Log(settings, pages, author)
         self._sampler = Sampler(settings, sensors, link, energy, author, self.queues, log)
         self._settled_at_ms = NEVER_MS
 

@@ -110,6 +110,18 @@ def test_reboots_in_an_outage_lose_no_logged_reading_and_invent_no_time():
     assert running.score(from_s=3 * 3600).coverage == 1
 
 
+def test_a_log_outlives_the_loss_of_the_boot_counter():
+    running = emulation(with_floor(LINE[:1]), conditions=Conditions(outages=(Outage("gw", 0, 2),)))
+    board = running.field.boards["a"]
+    for _ in range(3):
+        running.run(35)
+        board.boot()
+    del board.flash.files["boots.0"], board.flash.files["boots.1"]
+    board.boot()
+    running.run(100)
+    assert (running.finish().worst_coverage, board.mote.author.boot) == (1, 4)
+
+
 @pytest.mark.slow
 def test_short_of_charge_a_line_dozes_on_little_and_is_not_taken_for_dead():
     running = emulation(with_floor(LINE, "initial_j = 1000\nreserve_j = 300"), sun=62)

@@ -50,6 +50,10 @@ class Pages:
             yield counter, span + 1, time_s, entry[10:]
         page.covers = covers
 
+    def last_boot(self) -> int:
+        last = Page(self.list[-1].number, self.list[-1].level) if self.list else None
+        return max([0] + [record[0] >> 16 for record in (self.records(last) if last else ())])
+
     def append(self, records: "list[Record]") -> int:
         """Return how many older readings had to make way."""
         content, pages, freed = _encode(records), self.list, 0

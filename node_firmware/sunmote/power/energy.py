@@ -1,8 +1,8 @@
 """The mote's energy account. Whatever a plan says, this decides what may be spent on readings.
 
 Upkeep (sleep, doors, beacons, reports, allocations) comes first and is never refused. What is left
-of each slot's budget becomes credit, from which alone readings are taken, received and sent. Credit
-is saved up for a while, because one frame can cost more than one slot's share.
+of each slot's budget becomes credit, which pays for readings, and without which none is taken
+beyond the floor. Credit is saved up, because one frame can cost more than one slot's share.
 """
 
 from sunmote.const import const

@@ -124,7 +124,7 @@ def _check_room(console: Console, files: Files, folders: int) -> None:
         raise SunmeshError(
             f"the new firmware needs {needed * block_bytes // 1024} KB beside the old, and the "
             f"board has {free * block_bytes // 1024} KB free; remove files of your own with "
-            "`mpremote rm`, but not boots.0 or boots.1"
+            "`mpremote rm`, but not boots.0, boots.1 or the log"
         )
 
 
