@@ -41,14 +41,16 @@ def test_check_refuses_floors_that_the_air_cannot_carry_and_its_mend_works(tmp_p
     assert sunmesh("check", orchard(tmp_path, mended, text=text)).returncode == 0
 
 
-def test_plan_serves_floors_without_budgets_and_names_what_it_stretches(tmp_path):
-    site = orchard(tmp_path, text=ORCHARD.replace("d6 = {", "d6 = { initial_j = 900,"))
+def test_plan_serves_floors_without_budgets_and_names_what_falls_short(tmp_path):
+    text = ORCHARD.replace("d6 = {", "d6 = { initial_j = 900,")
+    site = orchard(tmp_path, text=f'{text}z = {{ via = "zigbee2mqtt", initial_j = 900 }}\n')
     (tmp_path / "none.json").write_text("{}")
     plan = sunmesh_json("plan", site, "--budgets", tmp_path / "none.json")
-    assert plan["rates"][:-1] == pytest.approx([0.1] * 23)
-    assert plan["stretched_s"] == {"d6": 86_400}
+    assert plan["rates"][:-2] == pytest.approx([0.1] * 23)
+    assert plan["stretched_s"] == {"z": 86_400}
     told = sunmesh("plan", site, "--budgets", tmp_path / "none.json").stdout
-    assert "d6 has its floor stretched to 1 day by its own energy." in told
+    assert "z has its floor stretched to 1 day by its own energy." in told
+    assert "d6 has readings held up by its own energy." in told
 
 
 def test_a_replay_keeps_floors_in_the_dark_and_pays_for_them(tmp_path):
