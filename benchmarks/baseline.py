@@ -1,4 +1,4 @@
-"""The yardstick: program (30) written plainly in cvxpy, compiled once, and solved by Clarabel."""
+"""The yardstick: the program written plainly in cvxpy, compiled once, and solved by Clarabel."""
 
 import time
 import warnings
@@ -21,13 +21,18 @@ class Baseline:
         w = cp.Variable(sending.shape[1], nonneg=True)
         x = cp.Variable(making.shape[1], nonneg=True)
         self._limits = cp.Parameter(len(self._rows), nonneg=True)
-        constraints = [sending @ w == making @ x, cost @ w <= self._limits]
+        loads = cost @ w
+        if program.flow_cost.nnz:
+            loads += program.flow_cost[self._rows] @ x
+        constraints = [sending @ w == making @ x, loads <= self._limits]
+        if program.floor:
+            constraints.append(x >= program.floor_rates)
         self._problem = cp.Problem(cp.Maximize(program.weights @ cp.log1p(x)), constraints)
         self.solve_s(limits)  # Compiling is not counted.
 
     def solve_s(self, limits: Floats) -> float:
         self._limits.value = limits[self._rows]
-        started = time.perf_counter()
+        started = time.process_time()
         with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
             self._problem.solve(cp.CLARABEL)
-        return time.perf_counter() - started
+        return time.process_time() - started

@@ -15,8 +15,9 @@ import json, resource, subprocess, sys, time
 started = time.perf_counter()
 done = subprocess.run(sys.argv[1:], capture_output=True, text=True)
 seconds = time.perf_counter() - started
-peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-print(json.dumps([seconds, peak_mb, done.stdout, done.stderr]))
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+cpu_s, peak_mb = used.ru_utime + used.ru_stime, used.ru_maxrss / 1024
+print(json.dumps([seconds, cpu_s, peak_mb, done.stdout, done.stderr]))
 sys.exit(done.stderr if done.returncode else 0)
 """
 
@@ -24,6 +25,7 @@ sys.exit(done.stderr if done.returncode else 0)
 @dataclass(frozen=True)
 class Process:
     seconds: float
+    cpu_s: float
     peak_mb: float
     output: str
     errors: str

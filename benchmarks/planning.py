@@ -1,9 +1,10 @@
-"""Replay and routing, against the baseline."""
+"""Replay and routing, against the baseline, in CPU time."""
 
 import json
 import time
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 
@@ -13,13 +14,16 @@ from benchmarks.baseline import Baseline
 from benchmarks.fields import write_field
 from benchmarks.measure import EXAMPLES, Process, Result, sunmesh
 from sunmesh.arrays import Floats
+from sunmesh.planning.floor_stage import FloorStage
 from sunmesh.planning.networks.network import Network
 from sunmesh.planning.networks.site_network import site_network
 from sunmesh.planning.planner import make_routers, plan_routes
 from sunmesh.planning.policies.battery import Stretch
 from sunmesh.planning.policies.scheme_lb import SchemeLb
 from sunmesh.replay.harvest import Harvest
-from sunmesh.replay.schemes.base import batteries_of
+from sunmesh.replay.schemes.base import Setting, batteries_of
+from sunmesh.replay.simulation import Replay, setting_of, with_policy
+from sunmesh.site.choices import LIVE_POLICIES
 from sunmesh.site.loading import load_site
 from sunmesh.traces.reader import read_trace
 from sunmesh.traces.trace import Trace
@@ -31,6 +35,7 @@ def results(trace_file: Path, scratch: Path) -> Iterator[Result]:
     trace = read_trace(trace_file)
     yield _month("uneven-100", trace_file, trace, must=200, aim=1000)
     yield _month("collect-100", trace_file, trace, must=50, aim=200)
+    yield from radio_months(trace_file, scratch)
     yield _live_slots(write_field(scratch, 1000), trace)
     yield from _first_plan(write_field(scratch, 5000), trace)
     yield _memory(trace, scratch)
@@ -52,9 +57,7 @@ def _baseline_s(network: Network, budgets_j: Floats, samples: int) -> float:
 
 
 def _median_run(runs: int, *arguments: object) -> Process:
-    processes = sorted(
-        (sunmesh(*arguments, "--json") for _ in range(runs)), key=lambda p: p.seconds
-    )
+    processes = sorted((sunmesh(*arguments, "--json") for _ in range(runs)), key=lambda p: p.cpu_s)
     return processes[runs // 2]
 
 
@@ -66,10 +69,36 @@ def _month(name: str, trace_file: Path, trace: Trace, must: float, aim: float) -
     run = _median_run(5, "replay", site_file, "--trace", trace_file)
     replayed = json.loads(run.output)
     assert (replayed["slots"], replayed["fallbacks"]) == (slots, 0)
-    times = f"{run.seconds:.2f} s", f"{baseline_s:,.0f} s"
+    times = f"{run.cpu_s:.2f} s", f"{baseline_s:,.0f} s"
     return Result(
-        f"{name}, {slots:,} slots, whole process", *times, baseline_s / run.seconds, must, aim
+        f"{name}, {slots:,} slots, whole process", *times, baseline_s / run.cpu_s, must, aim
     )
+
+
+def radio_months(trace_file: Path, scratch: Path) -> Iterator[Result]:
+    """The orchard as it is must meet the bar. Its variants aim at it."""
+    orchard, trace = EXAMPLES / "orchard.toml", read_trace(trace_file)
+    (floorless := scratch / "floorless.toml").write_text(
+        orchard.read_text().replace("max_interval_s", "#")
+    )
+    for site_file, policy in product((orchard, floorless), LIVE_POLICIES):
+        setting = with_policy(setting_of(load_site(site_file), trace, None), name=policy)
+        baseline_s = _radio_baseline_s(setting) * setting.slots
+        run = _median_run(5, "replay", site_file, "--trace", trace_file, "--policy", policy)
+        replayed = json.loads(run.output)
+        assert (replayed["slots"], replayed["fallbacks"]) == (setting.slots, 0)
+        work = f"orchard{'' if site_file == orchard else ', no floor'}, {policy}, whole process"
+        must = 150 if (site_file, policy) == (orchard, "scheme-lb") else None
+        times = f"{run.cpu_s:.2f} s", f"{baseline_s:,.0f} s"
+        yield Result(work, *times, baseline_s / run.cpu_s, must, 150)
+
+
+def _radio_baseline_s(setting: Setting) -> float:
+    """At the replay's own budgets, with every floor served."""
+    budgets_j: list[Floats] = []
+    Replay(setting).run([lambda stretch, _: budgets_j.append(stretch.budget_j)])
+    served = FloorStage(1).serve(setting.network, np.full(len(setting.site.nodes), np.inf))
+    return _baseline_s(served, np.concatenate(budgets_j), 100)
 
 
 def _live_slots(site_file: Path, trace: Trace) -> Result:
@@ -77,10 +106,10 @@ def _live_slots(site_file: Path, trace: Trace) -> Result:
     network, stretch = _live(site_file, trace, 2880)
     routers, times_s = make_routers("warm"), []
     for budgets_j in stretch.spent_j:
-        started = time.perf_counter()
+        started = time.process_time()
         outcome = plan_routes(routers, network.program, network.limits(budgets_j))
         network.numbering.routes(outcome.routing)
-        times_s.append(time.perf_counter() - started)
+        times_s.append(time.process_time() - started)
         assert not outcome.failures, outcome.failures
     ours_s, baseline_s = fmean(times_s[1:]), _baseline_s(network, stretch.spent_j, 20)
     ours = f"{ours_s * 1000:.1f} ms (worst {max(times_s[1:]) * 1000:.0f})"
@@ -95,10 +124,10 @@ def _first_plan(site_file: Path, trace: Trace) -> Iterator[Result]:
     limits = network.limits(budgets_j)
     baseline_s = Baseline(network.program, limits).solve_s(limits)
 
-    started = time.perf_counter()
+    started = time.process_time()
     outcome = plan_routes(make_routers("warm"), network.program, limits)
     network.numbering.routes(outcome.routing)
-    ours_s = time.perf_counter() - started
+    ours_s = time.process_time() - started
     assert not outcome.failures, outcome.failures
     work, times = "5,000 motes, first plan with routes", (f"{ours_s:.2f} s", f"{baseline_s:.2f} s")
     yield Result(work, *times, ours_s / baseline_s, 10, 1, less_is_better=True)

@@ -21,7 +21,7 @@ from benchmarks.measure import JUNE
 USUAL = {"planning": planning.results, "emulation": emulation.results, "gateway": gateway.results}
 USUAL |= {"traces": traces.results}
 SUITES = USUAL | {"policies": policies.results, "largest": largest.results, "soak": gateway.soak}
-SUITES |= {"coverage": coverage.results, "trees": trees.results}
+SUITES |= {"coverage": coverage.results, "trees": trees.results, "orchard": planning.radio_months}
 
 
 def processor() -> str:
@@ -40,9 +40,8 @@ def main() -> None:
     arguments = parser.parse_args()
     trace = arguments.trace or Path(os.environ.get("SUNMESH_TRACES", "traces"), JUNE)
     suites = arguments.suite or USUAL
-    if {"planning", "emulation", "coverage", "policies", "trees"}.intersection(
-        suites
-    ) and not trace.is_file():
+    under_sun = {"planning", "orchard", "emulation", "coverage", "policies", "trees"}
+    if under_sun.intersection(suites) and not trace.is_file():
         parser.error(f"there is no {trace}; see docs/performance.md for how to get it")
 
     console, all_met = Console(width=120, highlight=False), True

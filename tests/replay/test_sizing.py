@@ -57,7 +57,7 @@ def test_no_battery_makes_up_for_a_panel_that_cannot_pay_the_upkeep():
     size = size_site(
         Setting(site, GivenSupply(np.ones((48, 5)) * [0, 1, 1, 1, 1]), 48), 0.01
     ).nodes["z"]
-    assert [bool(j) for j in (size.capacity_j, *size.trade_off_j)] == [False] * 4 + [True] * 2
+    assert [j is not None for j in (size.capacity_j, *size.trade_off_j)] == [False] * 4 + [True] * 2
 
 
 def test_the_larger_panel_goes_where_the_bottleneck_is():
@@ -86,12 +86,15 @@ def test_a_dask_cluster_gives_what_the_local_cores_do(tmp_path):
     assert (refused.returncode, refused.stderr.count("\n"), refused.stderr[:7]) == (2, 1, "--dask:")
 
 
-def test_no_battery_will_do_for_a_floor_that_costs_more_than_the_harvest():
-    def size_j(floor_s):
-        leaf = f'd = {{ via = "zigbee2mqtt", reading_j = 0.1, max_interval_s = {floor_s} }}'
-        days = np.outer(np.tile(np.repeat([2.0, 0.0], 12), 10), [0, 1, 1, 1, 1])
-        site = site_from(diamond_text(3600, tables=leaf))
-        return size_site(Setting(site, GivenSupply(days), len(days)), 0.01).nodes["d"].capacity_j
+def test_where_any_battery_will_do_the_answer_is_the_reserve():
+    steady = Setting(site_from(SITE), GivenSupply(np.ones((48, 4)) * [0, 1, 1, 1]), 48)
+    size = size_site(steady, 0.01).nodes["a"]
+    assert [size.capacity_j, *size.trade_off_j] == [5] * 6
 
-    assert size_j(600) > 12 * 0.6
-    assert size_j(300) is None
+
+def test_a_mote_with_no_harvest_is_starved():
+    dark = setting(np.ones(2), harvests=(0, 1, 0, 1))
+    size = size_site(dark, 0.01).nodes["b"]
+    assert (size.mean_harvest_j, size.capacity_j) == (0, None)
+    totals = Replay(dark).run().nodes
+    assert (totals["b"].starved_share, totals["gw"].starved_share) == (1, 0)

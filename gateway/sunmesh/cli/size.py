@@ -25,7 +25,10 @@ def size(
     trace_files: TraceFiles,
     trace_options: TraceOptions,
     outage: Annotated[
-        float, typer.Option(metavar="P", help="The share of slots in which a battery may run out.")
+        float,
+        typer.Option(
+            metavar="P", help="The share of slots in which a mote without a floor may run out."
+        ),
     ] = 0.01,
     policy: Annotated[
         LivePolicyName | None, typer.Option(help="In place of the site's policy.")
@@ -35,7 +38,7 @@ def size(
     dask: study.DaskOption = None,
     as_json: output.JsonOption = False,
 ) -> None:
-    """Find each mote's smallest battery, and where a larger panel would help most."""
+    """Find each mote's smallest battery and panel, and where a larger panel would help most."""
     from sunmesh.replay.runs import run_of
     from sunmesh.replay.simulation import setting_of, with_policy
     from sunmesh.replay.sizing import size_site, with_sizes
@@ -59,7 +62,7 @@ def size(
             tables.write_sizes(out, sizing)
             tables.write_runs(out, sized, [run], trace.start)
             origin = study.origin(site_file, site, trace_files, trace.start)
-            of_sizing.write_sizing_page(out, sized, sizing, run, origin)
+            of_sizing.write_sizing_page(out, setting, sizing, run, origin)
 
     if as_json:
         output.print_json(asdict(sizing))
@@ -70,22 +73,22 @@ def size(
 
 
 def _print_summary(setting: Setting, sizing: Sizing) -> None:
-    from sunmesh.report import phrases
+    from sunmesh.report import size_phrases as phrases
 
-    rows = list(phrases.size_rows(setting, sizing))
-    which = (
-        f", for the {_MOST_ROWS} of {len(rows):,} motes that need most" if rows[_MOST_ROWS:] else ""
-    )
-    print(f"The smallest battery that is out in at most {100 * sizing.outage:g}% of slots{which}:")
-    output.print_table(phrases.SIZE_HEADER, rows[:_MOST_ROWS])
-    if not all(size.capacity_j for size in sizing.nodes.values()):
-        has_floors = setting.network.numbering.floor_rates.any()
-        floors = " and its part in the floors" if has_floors else ""
-        print(f"Where there is none, the mote needs a larger panel, to cover its upkeep{floors}.")
-    name = rows[0][0]
-    print(f"For a steady load of today's mean harvest, with a larger panel, {name} would need:")
-    sizes = [["Battery, J", *map(phrases.joules, sizing.nodes[name].trade_off_j)]]
-    output.print_table(["Panel", *(f"× {scale:g}" for scale in sizing.panel_scales)], sizes)
+    for table in phrases.size_tables(setting, sizing):
+        count = len(table.rows)
+        which = f", for the {_MOST_ROWS} of {count:,} motes that need most" * (count > _MOST_ROWS)
+        print(f"{table.title}{which}:")
+        output.print_table(table.header, table.rows[:_MOST_ROWS])
+    for note in phrases.notes(setting, sizing):
+        print(note, end="\n\n")
+    name = phrases.by_need(sizing)[0]
+    size = sizing.nodes[name]
+    load = "its floor" if size.floor_j else "a steady load of today's mean harvest"
+    print(f"For {load}, with a larger panel, {name} would need:")
+    sizes = [phrases.battery(each, setting.site.nodes[name]) for each in size.trade_off_j]
+    header = ["Panel", *(f"× {scale:g}" for scale in sizing.panel_scales)]
+    output.print_table(header, [["Battery, J", *sizes]])
     if gains := phrases.gain_rows(sizing):
         print("A panel larger by a quarter would gain the network most at:")
         output.print_table(("Mote", "Utility", "Of the whole"), gains[:5])

@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from sunmesh.arrays import Floats, Indices
+from sunmesh.arrays import Floats, Indices, Mask
 from sunmesh.planning.policies.battery import Batteries, Policy, Steady
 from sunmesh.replay.schemes.base import Setting, batteries_of, energy_policy
+from sunmesh.replay.search import smallest
 from sunmesh.replay.simulation import STARVED_BELOW
 from sunmesh.replay.supply import slots_at_once, stretches
 
@@ -51,16 +52,15 @@ class Trial:
         return count.reshape(usable_j.shape) / setting.slots
 
     def smallest_j(self, outage: float) -> Floats:
-        """Above the reserve. NaN where the harvest is less than must be spent, or none will do."""
+        """With the reserve, and just that if any will do. NaN where none will."""
         low_j = self.setting.mean_j[self.nodes] / 100
-        high_j, is_found = 200 * low_j * self.setting.slots, np.zeros(len(self.nodes), bool)
-        each = np.arange(len(self.nodes))
-        for _ in range(_ROUNDS):
-            sizes_j = np.geomspace(low_j, high_j, _SIZES_AT_ONCE + 1)
-            suffices = self.outages(sizes_j[1:]) <= outage
-            is_found |= suffices[-1]
-            # The first size from which on all suffice.
-            first = _SIZES_AT_ONCE - np.cumprod(suffices[::-1], axis=0).sum(axis=0).clip(min=1)
-            low_j, high_j = sizes_j[first, each], sizes_j[first + 1, each]
+
+        def suffices(sizes_j: Floats) -> Mask:
+            return self.outages(sizes_j) <= outage
+
+        bottom_j, high_j = low_j * 1.02, 200 * low_j * self.setting.slots
+        found_j = smallest(suffices, low_j, high_j, _ROUNDS, _SIZES_AT_ONCE)
         harvest_j = self.setting.mean_j[self.nodes] * (self.panel_scale or 1)
-        return np.where(is_found & (harvest_j > self.setting.least_j[self.nodes]), high_j, np.nan)
+        found_j[found_j < bottom_j] = 0
+        found_j += batteries_of(self.setting.site).reserve_j[self.nodes]
+        return np.where(harvest_j > self.setting.least_j[self.nodes], found_j, np.nan)

@@ -21,8 +21,8 @@ from sunmesh.site.schema import Site
 from sunmesh.traces.trace import Trace
 
 STARVED_BELOW = 0.05
-"""A node is starved in a slot whose budget is under this share of its mean harvest, unless it
-has a floor, and still the charge for that."""
+"""A node is starved in a slot whose budget is nothing, or under this share of its mean harvest,
+unless it has a floor, and still the charge for that."""
 
 Observer = Callable[[Stretch, Floats], None]
 """Shown each stretch of slots in turn, with its rates (slots × flows)."""
@@ -140,13 +140,16 @@ class Replay:
         program = setting.network.program
         initial_j, reserves_j = batteries.level_j, batteries_of(site).reserve_j
         has_floor, slots_to_last = batteries.reserve_j > reserves_j, slots_to_last_at(site)
+        starved_below_j = (
+            np.maximum(STARVED_BELOW * mean_j, 1e-300) * ~setting.network.numbering.mains
+        )
         spent_j, spilled_j, starved = np.zeros((3, len(site.nodes)))
         delivered, slot_utilities, fallbacks = np.zeros(len(site.flows)), 0.0, 0
         for harvested_j in stretches(setting.supply, slots, self.scheme.slots_at_once):
             stretch, rates, failed, is_starved = self.scheme.live(harvested_j)
             if is_starved is None:
                 floors_j = has_floor * (stretch.battery_j - reserves_j) / slots_to_last
-                is_starved = np.maximum(stretch.budget_j, floors_j) < STARVED_BELOW * mean_j
+                is_starved = np.maximum(stretch.budget_j, floors_j) < starved_below_j
             fallbacks += failed
             delivered += rates.sum(axis=0)
             slot_utilities += float(np.log1p(rates).sum(axis=0) @ program.weights)

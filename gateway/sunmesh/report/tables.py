@@ -91,8 +91,9 @@ def write_timelines(path: Path, runs: Sequence[Run], start: datetime) -> None:
 
 def write_sizes(folder: Path, sizing: Sizing) -> None:
     sizes = sizing.nodes.items()
-    header = ["node", *(field.name for field in fields(MoteSize)[:-1])]
-    write_table(folder / "batteries.csv", header, ([name, *astuple(s)[:-1]] for name, s in sizes))
+    keys = [field.name for field in fields(MoteSize) if field.name != "trade_off_j"]
+    motes = ([name, *(getattr(size, key) for key in keys)] for name, size in sizes)
+    write_table(folder / "batteries.csv", ["node", *keys], motes)
     rows = (
         [n, *pair]
         for n, s in sizes

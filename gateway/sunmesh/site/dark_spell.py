@@ -16,6 +16,8 @@ DOZING_SHARE = 0.003
 AWAKE_SHARE = 0.007
 _MOST_KEPT = 0.6  # Of the charge above the reserve. A small battery must still be of use.
 
+Some = Floats | float
+
 
 class Levels(NamedTuple):
     doze_j: float
@@ -24,14 +26,37 @@ class Levels(NamedTuple):
     """A night awake more. Only what lies above it goes on further readings, or ends a doze."""
 
 
+class Draw(NamedTuple):
+    """What a mote spends with only its own floor."""
+
+    reading_w: float
+    """The part of each of the others that goes on the readings."""
+    logging_w: float
+    dozing_w: float
+    awake_w: float
+
+
 def levels(site: Site, node: Node) -> Levels:
     """Both are the reserve for a node that has no floor."""
     if not node.max_interval_s or node.mains:
         return Levels(node.reserve_j, node.reserve_j)
-    dozing_w, awake_w = _floor_w(site, node, node.max_interval_s)
-    spell_j, night_j = site.dark_days * _DAY_S * dozing_w, _NIGHT_S * awake_w
-    scale = min(_MOST_KEPT * (node.capacity_j - node.reserve_j) / (spell_j + night_j or 1), 1)
-    return Levels(node.reserve_j + scale * spell_j, node.reserve_j + scale * (spell_j + night_j))
+    draw, sizes = floor_draw(site, node), (node.capacity_j, node.reserve_j)
+    return Levels(*map(float, levels_for(*sizes, draw.dozing_w, draw.awake_w, site.dark_days)))
+
+
+def levels_for(
+    capacity_j: Some, reserve_j: Some, dozing_w: Some, awake_w: Some, dark_days: Some
+) -> tuple[Floats, Floats]:
+    spell_j, night_j = dark_days * _DAY_S * dozing_w, _NIGHT_S * awake_w
+    scale = np.minimum(
+        _MOST_KEPT * (capacity_j - reserve_j) / np.maximum(spell_j + night_j, 1e-9), 1
+    )
+    return reserve_j + scale * spell_j, reserve_j + scale * (spell_j + night_j)
+
+
+def days_to_keep_most(capacity_j: Some, reserve_j: Some, dozing_w: Floats, awake_w: Some) -> Floats:
+    """The `dark_days` from which on the battery, and not that key, limits what is kept."""
+    return (_MOST_KEPT * (capacity_j - reserve_j) - _NIGHT_S * awake_w) / (_DAY_S * dozing_w)
 
 
 def levels_of_all(site: Site) -> tuple[Floats, Floats]:
@@ -41,11 +66,13 @@ def levels_of_all(site: Site) -> tuple[Floats, Floats]:
     return doze_j, keep_j
 
 
-def _floor_w(site: Site, node: Node, interval_s: float) -> tuple[float, float]:
-    """What it spends with only its floor: dozing, and awake."""
+def floor_draw(site: Site, node: Node) -> Draw:
+    assert node.max_interval_s
     if site.radio and node.via == "mesh":
         radio = radio_profile(site)
-        floor_w = radio.sleep_w + radio.sense_j / interval_s
-        return floor_w + DOZING_SHARE * radio.listen_w, floor_w + AWAKE_SHARE * radio.listen_w
-    floor_w = node.upkeep_j / site.slot_s + node.reading_j / interval_s
-    return floor_w, floor_w
+        reading_w = radio.sense_j / node.max_interval_s
+        floor_w = radio.sleep_w + reading_w
+        mesh_w = (share * radio.listen_w for share in (DOZING_SHARE, AWAKE_SHARE))
+        return Draw(reading_w, floor_w, *(floor_w + each_w for each_w in mesh_w))
+    reading_w = node.reading_j / node.max_interval_s
+    return Draw(reading_w, *[node.upkeep_j / site.slot_s + reading_w] * 3)

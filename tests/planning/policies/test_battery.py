@@ -22,6 +22,22 @@ def run(
     ]
 
 
+@given(st.integers(0, 1000), st.sampled_from([1, 0.8]), st.sampled_from([1, 0.99]))
+def test_between_reports_batteries_fill_and_empty_as_they_do_slot_by_slot(seed, kept, retention):
+    rng = np.random.default_rng(seed)
+    harvests, asked = rng.exponential(1, (2, 30, 1)) * rng.uniform(0, 2, (2, 1, 1))
+    capacity = level = rng.uniform(1, 20)
+    batteries = Batteries(*np.array([level, capacity, 0, kept, retention])[:, None])
+    asking = iter(np.split(asked, 3))
+    stretch = batteries.run_by_reports(SchemeLb(0), harvests, lambda _: next(asking), 40, 10)
+    for slot, (harvest, wish) in enumerate(zip(harvests[:, 0], asked[:, 0], strict=True)):
+        spent = min(wish, level * retention + harvest)
+        unspent = level * retention + min(harvest - spent, kept * (harvest - spent))
+        level = min(unspent, capacity)
+        found = [each[slot, 0] for each in (stretch.spent_j, stretch.battery_j, stretch.spilled_j)]
+        assert found == pytest.approx([spent, level, unspent - level], abs=1e-9)
+
+
 def by_the_equations(harvests, battery, capacity, reserve, epsilon):
     for slot, harvest in enumerate(harvests, 1):
         estimate = sum(harvests[:slot]) / slot

@@ -104,7 +104,8 @@ def batteries_of(site: Site) -> Batteries:
     return Batteries(*np.array(values, float).T.copy())
 
 
-def energy_policy(site: Site, batteries: Batteries) -> Policy:
+def energy_policy(site: Site, batteries: Batteries, step_s: float | None = None) -> Policy:
+    """For slots, unless it is to be asked once in `step_s`."""
     if site.policy.name == "adaptive":
-        return Adaptive(site.slot_s, batteries.capacity_j, batteries.reserve_j)
+        return Adaptive(step_s or site.slot_s, batteries.capacity_j, batteries.reserve_j)
     return SchemeLb(site.policy.epsilon)

@@ -1,11 +1,14 @@
 """What is particular to the warm router. `test_routers.py` holds what both routers must do."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from highspy import Highs
 
 from sunmesh.planning.planner import make_routers, plan_slots
 from sunmesh.planning.routing.cvxpy_router import CvxpyRouter
+from sunmesh.planning.routing.fair_shares import FairCarrier
 from sunmesh.planning.routing.program import RoutingError
 from sunmesh.planning.routing.warm.router import WarmRouter
 from tests.planning.programs import assert_deployable, least_energy, random_limits, random_program
@@ -90,6 +93,24 @@ def test_limits_that_drift_seldom_need_the_simplex_method(monkeypatch):
     for limits in drifting(rng, program, 200):
         router.route(program, limits)
     assert 1 <= len(runs) <= 50
+
+
+def test_floors_that_change_their_way_cost_no_solve_and_are_followed():
+    rng = np.random.default_rng(1)
+    program, router = random_program(rng, nodes=15, radio=True), WarmRouter()
+    spare = rng.uniform(0.5, 5, program.link_cost.shape[0])
+    wanted = 0.1 * router.route(program, spare).rates
+    router = WarmRouter()
+    for _ in range(4):
+        energy = rng.uniform(1, 10, len(program.tails))
+        floor, _ = FairCarrier(program).carry(wanted, 10 * spare, energy)
+        floored = replace(program, floor=floor, link_energy=energy)
+        limits = spare + floored.reserved
+        routing = router.route(floored, limits)
+        assert_deployable(floored, limits, routing)
+        least = least_energy(floored, limits, routing.rates)
+        assert energy[routing.links] @ routing.amounts == pytest.approx(least, rel=1e-4)
+    assert router.solves == 1
 
 
 def test_a_node_that_returns_is_used_again():
