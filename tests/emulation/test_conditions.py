@@ -115,7 +115,7 @@ def test_the_gateway_is_down_through_overlapping_outages_and_then_starts_afresh(
 
 
 def test_a_mote_that_is_cut_off_from_the_start_runs_but_hears_nothing():
-    running = under(LINE, Outage("a", 0, 0.5))
+    running = emulation(LINE, loss=0, conditions=Conditions(outages=(Outage("a", 0, 0.5),)))
     running.run(30)
     board = running.field.boards["a"]
     assert board.listened_ms > 0

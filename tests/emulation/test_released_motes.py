@@ -1,5 +1,7 @@
 """Motes that were flashed from the first release, with its firmware and its settings."""
 
+import re
+
 import pytest
 
 from sunmesh.radio.keyring import node_settings
@@ -17,7 +19,7 @@ def flashed(tmp_path):
     mote, settings, keyring, loading = modules_of(FIRST_RELEASE, *_NAMES)
 
     def flash(text, field, name):
-        (tmp_path / "site.toml").write_text(text)
+        (tmp_path / "site.toml").write_text(re.sub(r"(?m)^max_interval_s.*", "", text))
         values = keyring.node_settings(
             loading.load_site(tmp_path / "site.toml"), field.keyring, name
         )

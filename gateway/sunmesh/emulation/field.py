@@ -108,7 +108,7 @@ class Field:
         """The nodes that have an outage in this slot."""
 
         self.readings = ReadingsMeter(
-            {name: b.node.max_interval_s for name, b in self.boards.items()}
+            {n: b.node.max_interval_s if n in site.paced else None for n, b in self.boards.items()}
         )
         self.on_publish: Callable[[Message], None] | None = None
         topic_of = topics.Topics(site.name).node

@@ -29,6 +29,9 @@ class Latencies:
     def knows(self, address: int) -> bool:
         return address in self._measured
 
+    def forget(self, address: int) -> None:
+        self._measured.pop(address, None)
+
     def of(self, address: int, misses: int = 0) -> int:
         """Now and then, after misses, it starts afresh: the other may have a new modem."""
         if self._measured and (misses + 1) % _DOUBT_EVERY_MISSES:

@@ -3,7 +3,7 @@
 from sunmote.const import const
 from sunmote.mac import exchange
 from sunmote.wire import frames
-from sunmote.wire.timetable import BEACON_CYCLE, beacon_is_due
+from sunmote.wire.timetable import BEACON_CYCLE, STRANGERS_EVERY_SLOTS, beacon_is_due
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -18,7 +18,6 @@ _SEARCH_PERIOD_SLOTS = const(60)  # A mote with no allowance left listens once i
 _CALLS = const(3)  # A beacon is cheap beside a search, so each searcher gets so many chances.
 _CURIOUS_SLOTS = const(32)
 _WELCOMING_SLOTS = const(10)
-_STRANGERS_EVERY_SLOTS = const(4)
 _RECENT_SLOTS = const(2)
 _WIDEST_GUARDS = const(10)
 
@@ -47,7 +46,7 @@ class Beacons:
         return slot > max(self._curious_until, self._eager_until)
 
     def expects_strangers(self, slot: int) -> bool:
-        return slot < self._eager_until or slot % _STRANGERS_EVERY_SLOTS == 0
+        return slot < self._eager_until or slot % STRANGERS_EVERY_SLOTS == 0
 
     def is_welcoming(self, slot: int) -> bool:
         """Whether it listens at every door, so that each newcomer can knock at its own."""

@@ -99,7 +99,7 @@ class Neighbor:
         if self.misses == self.patience or (is_slow and not self.is_dead):
             self.misses, self.dead_since = self.patience, slot
         if is_unrivalled:
-            self.count(0, 1)
+            self.count(0, not self.is_dead)  # A fade tells nothing of the link at other times.
             self.unanswered += 1
 
     def heard(self) -> None:

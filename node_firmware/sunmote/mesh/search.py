@@ -9,7 +9,7 @@ from sunmote.mac import exchange
 from sunmote.mac.network_clock import MOST_DRIFT_PPM, NetworkClock
 from sunmote.wire import frames
 from sunmote.wire.payloads import NO_WINDOW
-from sunmote.wire.timetable import BEACON_CYCLE, DOOR_ROUNDS
+from sunmote.wire.timetable import BEACON_CYCLE, DOOR_ROUNDS, STRANGERS_EVERY_SLOTS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def _try_out(
             continue
         message = message or greeting(ranked)
         has_all_doors = not ranked[0].number & frames.AT_FIRST_DOOR
-        rounds = rounds_to_knock(dice, 2 * knocks, has_all_doors)
+        rounds = rounds_to_knock(dice, slot, 2 * knocks, has_all_doors)
         for round_ in range(DOOR_ROUNDS):
             parent = ranked[dice.below(min(len(ranked), 1 + knocks // 3))]
             is_anywhere = parent.number & frames.AT_ALL_DOORS and (
@@ -112,6 +112,8 @@ def _knock(link: "Link", at_ms: int, to: int, misses: int, message: bytes) -> "S
     link.clock.shift(guess_ms)
     _, reply = yield from exchange.offer(link, at_ms, frames.KNOCK, to, misses, [body])
     link.clock.shift((link.latencies.of(to) if reply else 0) - guess_ms)
+    if not reply:
+        link.latencies.forget(to)  # It may have been lost for having another modem.
     return reply
 
 
@@ -120,10 +122,14 @@ def _hear_beacons(link: "Link", slot: int, beacons: "dict[int, Frame]") -> "Step
     start_ms = slot * table.slot_ms
     doubt_ppm = MOST_DRIFT_PPM // 10 if clock.knows_drift else MOST_DRIFT_PPM
     doubt_ms = max(clock.local_ms(start_ms) - clock.set_at_ms, 0) * doubt_ppm // 1_000_000
-    end_ms = start_ms + table.beacons_ms - table.wide_guard_ms
+    end_ms = start_ms + table.beacons_ms - table.wide_guard_ms + doubt_ms
+    for beacon in beacons.values() if clock.knows_drift else ():
+        if beacon.rank < frames.CLOSED and not beacon.number & frames.AT_ALL_DOORS:
+            # Its first door may come right after the last beacon.
+            end_ms = min(end_ms, table.door_ms(beacon.sender, slot, 0) - table.door_length_ms)
     while frame := (
         yield from link.hear(
-            start_ms - doubt_ms, end_ms + doubt_ms, None, True, frames.BEACON_BYTES
+            start_ms - doubt_ms, end_ms, None, True, frames.BEACON_BYTES
         )
     ):
         error_ms = abs(frame.time_ms - clock.network_ms(frame.began_ms))
@@ -134,8 +140,10 @@ def _hear_beacons(link: "Link", slot: int, beacons: "dict[int, Frame]") -> "Step
                 beacons[frame.sender] = frame
 
 
-def rounds_to_knock(dice: "Dice", failures: int, has_all_doors: bool) -> list[int]:
+def rounds_to_knock(dice: "Dice", slot: int, failures: int, has_all_doors: bool) -> list[int]:
     """Others may want the same door, so the more knocks go unanswered, the fewer follow."""
+    if not (has_all_doors or slot % STRANGERS_EVERY_SLOTS):  # A slow modem's only chance.
+        failures //= 2 * STRANGERS_EVERY_SLOTS
     rounds = range(DOOR_ROUNDS if has_all_doors else 1)
     if failures > _KNOCKS_IN_HASTE:
         odds = min(failures - 1 if has_all_doors else failures // 2, _LONGEST_ODDS)

@@ -98,7 +98,7 @@ class Uplink:
             return None
         if self._rounds[0] != slot:
             has_all = hop.opens_all_doors(self._link, slot)
-            self._rounds = slot, rounds_to_knock(self._dice, hop.failed_knocks, has_all)
+            self._rounds = slot, rounds_to_knock(self._dice, slot, hop.failed_knocks, has_all)
         is_anywhere = hop.rank == 0 or hop.welcoming_in == slot
         if not is_anywhere and round_ not in self._rounds[1]:
             return None
@@ -134,10 +134,10 @@ class Uplink:
                     for message in batch:
                         queues.remove(message)
         elif sent:
-            hop.failed_knocks += kind == frames.KNOCK
+            hop.failed_knocks += kind == frames.KNOCK and not hop.is_dead
             # A sink listens at every door, so there a mote with a plan has hardly a rival either.
             is_unrivalled = kind == frames.UP or (hop.rank == 0 and self.window != NO_WINDOW)
-            hop.missed(slot, is_unrivalled and hop in self._hops.in_use)
+            hop.missed(slot, is_unrivalled)
 
     def _batches(self, hop: "Neighbor", most: int, slot: int) -> list[list[bytes]]:
         """The messages of each frame. Readings leave one to the backlog, or it might starve."""

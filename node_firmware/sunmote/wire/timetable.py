@@ -11,6 +11,7 @@ from sunmote.wire import frames
 
 DOOR_ROUNDS = 3
 BEACON_CYCLE = 8  # slots
+STRANGERS_EVERY_SLOTS = 4  # In these a slow node holds its doors open longer.
 DOZING_REPORTS = 4  # A mote that dozes reports so many times more seldom.
 _MOST_PLACES = const(32)
 
