@@ -70,6 +70,8 @@ class DeepSleep(Protocol):
 class Storage(Protocol):
     """Files in flash. A power cut may garble what is being written, but nothing else."""
 
+    def free_bytes(self) -> int: ...
+
     def names(self) -> list[str]: ...
 
     def read(self, name: str) -> bytes:

@@ -33,7 +33,8 @@ class Leaf(Node):
         while self._has_charge():
             began_ms = link.now_ms
             was_dozing, link.is_dozing = link.is_dozing, link.is_lean and energy.is_short
-            self._budget(has_time and not pause, link.is_dozing)
+            self.queues.review(False, self._settings.floor_ms > 0)
+            self._budget(has_time and pause <= 1, link.is_dozing)
             report_in, pause_left = report_in - 1, pause_left - 1
             if has_time and (
                 report_in <= 0 or was_dozing != link.is_dozing or self.author.has_rolled_over
@@ -52,19 +53,20 @@ class Leaf(Node):
             self._measure(True)
 
     def _send_all(self) -> "Steps[bool]":
-        """Whether all that was sent was answered."""
+        """False if the first frame went unanswered. Every second one is the backlog's."""
         queues, energy = self.queues, self.energy
-        for _ in range(_MOST_FRAMES):
-            can_pay = energy.available_uj() >= energy.send_uj
-            queue = queues.reports + queues.notes or (queues.readings if can_pay else [])
-            queue = queue or ([] if energy.is_low else queues.backlog)
+        for turn in range(_MOST_FRAMES):
+            first, second = (
+                (queues.backlog, queues.readings) if turn % 2 else (queues.readings, queues.backlog)
+            )
+            queue = queues.reports + queues.notes or ([] if energy.is_low else first or second)
             if not queue:
                 break
             batch, before_uj = pack(queue, 1, messages.MAX_BYTES)[0], self.link.spent_uj
             answer = yield from self._exchange(b"".join(batch))
             energy.spend_on_radio(self.link.spent_uj - before_uj, [messages.kind_of(batch[-1])])
             if answer is None:
-                return False
+                return turn > 0
             for message in batch:
                 queues.remove(message)
             self._take_answer(answer)

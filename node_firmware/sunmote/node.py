@@ -13,6 +13,7 @@ from sunmote.power.energy import Energy
 from sunmote.power.lease import Lease
 from sunmote.power.memento import memento_of, recall
 from sunmote.wire import messages, payloads
+from sunmote.wire.timetable import DOZING_READINGS, DOZING_REPORTS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from sunmote.settings import Settings
 
 _LONGEST_HOLD_SLOTS = const(63)
-_READINGS_WORTH_A_MESSAGE = const(4)
+_MESSAGES_WHEN_SELDOM = const(4)
 _SETTLING_MS = const(2000)  # For the radio to fall asleep, and the log to be written.
 _LONGEST_DEEP_SLEEP_SLOTS = const(30)
 _SHORTEST_DEEP_SLEEP_MS = const(120_000)  # Starting anew costs about what a minute of it saves.
@@ -52,7 +53,7 @@ class Node:
         self._boots = BootCounter(storage)
         self.author = author = Author(key, self._boots, self.queues, link, energy)
         author.reset_cause = reset_cause
-        identity = " ".join([str(settings.address)] + [sensor.name for sensor in sensors])
+        identity = " ".join([settings.name] + [sensor.name for sensor in sensors])
         pages = Pages(storage, identity.encode())
         if not self._boots.number:  # Its files may have been removed, and the log left.
             self._boots.number = pages.last_boot()
@@ -109,7 +110,17 @@ class Node:
 
     def _kept_parts(self) -> "list[Any]":
         link, log = self.link, self.log
-        return [self, link, link.clock, self.energy, self.author, self._sampler, log, log.dates]
+        return [
+            self,
+            link,
+            link.clock,
+            self.energy,
+            self.author,
+            self._sampler,
+            log,
+            log.dates,
+            log.pages,
+        ]
 
     def _rest(self) -> "Steps[None]":
         self._sampler.keep_only_the_floor()
@@ -150,12 +161,22 @@ class Node:
         self._sampler.follow(
             0 if allocation.introduce else milli_rate, floor_s, has_way and not is_seldom
         )
-        if has_way and not self.energy.is_low and self.log.last_message not in self.queues.backlog:
-            self.log.send_some(_READINGS_WORTH_A_MESSAGE if is_seldom else 1)
+        if has_way and not self.energy.is_low:
+            self._send_backlog(is_seldom)
+
+    def _send_backlog(self, is_seldom: bool) -> None:
+        """A message at a time. For a way that is seldom open there are more, and fuller ones."""
+        settings, queued = self._settings, self.queues.backlog
+        own = [message for message in queued if messages.mote_of(message) == settings.address]
+        if not is_seldom and not own:
+            self.log.send_some()
+        elif is_seldom and len(own) < _MESSAGES_WHEN_SELDOM:
+            longest_ms = DOZING_REPORTS * settings.report_slots * self._table.slot_ms
+            self.log.send_some(min(longest_ms // (settings.floor_ms or 1) + 1, DOZING_READINGS))
 
     def _report(self, first: "list[Neighbor]", others: "list[Neighbor]") -> bytes:
         report = payloads.Report()
-        report.backlog, report.thinned = self.log.waiting, self.log.thinned
+        report.backlog, report.thinned = self.log.waiting, self.log.pages.thinned
         report.is_dozing = self.link.is_dozing
         return self.author.report(report, first, others)
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 class Settings:
     def __init__(self, values: "dict[str, Any]") -> None:
         self.address: int = values["address"]
+        self.name: str = values.get("name", "")  # With its site's.
         self.key = unhexlify(values["key"])
         self.network_key = unhexlify(values["network_key"])
         self.timetable = Timetable(

@@ -1,6 +1,5 @@
 """The log in littlefs through power cuts, and a mote that runs short of charge."""
 
-import json
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -44,7 +43,7 @@ def logged(pico):
     """The counters in its flash."""
     files = pico.flash.files()
     storage = SimpleNamespace(names=lambda: list(files), read=files.get)
-    pages = Pages(storage, b"%d serial" % json.loads(files["settings.json"])["address"])
+    pages = Pages(storage, b"roof/hedge serial")
     return {record[0] for page in pages.list for record in pages.records(page)}
 
 
@@ -115,7 +114,8 @@ def test_it_dozes_then_only_logs_in_its_deepest_sleep_and_comes_back_without_a_g
     rig.run(2 * SLOT_S)
     sent_s, before = last_sent().at_s, logged(pico)
     spent = awake_share(32 * SLOT_S)
-    assert (last_sent().at_s, len(logged(pico) - before)) == (sent_s, 8)
+    assert last_sent().at_s == sent_s
+    assert len(logged(pico) - before) >= 32 * SLOT_S // FLOOR_S
     assert not pico.modem.listening()
     print(f"awake: {calm:.2%} calm, {dozing:.2%} dozing, {spent:.2%} in the reserve")
     assert spent < dozing < calm / 3

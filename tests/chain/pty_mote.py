@@ -44,6 +44,9 @@ class Port:
 
 
 class Flash(dict):
+    def free_bytes(self):
+        return 10**6
+
     def names(self):
         return list(self)
 

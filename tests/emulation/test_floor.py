@@ -1,8 +1,12 @@
 """The promised interval, through bad links, outages, reboots and the dark."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from sunmesh.emulation.conditions import Conditions, Links, Outage
+from sunmesh.radio.coordinator import Coordinator
+from sunmote.leaf import Leaf
 from tests.emulation.fields import ORCHARD, emulation, slots_until, small_site
 
 LINE = [("gw", "a"), ("a", "b"), ("b", "c")]
@@ -42,6 +46,37 @@ def test_from_a_cold_start_in_the_dark_the_floor_is_live_and_writes_no_flash():
     result = whole(running)
     assert result.timely_share == 1
     assert all(mote.readings_taken == 61 for mote in result.nodes.values())
+
+
+def test_a_floor_in_every_slot_writes_no_flash_either():
+    running = emulation(with_floor(LINE).replace("_s = 600", "_s = 60"), loss=0)
+    running.run(100)
+    writes = [board.flash.writes for board in running.field.boards.values()]
+    running.run(200)
+    assert [board.flash.writes for board in running.field.boards.values()] == writes
+
+
+@pytest.mark.slow
+def test_reading_a_long_log_never_starves_the_watchdog():
+    text = with_floor(LINE[:1]).replace("_s = 600", "_s = 10")
+    running = emulation(text, conditions=Conditions(outages=(Outage("gw", 1, 24),)))
+    running.run(25 * 60)
+    board, worked_ms = running.field.boards["a"], {}
+    assert sum(map(len, board.flash.files.values())) > 150_000
+    board.boot()
+    board.flash._work = lambda ms: worked_ms.update({board.turn: worked_ms.get(board.turn, 0) + ms})
+    running.run(60)
+    assert sum(worked_ms.values()) > 8000 > 8 * max(worked_ms.values())
+
+
+@pytest.mark.parametrize(("floor_s", "within_s"), [(120, 1800), (21_600, 1800)])
+def test_a_doze_keeps_up_with_a_short_floor_and_holds_no_long_one_back(floor_s, within_s):
+    text = with_floor(LINE[:1], "initial_j = 1000\nreserve_j = 500")
+    running = emulation(text.replace("_s = 600", f"_s = {floor_s}"), sun=80, loss=0)
+    running.run(900)
+    assert running.field.boards["a"].mote.link.is_dozing
+    running.finish()
+    assert max(row.delivered_s - row.taken_s for row in running.rows("a")) < within_s
 
 
 def test_the_ceiling_leaves_spare_energy_in_the_battery():
@@ -108,6 +143,16 @@ def test_reboots_in_an_outage_lose_no_logged_reading_and_invent_no_time():
     assert (result.readings_undated, result.readings_repeated) == (6 * 6, 0)
     assert result.worst_stamp_error_s < 5
     assert running.score(from_s=3 * 3600).coverage == 1
+
+
+def test_a_leaf_s_backlog_goes_beside_its_live_readings(monkeypatch):
+    monkeypatch.setattr("sunmesh.emulation.field.Sink", Coordinator)
+    monkeypatch.setattr(Leaf, "neighbors", SimpleNamespace(by_address={}), raising=False)
+    running = emulation(with_floor(LINE[:1]), conditions=Conditions(outages=(Outage("gw", 0, 12),)))
+    running.field.boards["a"].firmware = Leaf
+    running.run(900)
+    assert running.field.boards["a"].backlog == 0
+    assert whole(running).readings_delivered > 500
 
 
 def test_a_log_outlives_the_loss_of_the_boot_counter():

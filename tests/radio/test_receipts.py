@@ -86,6 +86,14 @@ def test_a_receipt_names_what_came_and_leaves_out_what_did_not(rig):
     assert receipt_within(rig, 10)[1] == [(1, 0), (1, 8)]
 
 
+def test_no_receipt_goes_while_nothing_can_be_stored(rig):
+    floor(rig, 3, 4)
+    rig.bridge.is_storing = False
+    assert receipt_within(rig, 200) is None
+    rig.bridge.is_storing = True
+    assert receipt_within(rig, 100)[1] == [(1, 0), (1, 4)]
+
+
 def test_receipts_go_without_a_controller_and_in_parts_if_they_must():
     rig = Rig()
     rig.introduce()

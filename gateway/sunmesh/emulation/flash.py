@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+_FREE_BYTES = 900_000
 _OPEN_MS = 3.0
 _READ_MS_PER_BYTE = 0.08  # Most of it is for checking and sorting out a log's records.
 _WRITE_MS = 60.0  # An erase, a copy of the file's last block, and the directory.
@@ -13,6 +14,10 @@ class Flash:
         self.files: dict[str, bytes] = {}
         self.writes = 0
         self._work = work
+
+    def free_bytes(self) -> int:
+        self._work(_OPEN_MS * len(self.files))
+        return _FREE_BYTES - sum(map(len, self.files.values()))
 
     def names(self) -> list[str]:
         self._work(_OPEN_MS)

@@ -43,6 +43,8 @@ class Bridge:
         self._told: dict[str, tuple[int | None, int | None, bool]] = {}
         self._changed: set[str] = set()
         self.dropped: Counter[str] = Counter()
+        self.is_storing = True
+        """Otherwise it gives no receipts, for a restart would lose what they name."""
         self.strangers: set[str] = set()
         """The motes whose messages this bridge had no key for."""
 
@@ -192,7 +194,7 @@ class Bridge:
             return
         is_introduced, owes = (
             record.boots[boot].is_introduced,
-            receipts.is_due(now_ms, self._slowness(name)),
+            self.is_storing and receipts.is_due(now_ms, self._slowness(name)),
         )
         owes = owes or (
             all_are_new != dispatch.all_were_new and bool(record.edition and dispatch.sent)
@@ -206,7 +208,10 @@ class Bridge:
         else:
             return
         plan.all_are_new = dispatch.all_were_new = all_are_new
-        plan.introduce, plan.receipt = not is_introduced, receipts.edges()
+        plan.introduce, plan.receipt = (
+            not is_introduced,
+            receipts.edges() if self.is_storing else [],
+        )
         payload = gateway_payloads.encode_allocation(plan)
         receipts.told(plan.receipt, now_ms)
         yield self._keys[name].seal(

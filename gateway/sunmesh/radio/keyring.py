@@ -45,6 +45,7 @@ def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
     )
     return {
         "address": identity.address,
+        "name": f"{site.name}/{name}",
         "key": identity.key.hex(),
         "network_key": keyring.network_key.hex(),
         "slot_ms": table.slot_ms,

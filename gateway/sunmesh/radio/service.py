@@ -149,17 +149,21 @@ class BridgeService:
         slot_ms, slot = self._values["slot_ms"], 0
         while not self.stop.wait(_TICK_S):
             self._take_arrivals()
+            downlinks, self._bridge.is_storing = [], not self._retry_store_s
             # Just before the next slot's doors, and so after the controller's plan for this one.
             if (due := (_unix_ms() + 4 * round(_TICK_S * 1000)) // slot_ms) != slot:
                 slot = due
                 self._reload_keys()
                 self._warn_of_strangers()
                 with self._lock:
-                    self._downlinks += self._bridge.downlinks(_unix_ms())
+                    downlinks = self._bridge.downlinks(_unix_ms())
                     self._uplinks += self._bridge.deliveries(self._name)
                     self._dropped = self._bridge.dropped.total() - self._bridge.dropped["repeated"]
             self._tell_state()
-            self._store_and_publish()
+            self._store_and_publish()  # First, for their receipts vouch for it.
+            if not (self._bridge.is_storing and self._retry_store_s):
+                with self._lock:
+                    self._downlinks += downlinks
 
     def _take_arrivals(self) -> None:
         while not self._inbox.empty():

@@ -7,6 +7,10 @@ from errno import ENOENT
 
 
 class Files:
+    def free_bytes(self) -> int:
+        status = os.statvfs(".")
+        return status[0] * status[3]
+
     def names(self) -> list[str]:
         return os.listdir()
 

@@ -13,6 +13,7 @@ _FIX_EVERY_MS = const(3_600_000)
 _MOST_DRIFT_PPM = const(6000)
 _JITTER_MS = const(500)
 _NEAR_MS = const(1_800_000)  # So far from a fix, even an unknown drift does little harm.
+_BEHIND_AT_MOST_MS = const(86_400_000)
 _LEVERAGE = const(128)  # A drift is trusted this many times as far as it was measured.
 
 
@@ -44,18 +45,30 @@ class Dates:
 
     def date_s(self, local_s: int) -> int:
         """0 if it cannot be told, or not yet."""
-        fixes, local_ms = self._fixes, 1000 * local_s + 500
+        fixes, local_ms = self._trusted(), 1000 * local_s + 500
         if not fixes:
             return 0
-        at = min(sum(fix[0] < local_ms for fix in fixes), len(fixes) - 1)
-        if at and local_ms <= fixes[at][0] and _agree(fixes[at - 1], fixes[at]):
-            return _along(fixes[at - 1], fixes[at], local_ms) // 1000
-        # Before the first fix, after the last, or where the network's clock was set in between.
-        near = fixes[at]
-        far = max((fix for fix in fixes if _agree(fix, near)), key=lambda f: abs(f[0] - near[0]))
-        if abs(local_ms - near[0]) > _NEAR_MS + _LEVERAGE * abs(far[0] - near[0]):
+        first, last, after = fixes[0], fixes[-1], sum(fix[0] < local_ms for fix in fixes)
+        if 0 < after < len(fixes):
+            return _along(fixes[after - 1], fixes[after], local_ms) // 1000
+        beyond_ms = max(first[0] - local_ms, local_ms - last[0])
+        if beyond_ms > _NEAR_MS + _LEVERAGE * (last[0] - first[0]):
             return 0
-        return _along(near, far, local_ms) // 1000
+        return _along(first, last, local_ms) // 1000
+
+    def _trusted(self) -> "list[tuple[int, ...]]":
+        """Those that agree with the newest, unless the network's clock has lately jumped back.
+
+        A gateway that restarts without a clock of its own is behind, until it has been set.
+        """
+        fixes = self._fixes
+        others = [at for at, fix in enumerate(fixes) if not _agree(fix, fixes[-1])]
+        best = fixes[-1] if fixes else ()
+        if others:
+            before, since = fixes[others[-1] : others[-1] + 2]
+            is_behind = since[1] - before[1] < since[0] - before[0]
+            best = before if is_behind and best[0] - since[0] < _BEHIND_AT_MOST_MS else best
+        return [fix for fix in fixes if _agree(fix, best)]
 
 
 def _agree(one: "tuple[int, ...]", other: "tuple[int, ...]") -> bool:

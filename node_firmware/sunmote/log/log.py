@@ -29,17 +29,15 @@ _AFTER_ALL_BOOTS = const(0x10000)
 
 
 class Log:
-    KEPT = "thinned", "_last_counter", "_first_boot", "_written_boots"
+    KEPT = "_last_counter", "_first_boot", "_written_boots"
 
     def __init__(self, settings: "Settings", pages: "Pages", author: "Author") -> None:
-        self._pages, self._author = pages, author
+        self.pages, self._author = pages, author
         self._slot_ms = settings.timetable.slot_ms
         self._overdue_s = _OVERDUE_REPORTS * settings.report_slots * self._slot_ms // 1000
         self.dates = Dates()
-        self.thinned = 0
         self.has_chores = False
         self.write_from_ms = 0
-        self.last_message = b""
 
         self._unwritten: list[Record] = []  # A counter of 0 is yet to be taken.
         self._must_write = False
@@ -47,11 +45,11 @@ class Log:
         self._written_boots: list[int] = []  # Of this life.
 
         self._receipted = Ranges()
-        self._sent = [Ranges(), Ranges(), Ranges()]  # Just now, a while ago, and long ago.
+        self._just_sent, self._under_way, self._overdue = Ranges(), Ranges(), Ranges()
         self._sent_since_ms = 0
         self._fetched: list[Record] = []  # The next to be sent, all of one page and one boot.
         self._fetched_from: tuple[Page, Dates] | None = None
-        self._must_fetch = self._must_count = False  # Pages are read only once there is a way.
+        self._must_read = False  # Pages are read only when there is a way to send them.
 
     @property
     def is_written(self) -> bool:
@@ -61,12 +59,12 @@ class Log:
     def waiting(self) -> int:
         """How many readings are to be sent, or sent again."""
         unwritten = sum(map(self._waits, self._unwritten))
-        return unwritten + sum(page.waiting for page in self._pages.list)
+        return unwritten + sum(page.waiting for page in self.pages.list)
 
     def keep_sent(self, now_ms: int, values: bytes) -> "Record":
         """A reading that is to go out at once, under the counter that it is given here."""
         record = self._numbered((0, 0, now_ms // 1000, values))
-        self._sent[0].add_all(range_of(record))
+        self._just_sent.add_all(range_of(record))
         self._keep(record)
         return record
 
@@ -81,11 +79,11 @@ class Log:
     def take_receipt(self, edges: list[int]) -> None:
         self._receipted.add_all(edges)
         self._unwritten = [each for each in self._unwritten if not self._receipted.around(each[0])]
-        overdue, self._sent[2] = self._sent[2], Ranges()
+        overdue, self._overdue = self._overdue, Ranges()
         is_lost = not self._receipted.holds_all(overdue.edges)
         if is_lost:
             self.write_soon()
-        for page in self._pages.list:  # After a reboot, it may tell of more than was sent since.
+        for page in self.pages.list:  # After a reboot, it may tell of more than was sent since.
             if is_lost or (page.waiting and page.covers and page.covers.meets(edges)):
                 page.covers, self._fetched = None, []
             self.has_chores = True
@@ -93,9 +91,9 @@ class Log:
     def review(self, now_ms: int, may_fail: bool) -> None:
         """Once a slot. A mote that `may_fail` soon keeps nothing in memory alone."""
         if now_ms - self._sent_since_ms >= _UNDER_WAY_SLOTS * self._slot_ms:
-            newest, older, oldest = self._sent
-            oldest.add_all(older.edges)
-            self._sent, self._sent_since_ms = [Ranges(), newest, oldest], now_ms
+            self._overdue.add_all(self._under_way.edges)
+            self._just_sent, self._under_way = Ranges(), self._just_sent
+            self._sent_since_ms = now_ms
         is_overdue = self._unwritten and now_ms // 1000 - self._unwritten[0][2] > self._overdue_s
         if is_overdue or may_fail or self._must_write:
             self.write_soon()
@@ -104,33 +102,36 @@ class Log:
 
     def send_some(self, at_least: int = 1) -> None:
         """Queue a message of the oldest readings, if so many wait."""
-        if self._pages.list and not self._must_count:
-            self._must_count = self.has_chores = True
-        if sum(page.waiting for page in self._pages.list) < at_least:
-            return
-        if self._fetched and self._fetched_from:
-            page, dates = self._fetched_from
-            dated = [
-                (c, s, dates.date_s(t), v) for c, s, t, v in self._fetched[:_MOST_IN_A_MESSAGE]
-            ]
-            if dates is self.dates and not dated[0][2]:
-                return  # Its time will be known once the clock's drift is.
+        pages = self.pages.list
+        if not (self._fetched_from and self._fetched_from[0] in pages):  # It may be thinned.
+            self._fetched = []
+        elif self._fetched and sum(page.waiting for page in pages) >= at_least:
+            self._send_fetched(*self._fetched_from)
+        lacks_more = not self._fetched and sum(page.waiting for page in pages) >= at_least
+        if lacks_more or any(page.covers is None for page in pages):
+            self._must_read = self.has_chores = True
+
+    def _send_fetched(self, page: "Page", dates: Dates) -> None:
+        dated = [
+            (counter, span, dates.date_s(local_s), values)
+            for counter, span, local_s, values in self._fetched[:_MOST_IN_A_MESSAGE]
+        ]
+        if dates is self.dates:  # Their times will be known once the clock's drift is.
+            dated = [record for record in dated if record[2]] if dated[0][2] else []
+        if dated:
             payloads, count = encode_backlog(self._author.boot_for(2), dated)
             for payload in payloads:
-                self.last_message = self._author.write(messages.BACKLOG, payload)
-            self._sent[0].add(range_of(dated[0])[0], dated[count - 1][0] + 1)
+                self._author.write(messages.BACKLOG, payload)
+            self._just_sent.add(range_of(dated[0])[0], range_of(dated[count - 1])[1])
             page.waiting -= count
             del self._fetched[:count]
-        if not self._fetched and sum(page.waiting for page in self._pages.list) >= at_least:
-            self._must_fetch = self.has_chores = True
 
     def do_a_chore(self, now_ms: int) -> None:
         """Each may take some tenths of a second. The battery must be fit for writing."""
         try:
             self.has_chores = self._write(now_ms) or self._read() or self._tidy()
-        except OSError:  # The flash is full or worn. Make do with less of it, and try again.
-            self._pages.shrink()
-            self.has_chores, self.write_from_ms = False, now_ms + 10 * WRITE_EVERY_MS
+        except OSError:  # The flash is full or worn. Memory holds on until the next try.
+            self.has_chores, self.write_from_ms = False, now_ms + WRITE_EVERY_MS
 
     def _keep(self, record: "Record") -> None:
         unwritten = self._unwritten
@@ -139,7 +140,7 @@ class Log:
             self.write_soon()
         if len(unwritten) > _MOST_IN_MEMORY:  # The battery or the flash allows no writing.
             unwritten[: _MOST_IN_MEMORY // 2] = thinned(unwritten[: _MOST_IN_MEMORY // 2])
-            self.thinned += _MOST_IN_MEMORY // 4
+            self.pages.thinned += _MOST_IN_MEMORY // 4
 
     def _numbered(self, record: "Record") -> "Record":
         if record[0]:
@@ -150,12 +151,14 @@ class Log:
         return counter, span, record[2], record[3]
 
     def _waits(self, record: "Record") -> bool:
-        edges = range_of(record)
-        is_done = self._receipted.holds_all(edges) or any(s.holds_all(edges) for s in self._sent)
-        return not (record[0] and is_done)
+        edges, done = (
+            range_of(record),
+            (self._receipted, self._just_sent, self._under_way, self._overdue),
+        )
+        return not (record[0] and any(ranges.holds_all(edges) for ranges in done))
 
     def _write(self, now_ms: int) -> bool:
-        pages, records = self._pages, self._unwritten
+        pages, records = self.pages, self._unwritten
         if self.dates.has_news and self._written_boots:
             self.dates.has_news = False
             for boot in self._written_boots:
@@ -170,8 +173,7 @@ class Log:
                 pages.write_dates(boot, self.dates)  # First, so that no cut leaves it undated.
                 self._written_boots.append(boot)
                 self.dates.has_news = False
-        if freed := pages.append(records):
-            self.thinned, self._fetched = self.thinned + freed, []
+        pages.append(records)
         pages.list[-1].waiting += sum(map(self._waits, records))
         self._unwritten, self._must_write = [], False
         self.write_from_ms = now_ms + WRITE_EVERY_MS
@@ -179,29 +181,29 @@ class Log:
 
     def _read(self) -> bool:
         """One page: to count what waits in it, or for more to send."""
-        pages = self._pages
-        due = [p for p in pages.list if p.covers is None or (p.waiting and self._must_fetch)]
-        if not (due and self._must_count):
-            self._must_fetch = False
+        pages = self.pages
+        due = [p for p in pages.list if p.covers is None or (p.waiting and not self._fetched)]
+        if not (due and self._must_read):
+            self._must_read = False
             return False
         fetched: list[Record] = []
-        page = due[0]
-        page.waiting = 0
+        page, waiting = due[0], 0
         for record in filter(self._waits, pages.records(page)):
-            page.waiting += 1
+            waiting += 1
             if not fetched or (
                 len(fetched) < _MOST_FETCHED and (record[0] ^ fetched[0][0]) >> 16 == 0
             ):
                 fetched.append(record)
-        if fetched and self._must_fetch:
+        page.waiting = waiting
+        if fetched and not self._fetched:
             boot = fetched[0][0] >> 16
             dates = self.dates if boot >= self._first_boot else pages.dates(boot)
-            self._fetched, self._fetched_from, self._must_fetch = fetched, (page, dates), False
+            self._fetched, self._fetched_from = fetched, (page, dates)
         return True
 
     def _tidy(self) -> bool:
         """Remove a page of which the gateway has all, and the dates that are no longer needed."""
-        pages = self._pages
+        pages = self.pages
         had = [p for p in pages.list if p.covers and self._receipted.holds_all(p.covers.edges)]
         if not had or any(page.covers is None for page in pages.list):
             return False

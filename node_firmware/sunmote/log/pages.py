@@ -4,8 +4,8 @@
     dates.TAG.BOOT        one entry
 
 An entry is a length (1), so many bytes, and their CRC-32, so damage costs only what it hits. TAG
-stands for the mote's address and its sensors' names: what was logged under others is never sent,
-and makes way first. LEVEL counts how often the page was thinned.
+stands for the names of the site, the mote and its sensors: what was logged under others is never
+sent, and makes way first. LEVEL counts how often the page was thinned.
 """
 
 from binascii import crc32
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 PAGE_BYTES = 4096  # One block of flash.
 MOST_PAGES = 64
+_SPARE_BLOCKS = const(4)
+_MOST_FAILURES = const(3)
 
 
 class Page:
@@ -32,37 +34,42 @@ class Page:
         self.number, self.level = number, level
         self.covers: Ranges | None = None  # Its records' counters; None until it has been read.
         self.waiting = 0  # How many of them are to be sent.
+        self.failures = 0  # To read it, in a row.
 
 
 class Pages:
+    KEPT = ("thinned",)
+
     def __init__(self, storage: "Storage", identity: bytes) -> None:
         self._storage, self._tag = storage, f"{crc32(identity):08x}"
-        self._most = MOST_PAGES
+        self.thinned = 0  # How many readings have had to make way.
         self._room = -1  # In the last page, once that is known.
         found = sorted((int(number), int(level)) for number, level in self._files("log"))
         self.list = [Page(*each) for each in found]
 
     def records(self, page: Page) -> "Iterator[Record]":
         covers = Ranges()
-        for entry in _entries(self._storage.read(self._name(page))):
+        for entry in _entries(self._content(page)):
             counter, span, time_s = unpack_from(">IHI", entry)
             covers.add(counter - span, counter + 1)
             yield counter, span + 1, time_s, entry[10:]
         page.covers = covers
 
     def last_boot(self) -> int:
-        last = Page(self.list[-1].number, self.list[-1].level) if self.list else None
-        return max([0] + [record[0] >> 16 for record in (self.records(last) if last else ())])
+        entries = _entries(self._content(self.list[-1]) if self.list else b"")
+        return max([0] + [unpack_from(">H", entry)[0] for entry in entries])
 
-    def append(self, records: "list[Record]") -> int:
-        """Return how many older readings had to make way."""
-        content, pages, freed = _encode(records), self.list, 0
+    def append(self, records: "list[Record]") -> None:
+        content, pages = _encode(records), self.list
         if self._room < 0:
-            self._room = PAGE_BYTES - len(self._storage.read(self._name(pages[-1]))) if pages else 0
+            self._room = PAGE_BYTES - len(self._content(pages[-1])) if pages else 0
         if len(content) <= self._room:
+            room, self._room = self._room, 0  # If this fails, the next try begins a new page.
             self._storage.append(self._name(pages[-1]), content)
+            self._room = room
         else:
-            freed, page = self._make_room(), Page(pages[-1].number + 1 if pages else 0, 0)
+            self._make_room()
+            page = Page(pages[-1].number + 1 if pages else 0, 0)
             self._storage.write(self._name(page), content)
             page.covers, self._room = Ranges(), PAGE_BYTES
             pages.append(page)
@@ -70,35 +77,42 @@ class Pages:
         for record in records:
             if covers := pages[-1].covers:
                 covers.add_all(range_of(record))
-        return freed
 
     def remove(self, page: Page) -> None:
-        self._storage.remove(self._name(page))
         self.list.remove(page)
         self._room = -1
+        self._storage.remove(self._name(page))
 
-    def shrink(self) -> None:
-        """From now on, use fewer pages than there are."""
-        self._most, self._room = max(min(self._most, len(self.list)), 3), 0
-
-    def _make_room(self) -> int:
-        pages = self.list
-        names = [name for name in self._storage.names() if name.startswith(("log.", "dates."))]
+    def _make_room(self) -> None:
+        """For one more page, with the blocks to spare that littlefs needs to change a file."""
+        pages, storage = self.list, self._storage
+        names = [name for name in storage.names() if name.split(".")[0] in ("log", "dates")]
         others = [name for name in names if self._tag not in name]
-        while others and len(pages) + len(others) >= self._most:
-            self._storage.remove(others.pop())
-        if len(pages) < self._most:
-            return 0
-        # The oldest of the least thinned, so that the older half thins evenly.
+        while True:
+            free = storage.free_bytes() // PAGE_BYTES
+            if len(pages) + len(others) < MOST_PAGES and free > _SPARE_BLOCKS:
+                return
+            if others:
+                storage.remove(others.pop())
+            elif len(pages) > 2:
+                self._thin(is_in_place=not free)
+            else:
+                return
+
+    def _thin(self, is_in_place: bool) -> None:
+        """Two into one: the oldest of the least thinned, so that the older half thins evenly."""
+        pages = self.list
         at = min(range(len(pages) // 2), key=lambda at: (pages[at].level, at))
-        one, other = pages[at : at + 2]
-        records = list(self.records(one)) + list(self.records(other))
-        kept, page = thinned(records), Page(one.number, max(one.level, other.level) + 1)
+        old = pages[at : at + 2]
+        records = list(self.records(old[0])) + list(self.records(old[1]))
+        kept, page = thinned(records), Page(old[0].number, max(old[0].level, old[1].level) + 1)
+        if is_in_place:  # Others have filled the flash. Only here can a power cut do harm.
+            self.remove(old.pop(0))
         self._storage.write(self._name(page), _encode(kept))
         pages.insert(at, page)
-        self.remove(one)
-        self.remove(other)
-        return len(records) - len(kept)
+        for each in old:
+            self.remove(each)
+        self.thinned += len(records) - len(kept)
 
     def dates(self, boot: int) -> Dates:
         return Dates(b"".join(_entries(self._storage.read(f"dates.{self._tag}.{boot}"))))
@@ -111,6 +125,17 @@ class Pages:
         for (number,) in self._files("dates"):
             if int(number) < boot:
                 self._storage.remove(f"dates.{self._tag}.{number}")
+
+    def _content(self, page: Page) -> bytes:
+        """One that stays unreadable counts as empty, or it would hold up all behind it."""
+        try:
+            content, page.failures = self._storage.read(self._name(page)), 0
+        except OSError:
+            page.failures += 1
+            if page.failures < _MOST_FAILURES:
+                raise
+            return b""
+        return content
 
     def _files(self, kind: str) -> "list[list[str]]":
         start = f"{kind}.{self._tag}."

@@ -46,7 +46,7 @@ class Beacons:
         return slot > max(self._curious_until, self._eager_until)
 
     def expects_strangers(self, slot: int) -> bool:
-        return slot < self._eager_until or slot % STRANGERS_EVERY_SLOTS == 0
+        return self._link.is_dozing or slot < self._eager_until or not slot % STRANGERS_EVERY_SLOTS
 
     def is_welcoming(self, slot: int) -> bool:
         """Whether it listens at every door, so that each newcomer can knock at its own."""

@@ -86,7 +86,9 @@ def _try_out(
             continue
         message = message or greeting(ranked)
         has_all_doors = not ranked[0].number & frames.AT_FIRST_DOOR
-        rounds = rounds_to_knock(dice, slot, 2 * knocks, has_all_doors)
+        # At one door, a slow modem's only chance comes when that is held open for strangers.
+        is_rare = not has_all_doors and (ranked[0].is_dozing or not slot % STRANGERS_EVERY_SLOTS)
+        rounds = rounds_to_knock(dice, knocks // 2 if is_rare else 2 * knocks, has_all_doors)
         for round_ in range(DOOR_ROUNDS):
             parent = ranked[dice.below(min(len(ranked), 1 + knocks // 3))]
             is_anywhere = parent.number & frames.AT_ALL_DOORS and (
@@ -128,9 +130,7 @@ def _hear_beacons(link: "Link", slot: int, beacons: "dict[int, Frame]") -> "Step
             # Its first door may come right after the last beacon.
             end_ms = min(end_ms, table.door_ms(beacon.sender, slot, 0) - table.door_length_ms)
     while frame := (
-        yield from link.hear(
-            start_ms - doubt_ms, end_ms, None, True, frames.BEACON_BYTES
-        )
+        yield from link.hear(start_ms - doubt_ms, end_ms, None, True, frames.BEACON_BYTES)
     ):
         error_ms = abs(frame.time_ms - clock.network_ms(frame.began_ms))
         if _is_news(link, frame) and error_ms <= doubt_ms + 2 * table.wide_guard_ms:
@@ -140,10 +140,8 @@ def _hear_beacons(link: "Link", slot: int, beacons: "dict[int, Frame]") -> "Step
                 beacons[frame.sender] = frame
 
 
-def rounds_to_knock(dice: "Dice", slot: int, failures: int, has_all_doors: bool) -> list[int]:
+def rounds_to_knock(dice: "Dice", failures: int, has_all_doors: bool) -> list[int]:
     """Others may want the same door, so the more knocks go unanswered, the fewer follow."""
-    if not (has_all_doors or slot % STRANGERS_EVERY_SLOTS):  # A slow modem's only chance.
-        failures //= 2 * STRANGERS_EVERY_SLOTS
     rounds = range(DOOR_ROUNDS if has_all_doors else 1)
     if failures > _KNOCKS_IN_HASTE:
         odds = min(failures - 1 if has_all_doors else failures // 2, _LONGEST_ODDS)

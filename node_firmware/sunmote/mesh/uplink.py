@@ -98,7 +98,7 @@ class Uplink:
             return None
         if self._rounds[0] != slot:
             has_all = hop.opens_all_doors(self._link, slot)
-            self._rounds = slot, rounds_to_knock(self._dice, slot, hop.failed_knocks, has_all)
+            self._rounds = slot, rounds_to_knock(self._dice, hop.failed_knocks, has_all)
         is_anywhere = hop.rank == 0 or hop.welcoming_in == slot
         if not is_anywhere and round_ not in self._rounds[1]:
             return None
@@ -128,7 +128,8 @@ class Uplink:
             for index, batch in enumerate(batches):
                 if exchange.was_taken(reply, index, len(batches)):
                     self._hops.credit(hop, kinds[index] != messages.REPORT)
-                    hop.backlog_from *= kinds[index] != messages.BACKLOG
+                    if kinds[index] == messages.BACKLOG:
+                        hop.backlog_from = 0
                     if any(map(messages.is_of_a_newcomer, batch)):
                         self.expects_plans_until = slot + NEWCOMER_SLOTS + 2
                     for message in batch:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sunmote.settings import Settings
 
 _CHORE_MS = const(700)
+_BREATH_MS = const(10)  # Only a wait feeds the watchdog.
 _LONG_LISTEN_MS = const(5000)  # Only a search lasts so long, and it can spare a moment.
 
 
@@ -40,6 +41,7 @@ def using_pauses(
                 if log.has_chores and energy.is_sound and link.now_ms + _CHORE_MS < last_ms:
                     log.do_a_chore(link.now_ms)
                     link.read_clock()
+                    yield from link.sleep(_BREATH_MS)
                 elif sampler.due_ms < last_ms:
                     yield from link.sleep(sampler.due_ms - link.now_ms)
                     sampler.take_what_is_due()

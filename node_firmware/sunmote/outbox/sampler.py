@@ -49,7 +49,8 @@ class Sampler:
         self.due_ms = self.floor_due_ms
         self._rate_due_ms, self._interval_ms = NEVER_MS, 0
         self._floor_ms = settings.floor_ms * _EARLY_PERCENT // 100
-        self._has_way, self._stuck_slots = False, 0
+        self._has_way = False
+        self._watched, self._stuck_slots = b"", 0  # A message with a floor, and its wait so far.
 
     def follow(self, milli_rate: int, floor_s: int, has_way: bool) -> None:
         """Once a slot. Without a way, the floor's readings go straight into the log."""
@@ -63,8 +64,9 @@ class Sampler:
         self._set_rate(milli_rate if self._sensors else 0, now_ms)
         if now_ms - gatherer.began_ms >= _GATHER_SLOTS * self._slot_ms:
             gatherer.seal()
-        is_queued = gatherer.last_floor in self._queues.notes
-        self._stuck_slots = self._stuck_slots + 1 if is_queued else 0
+        if self._watched not in self._queues.notes:
+            self._watched, self._stuck_slots = gatherer.last_floor, 0
+        self._stuck_slots += self._watched in self._queues.notes
         self._has_way = has_way and self._stuck_slots <= _STUCK_SLOTS
         if not self._has_way:
             self._log.write_soon()

@@ -13,6 +13,7 @@ DOOR_ROUNDS = 3
 BEACON_CYCLE = 8  # slots
 STRANGERS_EVERY_SLOTS = 4  # In these a slow node holds its doors open longer.
 DOZING_REPORTS = 4  # A mote that dozes reports so many times more seldom.
+DOZING_READINGS = 4  # It lets so many of its floor's gather for one message.
 _MOST_PLACES = const(32)
 
 

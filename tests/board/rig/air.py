@@ -63,7 +63,8 @@ class Air(Ether):
                 continue
             if frame.kind == frames.REPLY:
                 burst = latest.get(frame.receiver)
-                if burst and burst.sent[0].frame.receiver == frame.sender:
+                is_echo = burst and burst.reply and burst.reply.was_heard
+                if burst and burst.sent[0].frame.receiver == frame.sender and not is_echo:
                     burst.reply = sent
             elif frame.kind in (frames.UP, frames.KNOCK, frames.DOWN):
                 if not _continues(latest.get(frame.sender), frame):

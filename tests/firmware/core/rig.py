@@ -38,6 +38,9 @@ class Flash:
     def __init__(self):
         self.files, self.writes = {}, 0
 
+    def free_bytes(self):
+        return 10**6
+
     def names(self):
         return list(self.files)
 

@@ -179,7 +179,7 @@ def test_thirty_days_of_the_largest_readings_fit_and_come_out_whole():
     bench = Bench(sensors=8)
     bench.in_touch(2000)
     bench.alone(30 * 144)
-    assert bench.log.thinned == 0
+    assert bench.log.pages.thinned == 0
     assert max(map(len, bench.flash.files.values())) <= 4096
     bench.in_touch(200)
     assert bench.worst_error_s(range(150)) <= 2
@@ -192,7 +192,7 @@ def test_a_full_log_thins_its_oldest_part_and_says_so():
         bench.in_touch(200)
         bench.alone(1000)
         assert len([name for name in bench.files() if name.startswith("log")]) == 64
-        thinned = bench.log.thinned
+        thinned = bench.log.pages.thinned
         bench.in_touch(300)
     finally:
         pages_module.PAGE_BYTES = page_bytes
@@ -250,7 +250,64 @@ def test_a_clock_that_is_set_in_an_outage_dates_it_by_the_new_time():
     for minute in range(60):
         dates.fix(200_000_000 + minute * 60_000, UNIX_MS + minute * 60_000)
     assert dates.date_s(150_000) == UNIX_MS // 1000 - 50_000
-    assert Dates(dates.encode()).date_s(3600) == UNIX_MS // 1000 - 10**8 + 3600
+    assert Dates(dates.encode()).date_s(3600) == UNIX_MS // 1000 - 200_000 + 3600
+
+
+def test_a_gateway_that_comes_back_behind_misdates_nothing_before_or_after_it_is_set():
+    for hours in (6, 48):
+        bench = Bench()
+        bench.in_touch(300)
+        bench.alone(6 * hours)
+        bench.unix_ms -= hours * 3_600_000
+        bench.in_touch(4)
+        assert bench.times_s
+        bench.unix_ms += hours * 3_600_000
+        bench.in_touch(100)
+        assert bench.worst_error_s(range(6 * hours)) <= 2
+
+
+class SmallFlash(Flash):
+    """As littlefs, it needs a free block to change a file."""
+
+    blocks = 12
+
+    def free_bytes(self):
+        return (self.blocks - sum(name.startswith("log") for name in self.files)) * 4096
+
+    def write(self, name, content):
+        if name.startswith("log") and not self.free_bytes():
+            raise OSError(28)
+        super().write(name, content)
+
+
+def test_a_flash_that_has_little_room_or_is_filled_by_others_is_thinned():
+    for blocks in (12, 8):
+        bench = Bench(SmallFlash())
+        bench.in_touch(300)
+        bench.alone(2000)
+        bench.flash.blocks = blocks
+        bench.alone(1000)
+        thinned = bench.log.pages.thinned
+        bench.in_touch(900)
+        assert len(bench.times_s) + thinned == 3000
+        assert set(range(2600, 3000)) <= set(bench.times_s)
+
+
+def test_a_page_that_cannot_be_read_holds_up_no_other():
+    bench = Bench()
+    bench.in_touch(300)
+    bench.alone(600)
+    bad, read = min(name for name in bench.files() if name.startswith("log")), bench.flash.read
+
+    def failing(name):
+        if name == bad:
+            raise OSError(5)
+        return read(name)
+
+    bench.flash.read = failing
+    bench.in_touch(200)
+    assert set(range(260, 600)) <= set(bench.times_s)
+    assert bench.files() == []
 
 
 def test_ranges_are_the_sets_that_they_stand_for():

@@ -15,11 +15,11 @@ from msgspec import Struct, field
 from sunmesh.control.intake.steady_clock import SteadyClock
 from sunmesh.coverage import SLACK
 from sunmesh.site.schema import Site
+from sunmote.wire.timetable import DOZING_READINGS
 
 SPAN_S = 86400.0
 FLOORS_UNDER_WAY = 3
 """For this many floor intervals a reading may be on its way, so the span ends that long ago."""
-_FLOORS_HELD = 4  # By a dozing mote, to fill a message.
 _MOST_RUNS = 200  # Beyond it the span begins later, so that no gap in it is hidden.
 
 _FIRST, _LAST = itemgetter(0), itemgetter(1)
@@ -67,7 +67,7 @@ class Coverages:
         """`way_s` is how long dozing motes may keep a message on its way."""
         if name not in self._records or not (floor_s := self._floors_s.get(name)):
             return None
-        end_s, held_s = self._end_s(floor_s), is_dozing * _FLOORS_HELD * floor_s + way_s
+        end_s, held_s = self._end_s(floor_s), is_dozing * DOZING_READINGS * floor_s + way_s
         return self._records[name].share(end_s - SPAN_S, end_s - held_s, SLACK * floor_s)
 
     def take_word(self, name: str) -> dict[str, bytes]:

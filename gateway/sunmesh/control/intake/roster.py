@@ -195,9 +195,11 @@ class Roster:
 
     def drop_silent(self, now: Now) -> Effects:
         effects = Effects()
-        short_s = min(self._patience_s, _SLOTS_IF_MISSED * self._site.slot_s)
         for name, mote in self.motes.items():
-            awake_s = short_s if name in self._missed else self._patience_s
+            awake_s = self._patience_s
+            if name in self._missed:  # At its floor, a mote is silent for that long in any case.
+                floor_s = self._site.nodes[name].max_interval_s or 0
+                awake_s = min(awake_s, _SLOTS_IF_MISSED * self._site.slot_s + floor_s)
             patience_s = self._allowing_for_dozes(name, awake_s)
             if mote.online and now.monotonic_s - self._heard_s[name] > patience_s:
                 mote.online = False

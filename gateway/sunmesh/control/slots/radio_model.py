@@ -26,7 +26,7 @@ from sunmesh.planning.networks.wake_schedule import WakeSchedule
 from sunmesh.planning.routing.program import Routing
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
-from sunmote.wire.timetable import BEACON_CYCLE, DOZING_REPORTS
+from sunmote.wire.timetable import BEACON_CYCLE, DOZING_READINGS, DOZING_REPORTS
 
 Link = tuple[str, str]
 
@@ -35,7 +35,6 @@ _LONG_BACKLOG = 100
 _BACKLOG_FRAMES = 0.4  # A slot, in the windows on its way.
 _NOTABLE_CHANGE = 0.05
 _NOTABLE_UPKEEP = 0.25
-_PACKED = 4  # Readings in a dozing mote's message.
 
 
 class RadioModel:
@@ -127,7 +126,7 @@ class RadioModel:
         for name in self._mesh_motes if dozing else ():
             readings = slot_s / network.floors.intervals_s.get(name, math.inf)
             if name in dozing:
-                made[name] = readings / _PACKED + 1 / (DOZING_REPORTS * radio.report_slots)
+                made[name] = readings / DOZING_READINGS + 1 / (DOZING_REPORTS * radio.report_slots)
             else:
                 made[name] = readings / radio.floors_per_frame + 1 / radio.report_slots
         return {

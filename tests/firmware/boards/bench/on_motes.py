@@ -90,7 +90,7 @@ def test_in_its_reserve_an_esp32_s3_sleeps_deeply_between_readings_and_then_come
     while board.now < 180 * MINUTE_MS:
         assert run(esp32_s3.main, 20 * MINUTE_MS) == "reset"
         assert air.chip.mode == "sleep"
-    pages = Pages(Files(), b"5 soil")
+    pages = Pages(Files(), b" soil")
     records = list(pages.records(pages.list[0]))
     assert [counter for counter, *_ in records] == list(range(1 << 16, (1 << 16) + 19))
     assert all(594 <= b[2] - a[2] <= 600 for a, b in zip(records, records[1:]))  # noqa: B905, RUF007
