@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sunmesh.replay.floor_life import DAY_S
 from sunmesh.replay.schemes.base import Setting
 from sunmesh.replay.shortfalls import Cause, Shortfall
-from sunmesh.replay.sizing import MoteSize, Sizing
+from sunmesh.replay.sizing import PANEL_SCALES, MoteSize, Sizing
 from sunmesh.site.schema import Node
 from sunmesh.wording import amount, counted, duration
 
@@ -65,12 +65,12 @@ def notes(setting: Setting, sizing: Sizing) -> Iterator[str]:
     if starved := [name for name, size in sizes.items() if not size.mean_harvest_j]:
         yield f"Starved, with no harvest at all: {_named(starved)}."
     if short := [n for n, s in sizes.items() if s.mean_harvest_j and s.capacity_j is None]:
-        yield f"No battery will do without a larger panel at {_named(short)}."
+        yield f"No battery will do at {_named(short)}. Write a larger panel, and size again."
     if frozen := [name for name, size in sizes.items() if size.set_by_frost]:
-        thawed = battery(sizes[frozen[0]].thawed_capacity_j, site.nodes[frozen[0]])
+        thawed = f"{amount(sizes[frozen[0]].thawed_capacity_j or 0)} J"
         yield (
             f"Frost, not darkness, sets the battery at {_named(frozen)}. "
-            f"If it could charge below min_charge_c, {frozen[0]} would need, in J: {thawed}."
+            f"If it could charge below min_charge_c, {frozen[0]} would need {thawed}."
         )
     if unknown := [
         name
@@ -133,10 +133,18 @@ def _floor_row(size: MoteSize, node: Node, per_day: float) -> tuple[str, ...]:
     return (
         amount(size.mean_harvest_j * per_day),
         amount((size.floor_j or 0) * per_day),
-        battery(size.capacity_j, node),
+        _floor_battery(size, node),
         cause,
         f"{amount(size.panel_cm2)} cm²" if size.panel_cm2 else panel,
     )
+
+
+def _floor_battery(size: MoteSize, node: Node) -> str:
+    """Where none will do with today's panel, with the first larger one that has one."""
+    for scale, capacity_j in zip(PANEL_SCALES, size.trade_off_j, strict=True):
+        if capacity_j is not None:
+            return battery(capacity_j, node) + f" (panel × {scale:g})" * (scale > 1)
+    return "none"
 
 
 def _outage_row(size: MoteSize, node: Node, per_day: float) -> tuple[str, ...]:

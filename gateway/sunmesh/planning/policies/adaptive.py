@@ -60,9 +60,11 @@ def wanted_w(coming_w: Floats, level_j: Floats, capacity_j: Floats, reserve_j: F
 class Adaptive:
     """As a policy for batteries. Like a live gateway, it decides only now and then."""
 
-    def __init__(self, slot_s: float, capacity_j: Floats, reserve_j: Floats) -> None:
+    def __init__(
+        self, slot_s: float, capacity_j: Floats, reserve_j: Floats, report_slots: int = 1
+    ) -> None:
         self._slot_s, self._capacity_j, self._reserve_j = slot_s, capacity_j, reserve_j
-        self._period = max(round(_DECIDE_EVERY_S / slot_s), 1)
+        self._period = max(round(_DECIDE_EVERY_S / slot_s), report_slots)
         self._day_w, self._days_seen = np.zeros((HOURS, len(capacity_j))), np.zeros(HOURS)
         self._slots = 0
         self._wanted_j, self._harvested_j = np.zeros((2, len(capacity_j)))

@@ -107,5 +107,7 @@ def batteries_of(site: Site) -> Batteries:
 def energy_policy(site: Site, batteries: Batteries, step_s: float | None = None) -> Policy:
     """For slots, unless it is to be asked once in `step_s`."""
     if site.policy.name == "adaptive":
-        return Adaptive(step_s or site.slot_s, batteries.capacity_j, batteries.reserve_j)
+        report_slots = site.radio.report_slots if site.radio and not step_s else 1
+        sizes_j = batteries.capacity_j, batteries.reserve_j
+        return Adaptive(step_s or site.slot_s, *sizes_j, report_slots)
     return SchemeLb(site.policy.epsilon)
