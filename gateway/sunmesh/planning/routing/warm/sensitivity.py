@@ -32,12 +32,15 @@ class Sensitivity:
 
     def certified_rates(self, limits: Floats) -> Floats:
         """Slots × flows, for as many of the leading slots as can be certified."""
+        # Rows that were spent had an endless price, which is free only while they stay spent.
+        if (is_revived := limits[:, self._spent].any(axis=1)).any():
+            limits = limits[: is_revived.argmax()]
+        if not len(limits):
+            return np.zeros((0, len(self._weights)))
         with np.errstate(all="ignore"):  # A slot that comes out as NaN is simply not certified.
             worth = self._worth_of(limits)
             rates = self._feasible_rates(limits, worth)
             good = gap(np.log1p(rates) @ self._weights, self._solved.bound(worth)) <= _ACCEPTED_GAP
-        # Rows that were spent had an endless price, which is free only while they stay spent.
-        good &= ~limits[:, self._spent].any(axis=1)
         return rates if good.all() else rates[: good.argmin()]
 
     def proof(self, limits: Floats) -> tuple[Floats, float]:
