@@ -31,4 +31,6 @@ def run_mote(
     else:
         from sunmote.mote import Mote as kind  # noqa: N813
     node = kind(Settings(values), clock, storage, power, sensors, reset_cause)
+    if hasattr(gc, "threshold"):
+        gc.threshold(-1)  # From here on the runner collects, in pauses.
     Runner(radio, clock, gc.collect).run(node.run())

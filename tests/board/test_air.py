@@ -14,8 +14,9 @@ def test_a_reply_that_the_mote_missed_is_told_from_one_that_it_took(rig, monkeyp
     began_s, hear, missed = rig.now_s, pico.modem.hear, []
 
     def miss_one_reply(packet):
+        """And its echo."""
         sent = rig.air.sent[-1]
-        if sent.frame.kind == frames.REPLY and not missed:
+        if sent.frame.kind == frames.REPLY and (not missed or sent.at_s < missed[0].at_s + 1):
             missed.append(sent)
             return False
         return hear(packet)
@@ -24,7 +25,7 @@ def test_a_reply_that_the_mote_missed_is_told_from_one_that_it_took(rig, monkeyp
     rig.run(5 * 15)
     own = [each for each in rig.air.bursts() if each.sender == "hedge" and each.at_s > began_s]
     first, *others, last = own
-    assert (first.reply, first.reply.was_heard, first.reply_was_taken) == (missed[0], False, False)
+    assert (first.reply, first.reply.was_heard, first.reply_was_taken) == (missed[-1], False, False)
     assert any(each.reply_was_taken for each in others)
     assert all(each.reply.was_heard for each in others if each.reply_was_taken)
     assert last.reply_was_taken is None

@@ -12,6 +12,10 @@ from tests.samples import EXAMPLES, site_from
 ORCHARD = (EXAMPLES / "orchard.toml").read_text()
 
 
+def without_floors(text):
+    return text.replace("max_interval_s", "# max_interval_s")
+
+
 def small_site(links, radio="", defaults="", slot_s=60):
     names = sorted({name for link in links for name in link})
     nodes = "\n".join(

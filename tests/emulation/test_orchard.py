@@ -6,7 +6,7 @@ from benchmarks.emulation import assert_healthy
 from sunmesh.emulation.emulate import Emulation, InProcess
 from sunmesh.traces.reader import read_trace
 from sunmote.wire import frames
-from tests.emulation.fields import ORCHARD, deliver_again, emulation, slots_until
+from tests.emulation.fields import ORCHARD, deliver_again, emulation, slots_until, without_floors
 from tests.samples import site_from
 
 
@@ -111,7 +111,7 @@ def test_after_six_hours_without_the_gateway_the_network_recovers(step_ms):
 
 @pytest.mark.slow
 def test_in_january_motes_with_small_batteries_brown_out_and_all_return(traces):
-    text = ORCHARD.replace("max_interval_s", "# max_interval_s")
+    text = without_floors(ORCHARD)
     for old, new in (("= 3300", "= 250"), ("= 2000", "= 220"), ("= 900", "= 50")):
         text = text.replace(f"_j {old}", f"_j {new}")
     running = recorded(traces / "midc/bms_ghi_1min_2023-01.txt", text, skip_days=9)

@@ -1,13 +1,12 @@
 """Motes that were flashed from the first release, with its firmware and its settings."""
 
-import re
-
 import pytest
 
+from sunmesh.emulation.conditions import Conditions, Outage
 from sunmesh.radio.keyring import node_settings
 from sunmesh.site.radio_presets import MODEMS
 from sunmote.settings import Settings
-from tests.emulation.fields import ORCHARD, emulation, small_site
+from tests.emulation.fields import ORCHARD, emulation, slots_until, small_site, without_floors
 from tests.released import FIRST_RELEASE, modules_of
 
 _NAMES = "sunmote.mote", "sunmote.settings", "sunmesh.radio.keyring", "sunmesh.site.loading"
@@ -19,7 +18,7 @@ def flashed(tmp_path):
     mote, settings, keyring, loading = modules_of(FIRST_RELEASE, *_NAMES)
 
     def flash(text, field, name):
-        (tmp_path / "site.toml").write_text(re.sub(r"(?m)^max_interval_s.*", "", text))
+        (tmp_path / "site.toml").write_text(without_floors(text))
         values = keyring.node_settings(
             loading.load_site(tmp_path / "site.toml"), field.keyring, name
         )
@@ -44,12 +43,10 @@ def test_their_timetable_is_todays(flashed, modem, slot_s):
     assert moments(flashed(text, field, "a")[1].timetable) == moments(today.timetable)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("old_columns", ["135", "246"])
-def test_they_send_and_relay_beside_new_ones(flashed, old_columns):
+def mixed_orchard(flashed, old_columns, text, **options):
     # That firmware cannot bear the time that an SX1262's driver takes, but can a RYLR's.
-    text = ORCHARD.replace('"sx1262"', '"rylr998"').replace("slot_s = 60", "slot_s = 90")
-    running = emulation(text.replace("panel_cm2 = 2.4", "panel_cm2 = 4"))
+    text = text.replace('"sx1262"', '"rylr998"').replace("slot_s = 60", "slot_s = 90")
+    running = emulation(text.replace("panel_cm2 = 2.4", "panel_cm2 = 4"), **options)
     field, hops = running.field, set()
     old = {name for name in field.boards if name[1] in old_columns}
     for name in old:
@@ -61,10 +58,30 @@ def test_they_send_and_relay_beside_new_ones(flashed, old_columns):
     names = {node.address: name for name, node in field.keyring.nodes.items()}
     for name, board in field.boards.items():
         assert hasattr(board.mote.link, "latencies") == (name not in old)
+        assert name in old or not board.mote.link.is_lean
         hops |= {(name in old, names[hop.address] in old) for hop in board.mote.hops.in_use}
-    result = running.finish()
     assert hops >= {(True, False), (False, True)}
+    return running, field.boards.keys() - old
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("old_columns", ["135", "246"])
+def test_they_send_and_relay_beside_new_ones(flashed, old_columns):
+    result = mixed_orchard(flashed, old_columns, without_floors(ORCHARD))[0].finish()
     assert (result.readings_delivered, result.readings_repeated) == (result.readings_taken, 0)
     assert all(
         mote.readings_delivered > 0.8 * mote.readings_planned for mote in result.nodes.values()
     )
+
+
+@pytest.mark.slow
+def test_they_relay_floors_backlogs_and_receipts(flashed):
+    outage = Conditions(outages=(Outage("gw", 1, 2),))
+    running, new = mixed_orchard(flashed, "135", ORCHARD, conditions=outage)
+    running.run(150)
+    result = running.finish()
+    assert (running.score(new).coverage, result.readings_repeated) == (1, 0)
+    flashes = [running.field.boards[name].flash for name in new]
+    assert all(flash.writes > 10 for flash in flashes)
+    slots_until(running, lambda: all(len(flash.files) == 2 for flash in flashes), 300)
+    assert all(mote.readings_delivered > 30 for mote in result.nodes.values())
