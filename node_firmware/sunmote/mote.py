@@ -105,7 +105,8 @@ class Mote(Node):
 
     def _live_a_slot(self, parent: Neighbor) -> "Steps[None]":
         link, table, hops = self.link, self._table, self.hops
-        self._slot = slot = max(link.network_ms() // table.slot_ms, self._slot) + 1
+        slot = max(link.network_ms() // table.slot_ms, self._slot) + 1
+        self._slot = slot = self._agenda.next_slot(slot, hops)
         start_ms = slot * table.slot_ms - _PREPARING_MS
         yield from link.sleep(link.clock.local_ms(start_ms) - link.now_ms)
         self._measure(self._beacons.is_calm(slot))

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sunmote.mac.link import Link
     from sunmote.mesh.beacons import Beacons
     from sunmote.mesh.neighbors import Neighbor, Neighbors
+    from sunmote.mesh.next_hops import NextHops
     from sunmote.mesh.relay import Relay
     from sunmote.mesh.uplink import Uplink
 
@@ -38,6 +39,19 @@ class Agenda:
         self._uplink, self._relay, self._review = uplink, relay, review
         self._drowsy_in = 0
 
+    def next_slot(self, slot: int, hops: "NextHops") -> int:
+        """From this one on, the first in which it has anything to do."""
+        link, table = self._link, self._link.timetable
+        is_at_ease = hops.in_use and all(
+            not n.misses and n.address in hops.planned for n in hops.in_use
+        )
+        if link.is_dozing and is_at_ease and not self._relay.downlinks.waiting:
+            while not (self._is_home(slot) or slot >= self._beacons.survey_in):
+                if any(table.has_beacon(address, slot) for address in hops.planned):
+                    break
+                slot += 1
+        return slot
+
     def begin(self, slot: int, is_short: bool) -> int:
         """Doze or wake, and return at which doors it listens, as its beacon tells it."""
         link, is_calm = self._link, self._beacons.is_calm(slot)
@@ -58,6 +72,9 @@ class Agenda:
         own = range(table.places) if doors == frames.AT_ALL_DOORS else [link.address]
         is_open = self._is_home(slot)
         for round_ in range(DOOR_ROUNDS):
+            may_knock = self._uplink.may_knock(slot)
+            if not (is_open or may_knock or relay.downlinks.waiting):
+                break
             # Visits elsewhere win over this mote's own door, if the two fall together.
             visits: dict[int, Steps[object] | None] = {
                 table.door_ms(address, slot, round_): None for address in (own if is_open else ())
@@ -65,7 +82,7 @@ class Agenda:
             if relay.downlinks.waiting:
                 for at_ms, to, downlink in relay.downlinks.due(link, slot, round_):
                     visits[at_ms] = relay.downlinks.push(link, at_ms, to, downlink)
-            if knock := self._uplink.knock(slot, round_):
+            if may_knock and (knock := self._uplink.knock(slot, round_)):
                 visits[knock[0]] = self._send_up(knock[0], frames.KNOCK, knock[1], slot)
             for at_ms in sorted(visits):
                 late_ms = 0 if visits.get(at_ms + table.door_length_ms) else strangers_ms

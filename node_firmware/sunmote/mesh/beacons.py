@@ -27,11 +27,11 @@ class Beacons:
         self._link, self._neighbors = link, neighbors
         self.is_open = False
         self._eager_until = self._curious_until = self._welcoming_until = 0
-        self._stirred_in = self._survey_in = self._calling_until = 0
+        self._stirred_in = self.survey_in = self._calling_until = 0
 
     def stir(self, slot: int) -> None:
         """After a change, beacon in every slot for a while, and listen for all that are due."""
-        self._stirred_in = self._survey_in = slot
+        self._stirred_in = self.survey_in = slot
         if not self._link.is_dozing:
             self._eager_until, self._curious_until = slot + _EAGER_SLOTS, slot + _CURIOUS_SLOTS
 
@@ -124,12 +124,12 @@ class Beacons:
 
     def _is_survey(self, slot: int, is_lost: bool) -> bool:
         """For one cycle it listens at every place: less often, the longer nothing changes."""
-        if slot >= self._survey_in + BEACON_CYCLE:
+        if slot >= self.survey_in + BEACON_CYCLE:
             least, most = _SURVEY_GAP_SLOTS
             gap = min(max((slot - self._stirred_in) // 2, least), most)
-            self._survey_in = slot + (least if is_lost else gap)
+            self.survey_in = slot + (least if is_lost else gap)
         is_lost = is_lost and not self._link.is_dozing
-        return is_lost or slot < self._curious_until or slot >= self._survey_in
+        return is_lost or slot < self._curious_until or slot >= self.survey_in
 
     def _lacks_news(self, hop: "Neighbor", slot: int) -> bool:
         """A recent reply has told all that a beacon would."""

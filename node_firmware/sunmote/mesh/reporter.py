@@ -30,7 +30,7 @@ class Reporter:
     ) -> None:
         self._author, self._neighbors, self._hops, self._dice = author, neighbors, hops, dice
         self._report, self._report_slots = report, settings.report_slots
-        self._slots_left = self._unanswered = 0
+        self._slots_left = self._unanswered = self._slot = 0
         self._was_dozing = False
 
     def greeting(self, beacons: "list[Frame]") -> bytes:
@@ -40,7 +40,8 @@ class Reporter:
 
     def report_if_due(self, slot: int, is_waiting: bool, is_dozing: bool) -> bool:
         """Once a slot. A planned hop that has gone is reported at once."""
-        self._slots_left -= not is_dozing or slot % DOZING_REPORTS == 0
+        passed = slot // DOZING_REPORTS - self._slot // DOZING_REPORTS if is_dozing else 1
+        self._slots_left, self._slot = self._slots_left - max(passed, 0), slot
         hops, gone = self._hops, self._neighbors.newly_gone(slot)
         has_news = self._author.has_rolled_over or any(n.address in hops.planned for n in gone)
         if self._slots_left > 0 and not has_news and is_dozing == self._was_dozing:

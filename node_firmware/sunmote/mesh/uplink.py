@@ -91,6 +91,13 @@ class Uplink:
     def expects_us(self, hop: "Neighbor", slot: int) -> bool:
         return self.window != NO_WINDOW and (hop.rank == 0 or hop.knows_window_until > slot)
 
+    def may_knock(self, slot: int) -> bool:
+        """A quick look, which in most slots spares the rest."""
+        for hop in self._hops.in_use:
+            if hop.misses >= _KNOCK_AFTER_MISSES or not self.expects_us(hop, slot):
+                return True
+        return not self._hops.in_use
+
     def knock(self, slot: int, round_: int) -> "tuple[int, Neighbor] | None":
         """When, and on whom, to knock in this round of doors, if the window will not do."""
         hop = self.target(slot)
