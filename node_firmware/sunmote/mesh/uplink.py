@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _KNOCK_AFTER_MISSES = const(2)  # The hop may have rebooted, and forgotten this mote's window.
 _POLL_SLOTS = BEACON_CYCLE + 1  # If no beacon came, the time has to be asked for.
 _LONGEST_BUSY_SLOTS = const(16)
+_MOST_SHYNESS_IN_A_DOZE = const(5)
 _PARENT_SLOTS = const(64)
 _BACKLOG_PAUSE_SLOTS = const(3)
 
@@ -105,7 +106,10 @@ class Uplink:
             return None
         if self._rounds[0] != slot:
             has_all = hop.opens_all_doors(self._link, slot)
-            self._rounds = slot, rounds_to_knock(self._dice, hop.failed_knocks, has_all)
+            failures = hop.failed_knocks
+            if hop.is_dozing or self._link.is_dozing:  # Its chances are far apart as it is.
+                failures = min(failures, _MOST_SHYNESS_IN_A_DOZE)
+            self._rounds = slot, rounds_to_knock(self._dice, failures, has_all)
         is_anywhere = hop.rank == 0 or hop.welcoming_in == slot
         if not is_anywhere and round_ not in self._rounds[1]:
             return None
