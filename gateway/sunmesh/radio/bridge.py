@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime
 
 import msgspec
 
@@ -22,6 +21,7 @@ from sunmesh.radio.dispatch import Dispatch
 from sunmesh.radio.keyring import Identity, Keyring
 from sunmesh.radio.mote_record import Boot, MoteRecord
 from sunmesh.radio.on_air import on_air
+from sunmesh.radio.readings import Reading, new_readings, whole_time
 from sunmesh.radio.receipts import Receipts
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
@@ -104,7 +104,7 @@ class Bridge:
             self.dropped["not authentic"] += 1
             self.strangers.add(name or f"address {messages.mote_of(message)}")
             return None
-        number, seq = divmod(counter := messages.counter_of(message), 2**16)
+        number, seq = divmod(messages.counter_of(message), 2**16)
         if not ((boot := self._boot(name, number)) and boot.admit(seq)):
             self.dropped["repeated"] += 1
             if kind == messages.REPORT and number == self._records[name].boot:
@@ -116,10 +116,10 @@ class Bridge:
             if kind == messages.REPORT:
                 report = gateway_payloads.decode_report(payload)
                 return [self._telemetry(name, number, seq, report, now_ms)]
-            if kind == messages.BACKLOG:
-                return list(self._backlog(name, boot, counter, payload, now_ms))
-            if kind == messages.READINGS or gateway_payloads.holds_a_floor(payload):
-                return list(self._live(name, boot, counter, kind, payload, now_ms))
+            if kind != messages.NOTE or gateway_payloads.holds_a_floor(payload):
+                self.dispatches[name].take_readings()
+                readings = new_readings(message, payload, boot, self._receipts[name], now_ms)
+                return [self._reading(name, boot, each) for each in readings]
             if named := gateway_payloads.decode_sensor_name(payload):
                 boot.name_sensor(*named)
                 if boot.is_introduced:  # For other bridges, to which its readings may go too.
@@ -185,20 +185,14 @@ class Bridge:
         return timetable.DOZING_REPORTS if self._records[name].is_dozing else 1
 
     def _downlink(self, name: str, all_are_new: bool, now_ms: int) -> Iterator[bytes]:
-        record, dispatch, receipts = (
-            self._records[name],
-            self.dispatches[name],
-            self._receipts[name],
-        )
+        record, dispatch = self._records[name], self.dispatches[name]
         if (boot := record.boot) is None:
             return
-        is_introduced, owes = (
-            record.boots[boot].is_introduced,
-            self.is_storing and receipts.is_due(now_ms, self._slowness(name)),
+        receipts, is_introduced = self._receipts[name], record.boots[boot].is_introduced
+        is_misinformed = (
+            bool(record.edition and dispatch.sent) and all_are_new != dispatch.all_were_new
         )
-        owes = owes or (
-            all_are_new != dispatch.all_were_new and bool(record.edition and dispatch.sent)
-        )
+        owes = is_misinformed or (self.is_storing and receipts.is_due(now_ms, self._slowness(name)))
         newest = self.newest.get(name)
         if newest and dispatch.is_due(newest, is_introduced, now_ms / 1000, owes):
             slot_ms = self._radio.timetable.slot_ms
@@ -208,15 +202,12 @@ class Bridge:
         else:
             return
         plan.all_are_new = dispatch.all_were_new = all_are_new
-        plan.introduce, plan.receipt = (
-            not is_introduced,
-            receipts.edges() if self.is_storing else [],
-        )
+        plan.introduce = not is_introduced
+        plan.receipt = receipts.edges() if self.is_storing else []
         payload = gateway_payloads.encode_allocation(plan)
         receipts.told(plan.receipt, now_ms)
-        yield self._keys[name].seal(
-            messages.ALLOCATION, newest.plan if newest else 0, payload, boot
-        )
+        number = newest.plan if newest else 0
+        yield self._keys[name].seal(messages.ALLOCATION, number, payload, boot)
 
     def _public_boot(self, name: str, number: int) -> int:
         """It keeps growing when a mote is flashed or replaced, so the controller needs no reset."""
@@ -231,55 +222,20 @@ class Bridge:
         names = encode(SensorNames(self._public_boot(name, number), boot.sensor_names()))
         return Message(self._topics.node(name, topics.SENSORS), names, retained=True)
 
-    def _live(
-        self, name: str, boot: Boot, counter: int, kind: int, payload: bytes, now_ms: int
-    ) -> Iterator[Message]:
-        """Without the sensors' names a floor's reading is passed over, for it will come again."""
-        self.dispatches[name].take_readings()
-        if kind == messages.READINGS:
-            is_new, readings = True, gateway_payloads.decode_readings(payload)
-        else:
-            span, readings = gateway_payloads.decode_floor(payload, counter)
-            is_new = boot.is_introduced and self._receipts[name].admit(counter, span, now_ms, True)
-        for index, (time_s, values) in enumerate(readings):
-            if index or is_new:
-                yield self._reading(name, boot, counter, index, _whole_time(time_s, now_ms), values)
-
-    def _backlog(
-        self, name: str, boot: Boot, counter: int, payload: bytes, now_ms: int
-    ) -> Iterator[Message]:
-        """A mote sends only what it logged under the sensors that it has now."""
-        receipts = self._receipts[name]
-        if not (boot.is_introduced and (whole := receipts.whole(counter, payload))):
-            return
-        records = gateway_payloads.decode_backlog(whole, counter >> 16, len(boot.sensor_names()))
-        for taken_as, span, time_s, values in records:
-            if receipts.admit(taken_as, span, now_ms, False):
-                time = datetime.fromtimestamp(time_s, UTC) if time_s else None
-                yield self._reading(name, boot, taken_as, 0, time, values)
-
-    def _reading(
-        self,
-        name: str,
-        boot: Boot,
-        counter: int,
-        index: int,
-        time: datetime | None,
-        values: list[float | None],
-    ) -> Message:
+    def _reading(self, name: str, boot: Boot, reading: Reading) -> Message:
         readings = Readings(
-            boot=self._public_boot(name, counter >> 16),
-            seq=(counter & 0xFFFF) * payloads.MAX_READINGS + index,
-            time=time,
-            undated=time is None,
-            values=dict(zip(boot.sensor_names(len(values)), values, strict=True)),
+            boot=self._public_boot(name, reading.boot),
+            seq=reading.seq,
+            time=reading.time,
+            undated=reading.time is None,
+            values=dict(zip(boot.sensor_names(len(reading.values)), reading.values, strict=True)),
         )
         return Message(self._topics.node(name, topics.READINGS), encode(readings))
 
     def _telemetry(
         self, name: str, boot: int, seq: int, report: payloads.Report, now_ms: int
     ) -> Message:
-        record, time = self._records[name], _whole_time(report.time_s, now_ms)
+        record, time = self._records[name], whole_time(report.time_s, now_ms)
         record.merge_neighbors(report.neighbors)
         if boot == record.boot:
             record.edition, record.is_dozing = report.edition, report.is_dozing
@@ -314,9 +270,3 @@ class Bridge:
 def _state_key(address: int, generation: int) -> str:
     """Each key has a record of its own, for its counters start anew."""
     return f"air/{address}/{generation}"
-
-
-def _whole_time(low_s: int, now_ms: int) -> datetime:
-    """The moment with these low bits that is at most a day ahead of now."""
-    latest_s = now_ms // 1000 + 86400
-    return datetime.fromtimestamp(latest_s - ((latest_s - low_s) & payloads.TIME_MASK), UTC)

@@ -151,10 +151,8 @@ class Log:
         return counter, span, record[2], record[3]
 
     def _waits(self, record: "Record") -> bool:
-        edges, done = (
-            range_of(record),
-            (self._receipted, self._just_sent, self._under_way, self._overdue),
-        )
+        edges = range_of(record)
+        done = self._receipted, self._just_sent, self._under_way, self._overdue
         return not (record[0] and any(ranges.holds_all(edges) for ranges in done))
 
     def _write(self, now_ms: int) -> bool:
@@ -190,9 +188,8 @@ class Log:
         page, waiting = due[0], 0
         for record in filter(self._waits, pages.records(page)):
             waiting += 1
-            if not fetched or (
-                len(fetched) < _MOST_FETCHED and (record[0] ^ fetched[0][0]) >> 16 == 0
-            ):
+            is_of_one_boot = not fetched or record[0] >> 16 == fetched[0][0] >> 16
+            if is_of_one_boot and len(fetched) < _MOST_FETCHED:
                 fetched.append(record)
         page.waiting = waiting
         if fetched and not self._fetched:
