@@ -96,3 +96,21 @@ def test_scheme_lb_is_the_papers_rule_before_a_battery_fills_and_once_it_has_roo
     bench.restart()
     assert budget_j(3, 800) == (pytest.approx(1.2 + 50 / 12), True)
     assert [budget_j(4, 750), budget_j(5, 890)] == [papers, papers]
+
+
+def test_a_week_without_reports_does_not_hold_probing_down_for_a_month():
+    def budget_j(hours):
+        bench = Bench(site("scheme-lb", 1000))
+        for hour in hours:
+            bench.report("a", seq=hour, uptime_s=hour * HOUR_S, harvested_j=hour, battery_j=1000)
+        bench.slot()
+        return bench.allocation("a")["budget_j"]
+
+    assert budget_j([1, *range(7 * 24, 11 * 24)]) == pytest.approx(budget_j(range(1, 11 * 24)))
+
+
+def test_a_mote_on_mains_does_not_probe_its_spare_battery():
+    bench = Bench(site("scheme-lb", "1000, mains = true"))
+    bench.report("a", uptime_s=HOUR_S, battery_j=1000)
+    bench.slot()
+    assert not bench.node("a").probing

@@ -8,6 +8,8 @@ from sunmesh.control.intake.harvest_estimate import HarvestRecord
 from sunmesh.control.intake.steady_clock import SteadyClock
 from sunmesh.mqtt.messages import MessageError, Readings, Report, Telemetry
 
+_LONGEST_HABIT_S = 86_400  # A longer silence is remembered as this, unless it comes again.
+
 
 class Mote(Struct):
     harvest: HarvestRecord = field(default_factory=HarvestRecord)
@@ -74,7 +76,7 @@ class Mote(Struct):
         if (span_s := report.uptime_s - (before.uptime_s if before else 0)) < 1e-3:
             return
         if before:
-            self.gap_s = max(span_s, (self.gap_s or 0) - span_s / 4)
+            self.gap_s = max(span_s, min(self.gap_s or 0, _LONGEST_HABIT_S) - span_s / 4)
         self.harvest_w = max(report.harvested_j - (before.harvested_j if before else 0), 0) / span_s
         if report.spent_j is not None and (spent_j := before.spent_j if before else 0) is not None:
             self.spending_w = max(report.spent_j - spent_j, 0) / span_s

@@ -68,9 +68,8 @@ class Roster:
             return max(counts, default=0)
 
         ways = routes.items() if dozing and self._site.radio else ()
-        self._slow_hops |= dict.fromkeys(
-            routes, 0
-        )  # A mote that has lost its route keeps its count.
+        # A mote that has lost its route keeps its count.
+        self._slow_hops |= dict.fromkeys(routes, 0)
         self._slow_hops |= {node: max(slow_hops(node, end) for end in ends) for node, ends in ways}
 
     def slow_hops(self, name: str) -> int:
@@ -139,7 +138,7 @@ class Roster:
         before, knew = mote.latest, mote.neighbors
         newest = mote.take_telemetry(report, self._clock)
         node, keep_j = self._site.nodes[name], self._keep_j[name]
-        if newest:
+        if newest and not node.mains:
             mote.probing = bool(
                 probe.is_on(mote.probing, report.battery_j, node.capacity_j, keep_j)
             )
@@ -207,9 +206,8 @@ class Roster:
         return effects
 
     def _allowing_for_dozes(self, name: str, patience_s: float) -> float:
-        return patience_s * (DOZING_REPORTS if self.motes[name].is_dozing else 1) + self._way_s(
-            name
-        )
+        reports = DOZING_REPORTS if self.motes[name].is_dozing else 1
+        return reports * patience_s + self._way_s(name)
 
     def _way_s(self, name: str) -> float:
         return self.slow_hops(name) * _SLOTS_A_SLOW_HOP * self._site.slot_s
