@@ -93,4 +93,4 @@ def _print_summary(setting: Setting, sizing: Sizing) -> None:
         print("A panel larger by a quarter would gain the network most at:")
         output.print_table(("Mote", "Utility", "Of the whole"), gains[:5])
     else:
-        print("No single mote's harvest holds the network back.")
+        print(phrases.NO_GAIN)

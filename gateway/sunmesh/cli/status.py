@@ -84,7 +84,9 @@ def _coverage_facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple
     from sunmesh.planning.networks.resources import limit_name
 
     if worst := site.least_covered:
-        whose = "every mote" if worst.coverage == 1 else f"{worst.id}, the worst"
+        unheard = any(n.max_interval_s and n.state == "waiting" for n in motes)
+        every = "every mote" + " that has reported" * unheard
+        whose = every if worst.coverage == 1 else f"{worst.id}, the worst"
         yield "Coverage", f"{percent_kept(worst.coverage)} of the last day for {whose}"
     if gappy := [node.id for node in motes if _has_gaps(node)]:
         yield "With gaps", _some(gappy)

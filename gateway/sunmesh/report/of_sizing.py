@@ -15,7 +15,7 @@ from sunmesh.report.of_runs import FILE_NAME, add_runs
 from sunmesh.report.origin import Origin, add_origin
 from sunmesh.report.page import Figure, Page
 from sunmesh.report.phrases import period
-from sunmesh.report.size_phrases import by_need, gain_rows, notes, size_tables
+from sunmesh.report.size_phrases import NO_GAIN, by_need, gain_rows, notes, size_tables
 from sunmesh.site.dark_spell import levels
 from sunmesh.wording import amount, duration, share
 
@@ -78,7 +78,7 @@ def write_sizing_page(
     page.section(
         "Where a larger panel helps most",
         f"What the network gains if one mote alone harvests {LARGER_PANEL - 1:.0%} more."
-        + ("" if sizing.larger_panels else " No single mote's harvest holds it back."),
+        + ("" if sizing.larger_panels else f" {NO_GAIN}"),
     )
     if sizing.larger_panels:
         page.table(("Mote", "Utility", "Of the whole"), gain_rows(sizing))

@@ -12,6 +12,7 @@ from sunmesh.replay.sizing import PANEL_SCALES, MoteSize, Sizing
 from sunmesh.site.schema import Node
 from sunmesh.wording import amount, counted, duration
 
+NO_GAIN = "No one panel, made larger by a quarter, would gain the network anything."
 _MOST_NAMED = 6
 _MOST_LINES = 30
 _CAUSES: dict[Cause, str] = {

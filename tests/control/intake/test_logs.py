@@ -220,3 +220,14 @@ def test_status_begins_with_the_worst_coverage_of_a_mote_in_service(monkeypatch,
         "Backlog 1,200 readings, at a",
     ]
     assert next(line for line in lines if line.startswith("a ")).endswith("80.03% 1,200")
+
+
+def test_status_claims_no_coverage_for_motes_that_were_never_heard(monkeypatch, capsys):
+    field = Field()
+    monkeypatch.setattr(status, "request", lambda *_: field.request("status"))
+    for heard, ending in ("a", "every mote that has reported"), ("bc", "every mote"):
+        for name in heard:
+            field.report(name, seq=2)
+        field.slot()
+        status.status("site.toml")
+        assert f"100% of the last day for {ending}\n" in capsys.readouterr().out

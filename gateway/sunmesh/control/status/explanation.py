@@ -61,7 +61,7 @@ def _energy(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
         yield f"So its budget is raised to {budget}, until there is room for the truth to show."
     elif _is_saving(node):
         yield from _saving(node)
-        yield f"Its budget is what its upkeep and floors take, {budget}."
+        yield f"It gets nothing for more than floors, which leaves a budget of {budget}."
     elif node.wanted_j is not None and _SHORT * node.budget_j > node.wanted_j:
         wanted = f"Its policy would give it {amount(node.wanted_j)} J"
         yield f"{wanted}, but floors come first, from its charge: its budget is {budget}."
