@@ -74,3 +74,8 @@ def test_in_the_papers_model_a_ceiling_leaves_a_leafs_energy_in_its_battery(tmp_
     assert capped["nodes"]["d"]["spent_j"] == pytest.approx(60 * 0.05, rel=1e-3)
     assert capped["nodes"]["a"] == pytest.approx(free["nodes"]["a"], abs=1e-9)
     assert free["rates"][3] > 10 * capped["rates"][3]
+
+
+def test_a_radio_replay_counts_nothing_as_spent_on_mains(tmp_path):
+    noon = midc_file(tmp_path / "noon.csv", [800] * 120)
+    assert sunmesh_json("replay", orchard(tmp_path), "--trace", noon)["nodes"]["gw"]["spent_j"] == 0

@@ -63,7 +63,8 @@ class Planned:
             limits = network.limits(np.where(self._dozing, 0, budgets_j))
             planned.append(self._plan(network.program, limits))
             whole_j = np.maximum(budgets_j, self._setting.upkeep_j)
-            return np.where(self._is_thrifty, network.cost_j(planned[-1].loads), whole_j)
+            spent_j = np.where(self._is_thrifty, network.cost_j(planned[-1].loads), whole_j)
+            return np.where(network.numbering.mains, 0, spent_j)
 
         stretch = self.batteries.run_by_reports(
             self._policy, harvested_j, spend, self._slots_to_last, self._report_slots
