@@ -4,7 +4,7 @@ from sunmesh.cli import status
 from sunmesh.site.dark_spell import levels
 from tests.control.slots.test_floors import SITE, Row
 
-MINUTE_S = 60
+MINUTE_S, FLOOR_MINUTES = 60, 10
 
 
 class Drowsy(Row):
@@ -103,7 +103,7 @@ def test_a_dozing_mote_that_a_neighbour_misses_is_waited_for_longer_too():
     row.doze("d")
     for seq, quality in ((8, 0.9), (9, 0)):
         row.report("a", seq=seq, uptime_s=60 * seq, battery_j=2500, neighbors={"d": quality})
-    assert row.state_after(4 * 10 + 16 - 2, "d") == "online"
+    assert row.state_after(4 * (10 + FLOOR_MINUTES) + 16 - 2, "d") == "online"
     assert row.state_after(2, "d") == "offline"
 
 
