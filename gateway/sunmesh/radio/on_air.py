@@ -7,7 +7,9 @@ from sunmesh.radio.dispatch import ends_at_s, shares_of
 from sunmesh.site.schema import Node
 from sunmote.wire import frames, payloads
 
-_LEAST_SHARE = 0.04  # A next hop has to listen in every slot, which a trickle does not repay.
+# A further hop has to listen in every slot, which a trickle does not repay.
+_LEAST_SHARE = 0.04
+_LEAST_READINGS = 0.7  # In a slot.
 _MAINS_BUDGET_UJ = 2**34
 
 
@@ -30,7 +32,8 @@ def on_air(
 
     shares = {hop: share for hop, share in shares_of(allocation).items() if hop in addresses}
     hops = sorted(shares, key=shares.__getitem__, reverse=True)[: payloads.MAX_HOPS]
-    hops = hops[:1] + [hop for hop in hops[1:] if shares[hop] >= _LEAST_SHARE]
+    least = max(_LEAST_SHARE, _LEAST_READINGS / allocation.load if allocation.load else 0)
+    hops = hops[:1] + [hop for hop in hops[1:] if shares[hop] >= least]
     total = sum(map(shares.__getitem__, hops)) or 1.0
     plan.hops = [(addresses[hop], round(255 * shares[hop] / total)) for hop in hops]
     return plan

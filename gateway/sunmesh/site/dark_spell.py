@@ -10,7 +10,7 @@ from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Node, Site
 
 _DAY_S = 86_400
-_NIGHT_S = 16 * 3600
+_NIGHT_S = 10 * 3600
 # What the mesh costs a mote beyond its sleep, as a share of the power of listening.
 DOZING_SHARE = 0.003
 AWAKE_SHARE = 0.007

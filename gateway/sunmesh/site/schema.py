@@ -229,7 +229,7 @@ class Site(Struct, frozen=True):
     longitude: Annotated[float, _degrees(-180, 180)] | None = None
     offline_after_s: Seconds | None = None
     lease_s: Seconds | None = None
-    dark_days: Annotated[float, Meta(ge=0, le=365, description="days, from 0 to 365")] = 2.5
+    dark_days: Annotated[float, Meta(ge=0, le=365, description="days, from 0 to 365")] = 2.0
     max_messages_per_s: Positive = 20.0
     solver: Solver = "cvxpy"
     policy: Policy = Policy()
