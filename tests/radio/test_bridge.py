@@ -159,9 +159,10 @@ def test_whatever_a_mote_seals_the_bridge_lives_on(kind, payload):
 def test_an_allocation_carries_its_best_hops_and_the_time_that_is_left(rig):
     shares = {"a": 0.2, "gw": 0.78, "b": 0.02}
     old = datetime.fromtimestamp(rig.now_s - 600, UTC).isoformat()
-    sent = rig.slot(window={"cell": 9, "frames": 4}, routes={"any": shares}, issued_at=old)
+    sent = rig.slot(window={"cell": 9, "frames": 4}, routes={"any": shares}, issued_at=old, load=9)
     assert (sent.window, sent.burst, sent.milli_rate, sent.budget_uj) == (9, 4, 2000, 500_000)
     assert (sent.hops, sent.slots_left) == ([(0, 203), (1, 52)], 89)
+    assert rig.slot(window={"cell": 8, "frames": 4}, routes={"any": shares}).hops == [(0, 255)]
 
 
 def test_an_old_retained_allocation_renews_nothing():
@@ -183,10 +184,10 @@ def test_a_mote_is_asked_for_its_sensors_names_until_they_have_come():
 @pytest.mark.parametrize(
     ("changes", "slots"),
     [
-        ({"rate": 30}, 1),
-        ({"rate": 2.5}, 40),
-        ({"routes": {"any": {"b": 1}}}, 40),
-        ({"spend_j": 0.7}, 2),
+        ({"rate": 50}, 1),
+        ({"rate": 3}, 40),
+        ({"routes": {"any": {"b": 1}}, "load": 4}, 40),
+        ({"spend_j": 0.7}, 4),
     ],
     ids=str,
 )

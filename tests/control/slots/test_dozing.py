@@ -48,7 +48,7 @@ def test_motes_of_other_networks_keep_a_dark_spell_by_their_own_costs(keys, day_
         d = {{ max_interval_s = 600, {keys} }}
     """
     row = Row(text, harvest_j=1)
-    assert row.node("d").keep_j == pytest.approx(day_j * (row.site.dark_days + 16 / 24))
+    assert row.node("d").keep_j == pytest.approx(day_j * (row.site.dark_days + 10 / 24))
     assert row.node("a").keep_j is None
     row.step(d=row.site.dark_days * day_j)
     assert row.allocation("d")["budget_j"] < 0.03
