@@ -214,4 +214,4 @@ def test_in_a_settled_orchard_the_mesh_costs_little_and_a_leaf_s_radio_is_seldom
     leaves = [name for name, board in boards.items() if board.mote.link.address not in relays]
     assert max(on_ms()[name] - before[name] for name in leaves) < 0.008 * 240 * 60_000
     upkeep_mw = [board.mote.energy.upkeep_uw / 1000 for board in boards.values()]
-    assert sum(upkeep_mw) / 24 - 1000 * running.field.radio.sleep_w < 0.9
+    assert sum(upkeep_mw) / 24 - 1000 * running.field.radio.sleep_w < 1

@@ -184,10 +184,10 @@ def test_a_mote_is_asked_for_its_sensors_names_until_they_have_come():
 @pytest.mark.parametrize(
     ("changes", "slots"),
     [
-        ({"rate": 50}, 1),
-        ({"rate": 3}, 40),
-        ({"routes": {"any": {"b": 1}}, "load": 4}, 40),
-        ({"spend_j": 0.7}, 4),
+        ({"rate": 30}, 1),
+        ({"rate": 2.5}, 40),
+        ({"routes": {"any": {"b": 1}}}, 40),
+        ({"spend_j": 0.7}, 2),
     ],
     ids=str,
 )

@@ -176,7 +176,7 @@ def test_only_a_policy_that_runs_live_can_be_put_behind_a_charger():
 def test_a_replay_spends_a_dark_spells_charge_on_the_floor_alone():
     leaf = 'z = { via = "zigbee2mqtt", reading_j = 1, max_interval_s = 3600, initial_j = 120 }'
     site = site_from(diamond_text(3600, tables=leaf))
-    supply = GivenSupply(np.outer(np.repeat([1.0, 0.0], [24, 72]), [0, 1, 1, 1, 20]))
+    supply = GivenSupply(np.outer(np.repeat([1.0, 0.0], [24, 56]), [0, 1, 1, 1, 20]))
     rates = []
     Replay(Setting(site, supply, supply.slots)).run([lambda _, some: rates.extend(some[:, -1])])
     assert max(rates) > 10

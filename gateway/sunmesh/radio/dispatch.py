@@ -9,7 +9,7 @@ later, and a flicker never does.
 from sunmesh.mqtt.messages import Allocation
 from sunmesh.site.radio_profile import RadioProfile
 
-_PRICE_FRAMES = 8.0
+_PRICE_FRAMES = 4.0
 _DETOUR_WEIGHT = 0.25  # A reading that takes the old route mostly still arrives.
 _SLOTS_TO_ARRIVE = 3  # For each hop.
 _RENEW_WITH_SHARE_LEFT = 0.2

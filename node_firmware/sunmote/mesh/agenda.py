@@ -82,13 +82,19 @@ class Agenda:
             if relay.downlinks.waiting:
                 for at_ms, to, downlink in relay.downlinks.due(link, slot, round_):
                     visits[at_ms] = relay.downlinks.push(link, at_ms, to, downlink)
+            for other in self._uplink.understudies(slot) if may_knock and not round_ else ():
+                at_ms = table.door_ms(other.address, slot, 0)
+                visits[at_ms] = self._try_understudy(at_ms, other, slot)
             if may_knock and (knock := self._uplink.knock(slot, round_)):
                 visits[knock[0]] = self._send_up(knock[0], frames.KNOCK, knock[1], slot)
+            is_open = is_open and doors != frames.AT_FIRST_DOOR  # Or if someone calls now.
             for at_ms in sorted(visits):
                 late_ms = 0 if visits.get(at_ms + table.door_length_ms) else strangers_ms
                 span = at_ms - early_ms, at_ms + wide_ms + late_ms
-                yield from visits[at_ms] or relay.listen(span[0], span[1], slot)
-            is_open = is_open and (doors != frames.AT_FIRST_DOOR or relay.answered_in == slot)
+                if visit := visits[at_ms]:
+                    yield from visit
+                elif (yield from relay.listen(span[0], span[1], slot)):
+                    is_open = True
 
     def windows(self, slot: int) -> "Steps[None]":
         table, uplink = self._link.timetable, self._uplink
@@ -122,6 +128,10 @@ class Agenda:
         if not link.is_dozing or 0 <= slot - self._drowsy_in < _DROWSY_SLOTS:
             return True
         return link.timetable.has_beacon(link.address, slot)
+
+    def _try_understudy(self, at_ms: int, other: "Neighbor", slot: int) -> "Steps[None]":
+        if self._uplink.understudies(slot):  # Nobody has answered meanwhile.
+            yield from self._send_up(at_ms, frames.KNOCK, other, slot)
 
     def _send_up(self, at_ms: int, kind: int, hop: "Neighbor", slot: int) -> "Steps[None]":
         yield from self._uplink.send(at_ms, kind, hop, slot)

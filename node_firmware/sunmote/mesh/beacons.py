@@ -18,7 +18,7 @@ _SEARCH_PERIOD_SLOTS = const(60)  # A mote with no allowance left listens once i
 _CALLS = const(3)  # A beacon is cheap beside a search, so each searcher gets so many chances.
 _CURIOUS_SLOTS = const(32)
 _WELCOMING_SLOTS = const(10)
-_RECENT_SLOTS = const(2)
+_RECENT_SLOTS = const(4)
 _WIDEST_GUARDS = const(10)
 
 
@@ -126,7 +126,7 @@ class Beacons:
         """For one cycle it listens at every place: less often, the longer nothing changes."""
         if slot >= self.survey_in + BEACON_CYCLE:
             least, most = _SURVEY_GAP_SLOTS
-            gap = min(max((slot - self._stirred_in) // 2, least), most)
+            gap = min(max(slot - self._stirred_in, least), most)
             self.survey_in = slot + (least if is_lost else gap)
         is_lost = is_lost and not self._link.is_dozing
         return is_lost or slot < self._curious_until or slot >= self.survey_in

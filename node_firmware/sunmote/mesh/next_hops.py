@@ -17,6 +17,7 @@ from sunmote.wire.frames import CLOSED, DETACHED, NEVER
 _RANK_SLACK = const(2)
 _LEAST_QUALITY = const(100)
 _ASKING_SLOTS = const(4)
+_UNDERSTUDIES = const(2)
 
 
 class NextHops:
@@ -43,13 +44,7 @@ class NextHops:
         hops = [
             known[a] for a in self.planned if a in known and _is_usable(known[a], slot, highest)
         ]
-        if not hops:
-            safe = [
-                n
-                for n in self._others(slot)
-                if n.rank < self._safe_rank or n.sink_heard_ms > self._safe_since_ms
-            ]
-            hops = [min(safe, key=self._drawback)] if safe else []
+        hops = hops or self._safe(slot)[:1]
         if self.in_use and not hops:
             self._detached_in = slot
         self.in_use = hops
@@ -60,7 +55,20 @@ class NextHops:
     def worth_asking(self, slot: int) -> Neighbor | None:
         """For a mote that has just lost its way: who may have newer word of a sink."""
         others = self._others(slot) if slot < self._detached_in + _ASKING_SLOTS else []
-        return min(others, key=self._drawback) if others else None
+        return min(others, key=lambda n: self._drawback(n, slot)) if others else None
+
+    def understudies(self, slot: int) -> list[Neighbor]:
+        """The next best, for as long as a stand-in for the planned hops has yet to answer."""
+        hop = self.in_use[0] if self.in_use else None
+        if not hop or hop.address in self.planned or hop.knows_window_until > slot:
+            return []
+        return [n for n in self._safe(slot) if n is not hop and n.misses < 2][:_UNDERSTUDIES]
+
+    def _safe(self, slot: int) -> list[Neighbor]:
+        """The best first."""
+        rank, since_ms = self._safe_rank, self._safe_since_ms
+        safe = [n for n in self._others(slot) if n.rank < rank or n.sink_heard_ms > since_ms]
+        return sorted(safe, key=lambda n: self._drawback(n, slot))
 
     def _others(self, slot: int) -> list[Neighbor]:
         return [n for n in self._neighbors.by_address.values() if _is_usable(n, slot, CLOSED)]
@@ -84,11 +92,13 @@ class NextHops:
             for address, owed in self._owed.items():  # Debts from a hop's bad hour are forgiven.
                 self._owed[address] = max(-8192, min(owed, 8192))
 
-    def _drawback(self, neighbor: Neighbor) -> int:
+    def _drawback(self, neighbor: Neighbor, slot: int) -> int:
         """A rank weighs as much as a third of the frames; the hop in use is kept in a near tie."""
         quality = neighbor.quality
         poor = 500 if quality < _LEAST_QUALITY else 0
         poor += 85 * neighbor.is_dozing
+        if neighbor.knows_window_until <= slot:  # It has yet to answer, and another may at once.
+            poor += 60 + 85 * neighbor.misses
         return 85 * neighbor.rank - quality + poor - (60 if neighbor in self.in_use else 0)
 
 

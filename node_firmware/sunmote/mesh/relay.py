@@ -38,7 +38,7 @@ class Relay:
     ) -> None:
         self._link, self._neighbors, self._queues = link, neighbors, queues
         self.downlinks, self._energy, self._take_own = downlinks, energy, take_own
-        self.answered_in = 0
+        self._slot = 0
         self._kinds: list[int] = []  # Of the burst that is coming in, for each frame.
 
     def is_busy(self) -> bool:
@@ -52,28 +52,28 @@ class Relay:
         frame = yield from link.hear(from_ms, until_ms)
         if not frame or frame.kind == frames.BEACON or not self._neighbors.is_new(frame):
             return False
-        self.answered_in = slot
+        self._slot = slot
         yield from exchange.answer(link, frame, self._take, self.is_busy)
         self._energy.spend_on_radio(link.spent_uj - before_uj, self._kinds)
         self._kinds = []
         return True
 
     def _take(self, frame: "Frame") -> bool:
-        child = self._neighbors.sender_of(frame, self.answered_in)
+        child = self._neighbors.sender_of(frame, self._slot)
         self._kinds.append(messages.REPORT)  # Upkeep, unless it turns out to be more.
         if child and frame.kind == frames.DOWN:
             return self._take_down(frame)
         batch = upward_messages(frame)
         if not child or batch is None:
             return False
-        child.called_in = self.answered_in
-        child.child_until = self.answered_in + child.listening_slots(self._link)
-        child.brought(batch, self.answered_in)
+        child.called_in = self._slot
+        child.child_until = self._slot + child.listening_slots(self._link)
+        child.brought(batch, self._slot)
         child.is_child = self._link.rank < frames.DETACHED
         if frame.kind == frames.KNOCK:
             child.window = int.from_bytes(frame.body[:2], "big")
         if frame.number:
-            child.long_bursts_until = self.answered_in + _LONG_BURSTS_SLOTS
+            child.long_bursts_until = self._slot + _LONG_BURSTS_SLOTS
         if len(self._kinds) == 1 and not frame.flag:
             child.taken = b""
 
@@ -89,7 +89,7 @@ class Relay:
         self._kinds[-1] = kind
         for message in fresh:
             self._queues.add(message)
-            self.downlinks.note_way(messages.mote_of(message), frame.sender, self.answered_in)
+            self.downlinks.note_way(messages.mote_of(message), frame.sender, self._slot)
             child.taken = child.taken[-_REMEMBERED_BYTES:] + message[1:7]
         return True
 

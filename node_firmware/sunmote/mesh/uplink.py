@@ -117,6 +117,12 @@ class Uplink:
         door = self._link.address if is_anywhere and not hop.misses % 2 else hop.address
         return self._link.timetable.door_ms(door, slot, round_), hop
 
+    def understudies(self, slot: int) -> "list[Neighbor]":
+        """With one door to each neighbour, a mote that needs a new hop tries several at once."""
+        link = self._link
+        others = self._hops.understudies(slot) if link.is_lean and not link.is_dozing else []
+        return [other for other in others if other.is_home(link, slot)]
+
     def send(self, at_ms: int, kind: int, hop: "Neighbor", slot: int) -> "Steps[None]":
         link, queues = self._link, self._queues
         most = 1 if kind == frames.KNOCK else self.burst
