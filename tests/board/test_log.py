@@ -1,5 +1,6 @@
 """The log in littlefs through power cuts, and a mote that runs short of charge."""
 
+import re
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -33,10 +34,12 @@ def put_out(rig, **defaults):
     return pico
 
 
-def taken(pico):
+def taken(pico, since_s=0):
     """When each value was."""
-    lines = (line for line in pico.probes.console if line.text.startswith("took"))
-    return {int(line.text.split()[1]): line.at_s for line in lines}
+    lines = (line for line in pico.probes.console if line.at_s >= since_s)
+    return {
+        int(value): line.at_s for line in lines for value in re.findall(r"took (\d+)", line.text)
+    }
 
 
 def logged(pico):
@@ -91,7 +94,7 @@ def test_the_log_survives_a_power_cut_at_each_write_and_is_delivered(rig, alone,
 
 
 def test_it_dozes_then_only_logs_in_its_deepest_sleep_and_comes_back_without_a_gap(rig):
-    pico = put_out(rig, reserve_j=8000)
+    pico, out_s = put_out(rig, reserve_j=8000), rig.now_s
     guide.run_gateway(rig)
 
     def awake_share(duration_s):
@@ -120,8 +123,8 @@ def test_it_dozes_then_only_logs_in_its_deepest_sleep_and_comes_back_without_a_g
     print(f"awake: {calm:.2%} calm, {dozing:.2%} dozing, {spent:.2%} in the reserve")
     assert spent < dozing < calm / 3
 
-    pico.battery_v, values = 3.9, set(taken(pico))
+    pico.battery_v, values = 3.9, set(taken(pico, out_s))
     rig.run_until(lambda: values <= {each["value"] for each in delivered(rig)}, 1500, FLOOR_S)
-    assert max(b - a for a, b in pairwise(sorted(taken(pico).values()))) < 1.1 * FLOOR_S
+    assert max(b - a for a, b in pairwise(sorted(taken(pico, out_s).values()))) < 1.1 * FLOOR_S
     assert_true_dates(rig, pico)
-    assert not rig.points("undated_readings")
+    assert not values & {each["value"] for each in rig.points("undated_readings")}

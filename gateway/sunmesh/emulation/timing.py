@@ -63,11 +63,11 @@ _PICO = Timing(
     frame_in_ms=3.7,
     frame_out_ms=2.0,
     answer_ms=0.5,
-    slot_ms=36.0,
+    slot_ms=35.0,
     neighbor_ms=0.6,
     reading_ms=1.5,
     message_ms=3.0,
-    collection_ms=18.0,
+    collection_ms=20.0,
     waking_ms=2.0,
 )
 _LONGEST_SLEEP_MS = {"pico": 6000.0, "esp32-s3": 22_500.0}
