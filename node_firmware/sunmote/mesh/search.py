@@ -98,6 +98,10 @@ def _try_out(
             is_shut = is_shut or (parent.is_dozing and not table.has_beacon(parent.sender, slot))
             if not is_anywhere and (is_shut or round_ not in rounds):
                 continue
+            if (
+                is_anywhere and knocks > 1 and dice.below(2)
+            ):  # A slow reply runs into the next door.
+                continue
             link.rank = parent.rank + 1
             at_ms = table.door_ms(link.address if is_anywhere else parent.sender, slot, round_)
             if reply := (yield from _knock(link, at_ms, parent.sender, knocks, message)):
