@@ -95,8 +95,8 @@ def test_the_ceiling_leaves_spare_energy_in_the_battery():
 )
 def test_the_orchard_has_no_gap_over_bad_links(loss, links, timely):
     running = emulation(ORCHARD, loss=loss, conditions=Conditions(links))
-    running.run(480)
-    assert whole(running).readings_delivered > 1800 * 24 / 3 * (loss == 0.3)
+    running.run(1440)
+    assert whole(running).readings_delivered > 1800 * 24 * (loss == 0.3)
     assert running.score(from_s=7200).timely_share > timely
 
 

@@ -98,10 +98,8 @@ def _try_out(
             is_shut = is_shut or (parent.is_dozing and not table.has_beacon(parent.sender, slot))
             if not is_anywhere and (is_shut or round_ not in rounds):
                 continue
-            if (
-                is_anywhere and knocks > 1 and dice.below(2)
-            ):  # A slow reply runs into the next door.
-                continue
+            if is_anywhere and knocks > 1 and round_ == 1 + table.place(link.address, slot) % 2:
+                continue  # A slow reply runs into the next door, so neighbours take turns.
             link.rank = parent.rank + 1
             at_ms = table.door_ms(link.address if is_anywhere else parent.sender, slot, round_)
             if reply := (yield from _knock(link, at_ms, parent.sender, knocks, message)):
