@@ -66,15 +66,6 @@ class Rig:
         return next(slot for slot in range(1, 999) if self.slot(**changes))
 
 
-@pytest.fixture
-def rig():
-    running = Rig()
-    running.report(0)
-    running.introduce()
-    assert running.slot()
-    return running
-
-
 def test_a_message_becomes_one_reading_for_each_moment(rig):
     values = {"soil": 0.31, "air": None}
     assert rig.readings(7) == [

@@ -12,15 +12,6 @@ from tests.radio.test_bridge import KEY, KEYRING, NOW_S, SITE, Rig
 VALUES = payloads.encode_value(31, 2) + payloads.encode_value(-45, 1)
 
 
-@pytest.fixture
-def rig():
-    running = Rig()
-    running.report(0)
-    running.introduce()
-    assert running.slot()
-    return running
-
-
 def floor(rig, seq, span, boot=1):
     """With one further reading."""
     payload = payloads.floor_head(NOW_S, 2, span) + VALUES + payloads.varint(30) + VALUES

@@ -6,14 +6,13 @@ gap. A healthy mote has one, and a backlog that fills a gap joins two. Times are
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
-from itertools import pairwise
 from operator import itemgetter
 
 import msgspec
 from msgspec import Struct, field
 
 from sunmesh.control.intake.steady_clock import SteadyClock
-from sunmesh.coverage import SLACK
+from sunmesh.coverage import SLACK, covered_by_runs
 from sunmesh.site.schema import Site
 from sunmote.wire.timetable import DOZING_READINGS
 
@@ -41,12 +40,7 @@ class _Record(Struct, array_like=True):
         del self.runs[: bisect_left(self.runs, max(before_s, self.since_s), key=_LAST)]
 
     def share(self, from_s: float, to_s: float, allowed_s: float) -> float:
-        if (from_s := max(self.since_s, from_s)) >= to_s:
-            return 1.0
-        within = (run for run in self.runs if run[1] > from_s and run[0] < to_s)
-        neighbours = pairwise([(from_s, from_s), *within, (to_s, to_s)])
-        missing_s = sum(max(later[0] - earlier[1] - allowed_s, 0) for earlier, later in neighbours)
-        return 1 - missing_s / (to_s - from_s)
+        return covered_by_runs(self.runs, max(self.since_s, from_s), to_s, allowed_s)
 
 
 class Coverages:
