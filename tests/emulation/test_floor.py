@@ -37,18 +37,24 @@ def beyond_sleep_mw(running, slots):
     }
 
 
-def test_from_a_cold_start_in_the_dark_the_floor_is_live_and_writes_no_flash():
-    running = emulation(with_floor(LINE), sun=0)
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("loss", "most_writes"), [(0, 0), (0.1, 30)])
+def test_from_a_cold_start_in_the_dark_the_floor_is_live_and_spares_the_flash(
+    seed, loss, most_writes
+):
+    """Now and then four tries in a row are lost, and a reading is rightly logged. Of 150."""
+    running = emulation(with_floor(LINE), seed, loss, sun=0)
+    flashes = [board.flash for board in running.field.boards.values()]
     running.run(100)
-    writes = [board.flash.writes for board in running.field.boards.values()]
+    writes = sum(flash.writes for flash in flashes)
     running.run(500)
-    assert [board.flash.writes for board in running.field.boards.values()] == writes
+    assert sum(flash.writes for flash in flashes) - writes <= most_writes
     result = whole(running)
     assert result.timely_share == 1
     assert all(mote.readings_taken == 61 for mote in result.nodes.values())
 
 
-def test_a_floor_in_every_slot_writes_no_flash_either():
+def test_a_floor_in_every_slot_writes_no_flash_over_sound_links():
     running = emulation(with_floor(LINE).replace("_s = 600", "_s = 60"), loss=0)
     running.run(100)
     writes = [board.flash.writes for board in running.field.boards.values()]
