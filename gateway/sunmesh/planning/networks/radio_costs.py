@@ -24,13 +24,14 @@ from sunmesh.planning.networks.wake_schedule import FIXED_CELLS, HEADROOM, MOST_
 from sunmesh.planning.routing.program import Program, Routing
 from sunmesh.site.radio_profile import RadioProfile
 from sunmesh.site.schema import Site
-from sunmote.wire.timetable import BEACON_CYCLE, DOOR_ROUNDS
+from sunmote.wire.timetable import BEACON_CYCLE, DOZING_REPORTS
 
 ASSUMED_QUALITY = 0.9
 """Of a link that is known to exist, but was not measured."""
 LEAST_QUALITY = 0.45
 """A poorer link, which would take five tries for each frame, is not planned with."""
 
+_COMPUTING_S = 0.2  # In a slot, with waking the board and the radio.
 _DUTY_FOR_READINGS = 0.7  # The rest is for control traffic, and the firmware's own margin.
 _AIR_FOR_WINDOWS = 0.75  # A window that moves holds its old cells too for a while.
 _INCUMBENT_DISCOUNT = 0.8  # Changing a route costs air time, so a near tie keeps the old one.
@@ -96,14 +97,20 @@ def slots_to_last(radio: RadioProfile) -> int:
     return 4 * radio.report_slots
 
 
-def expected_upkeep_j(site: Site, radio: RadioProfile) -> float:
-    """For a mote that has not reported its own: a relay with two children, two hops from a sink."""
+def expected_upkeep_j(site: Site, radio: RadioProfile, is_dozing: bool = False) -> float:
+    """For a mote that has not reported its own: a settled relay with two children.
+
+    It listens at its first door, and in vain at one child's window. A doze has work in a third of
+    the slots. `tests/emulation/test_upkeep.py` holds this against the firmware.
+    """
     table = radio.timetable
-    listening_s = (DOOR_ROUNDS * 2 * table.wide_guard_ms + 2 * 4 * table.guard_ms) / 1000
-    listening_s += (DOOR_ROUNDS + 4) * radio.detect_s
+    listening_s = 2 * (table.wide_guard_ms + table.guard_ms) / 1000 + 2 * radio.detect_s
+    living_j = radio.awake_w * _COMPUTING_S + radio.listen_w * listening_s
     beacons_j = (radio.send_w + 2 * radio.listen_w) * radio.reply_s / BEACON_CYCLE
-    control_j = 4 * (radio.sender_j + radio.receiver_j) / radio.report_slots
-    return radio.sleep_w * site.slot_s + radio.listen_w * listening_s + beacons_j + control_j
+    control_j = 3 * (radio.sender_j + radio.receiver_j) / radio.report_slots
+    if is_dozing:
+        living_j, control_j = living_j / 3, control_j / DOZING_REPORTS
+    return radio.sleep_w * site.slot_s + living_j + beacons_j + control_j
 
 
 def radio_network(

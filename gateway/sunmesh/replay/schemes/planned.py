@@ -8,6 +8,7 @@ import numpy as np
 from sunmesh.arrays import Floats, Mask
 from sunmesh.planning.floor_stage import FloorStage
 from sunmesh.planning.networks.network import Network
+from sunmesh.planning.networks.radio_costs import expected_upkeep_j
 from sunmesh.planning.networks.site_network import slots_to_last_at
 from sunmesh.planning.planner import Slots, make_routers, plan_slots
 from sunmesh.planning.policies.probe import BehindCharger
@@ -15,6 +16,7 @@ from sunmesh.planning.routing.program import Program
 from sunmesh.replay.schemes.base import Lived, Setting, batteries_of, energy_policy
 from sunmesh.replay.supply import slots_at_once
 from sunmesh.site.dark_spell import levels_of_all
+from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
 
 _ROUTED_SLOTS_AT_ONCE = 32  # Where each is routed by itself: so that a progress bar moves.
@@ -28,6 +30,7 @@ class Planned:
         # To the policy, what is kept for a dark spell is a reserve. Floors draw on it.
         self.batteries = replace(whole, reserve_j=np.where(whole.capacity_j > 0, self._keep_j, 0))
         self._may_doze = (self._keep_j > self._reserves_j) & ~self._network.numbering.is_leaf
+        self._doze_saves_j = _doze_saves_j(site)
         self._routers = make_routers(setting.solver)
         self._harvested_j, self._slots = np.zeros(len(site.nodes)), 0
         self._policy = energy_policy(site, self.batteries)
@@ -63,7 +66,8 @@ class Planned:
             limits = network.limits(np.where(self._dozing, 0, budgets_j))
             planned.append(self._plan(network.program, limits))
             whole_j = np.maximum(budgets_j, self._setting.upkeep_j)
-            spent_j = np.where(self._is_thrifty, network.cost_j(planned[-1].loads), whole_j)
+            cost_j = network.cost_j(planned[-1].loads) - self._dozing * self._doze_saves_j
+            spent_j = np.where(self._is_thrifty, cost_j, whole_j)
             return np.where(network.numbering.mains, 0, spent_j)
 
         stretch = self.batteries.run_by_reports(
@@ -92,6 +96,13 @@ class Planned:
             one = plan_slots(self._routers, program, limits[:1], with_loads=True)
             last = self._last = program, limits[0], one
         return Slots._make(each.repeat(len(limits), axis=0) for each in last[2])
+
+
+def _doze_saves_j(site: Site) -> float:
+    if not site.radio:
+        return 0.0
+    radio = radio_profile(site)
+    return expected_upkeep_j(site, radio) - expected_upkeep_j(site, radio, is_dozing=True)
 
 
 def _thrifty(site: Site) -> Mask:
