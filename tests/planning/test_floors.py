@@ -1,3 +1,4 @@
+import dataclasses
 from dataclasses import replace
 
 import numpy as np
@@ -102,6 +103,8 @@ def test_without_the_keys_a_plan_is_the_first_releases_to_the_last_digit(tmp_pat
     loading, networks, planner = modules_of(FIRST_RELEASE, *(f"sunmesh.{name}" for name in names))
     then, now = networks.site_network(loading.load_site(path)), site_network(load_site(path))
     budgets_j = np.random.default_rng(0).uniform(0.2, 0.9, now.program.node_count)
+    if example == "orchard":  # The firmware has become thriftier.
+        now = dataclasses.replace(now, upkeep_j=then.upkeep_j)
     now = FloorStage(160).serve(now, 1000 * budgets_j)
     old = planner.plan_routes(planner.make_routers(solver), then.program, then.limits(budgets_j))
     new = plan_routes(make_routers(solver), now.program, now.limits(budgets_j))

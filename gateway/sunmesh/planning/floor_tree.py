@@ -118,6 +118,8 @@ class FloorTree:
     def _improve(self, tree: int, node: int) -> bool:
         rate, old = self._carried[tree][node], self._way(tree, node)
         best_gain, best = self._price, old[0]
+        if self._gain(rate, old, []) <= best_gain:  # No new way could do more than take it all.
+            return False
         for link in range(self._first_links[node], self._first_links[node + 1]):
             if link == old[0] or not self._has_path[tree][self._heads[link]]:
                 continue
@@ -137,7 +139,7 @@ class FloorTree:
                 if link not in other:
                     changes_j[self._tails[link]] += amount * self._sending[link]
                     changes_j[self._heads[link]] += amount * self._receiving[link]
-        if math.isclose(self._sending[old[0]], self._sending[new[0]], rel_tol=_WAVERING):
+        if new and math.isclose(self._sending[old[0]], self._sending[new[0]], rel_tol=_WAVERING):
             del changes_j[self._tails[old[0]]]
         gain, scale_j = 0.0, self._scale_j
         for node, more_j in changes_j.items():

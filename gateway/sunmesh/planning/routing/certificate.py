@@ -29,7 +29,7 @@ class DualBound:
         order = np.argsort(prices / weights)
         weights, prices = weights[order], prices[order]
         levels = prices / weights
-        self._lowest_level = levels[:1]
+        self._lowest_level = float(levels[0]) if len(levels) else 1.0
         self._weight = np.cumsum(weights)
         self._price = np.cumsum(prices)
         self._offset = np.cumsum(weights * np.log(levels / self._lowest_level))
@@ -47,7 +47,7 @@ class DualBound:
 
     def _water_level(self, worth: Floats) -> tuple[Indices, Floats]:
         """The last flow that sends, and 1 / θ."""
-        last = np.maximum(np.searchsorted(self._starts_at, worth, "right") - 1, 0)
+        last = np.maximum(self._starts_at.searchsorted(worth, "right") - 1, 0)
         return last, (worth + self._price[last]) / self._weight[last]
 
 

@@ -38,20 +38,29 @@ class Solved:
     """`rows` × paths: how the optimal amounts move with those rows' limits."""
 
 
-def solve_slot(program: Program, finder: PathFinder, limits: Floats, pool: PathPool) -> Solved:
-    """`pool` may be empty, and may hold no path through a row that is spent."""
+def solve_slot(
+    program: Program, finder: PathFinder, limits: Floats, last: Solved | None, from_near: bool
+) -> Solved:
+    """From the paths of the `last` solve, and `from_near` also from its amounts and prices."""
     flow_count, open_rows = len(program.sources), (limits > 0) & np.isfinite(limits)
+    pool = last.pool.aged(flow_count).usable(limits) if last else PathPool.empty(len(limits))
     per_limit = np.divide(1, limits, out=np.zeros_like(limits), where=open_rows)
     # While paths are still missing, a rough solve is quicker, and its prices are better guides.
     tolerance = _FINEST if len(pool.flows) else _COARSEST
-    prices, rows, optimum = per_limit, np.zeros_like(open_rows), None
+    prices, rows, optimum = (
+        last.prices if last and len(pool.flows) else per_limit,
+        np.zeros_like(open_rows),
+        None,
+    )
     utility, overloaded, rng = 0.0, False, np.random.default_rng(0)
 
     for _ in range(_MOST_ROUNDS):
         if len(pool.flows):
             fill = pool.fill(per_limit)
             rows = _rows_that_matter(fill, pool.amounts, rows)
-            optimum = _optimise(program, fill[rows], pool.flows, tolerance)
+            is_near = from_near and tolerance == _FINEST and pool.amounts.any()
+            near = (pool.amounts, prices[rows] * limits[rows]) if is_near else None
+            optimum = _optimise(program, fill[rows], pool.flows, tolerance, near)
             pool, prices = replace(pool, amounts=optimum.amounts), np.zeros_like(limits)
             prices[rows] = optimum.prices * per_limit[rows]
             overloaded = (fill @ pool.amounts).max() > 1 + 1e-9
@@ -123,9 +132,13 @@ def _alone(fill: sparse.csc_array) -> Floats:
 
 
 def _optimise(
-    program: Program, fill: sparse.csc_array, flows: Indices, tolerance: float
+    program: Program,
+    fill: sparse.csc_array,
+    flows: Indices,
+    tolerance: float,
+    near: tuple[Floats, Floats] | None,
 ) -> PathOptimum:
     alone = _alone(fill)
     start = 0.5 * alone / -column_minima(fill, -(fill @ alone)[fill.indices], -1)
     served, renumbered = np.unique(flows, return_inverse=True)
-    return optimise_paths(fill, renumbered, program.weights[served], start, tolerance)
+    return optimise_paths(fill, renumbered, program.weights[served], start, tolerance, near)

@@ -4,7 +4,9 @@ Most slots are answered by the `Sensitivity` of a recent solve. Only when no cer
 the slot solved, by column generation from the paths that were in use.
 """
 
+import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +16,7 @@ from sunmesh.planning.routing.certificate import gap
 from sunmesh.planning.routing.cheapest_paths import PathFinder
 from sunmesh.planning.routing.least_energy import LeastEnergy
 from sunmesh.planning.routing.program import MARGIN, Program, Routing, RoutingError
-from sunmesh.planning.routing.warm.column_generation import solve_slot
-from sunmesh.planning.routing.warm.path_pool import PathPool
+from sunmesh.planning.routing.warm.column_generation import Solved, solve_slot
 from sunmesh.planning.routing.warm.sensitivity import Sensitivity
 
 _SENSITIVITIES_KEPT = 12  # Budgets come back to where they were: each dusk is much like the last.
@@ -45,7 +46,7 @@ class WarmRouter:
 
     def loads_ahead(self, program: Program, limits: Floats) -> tuple[Floats, Floats]:
         """Those rates, and what their least-energy routes take from each row."""
-        rates = self.rates_ahead(program, limits)
+        rates = program.grown(self._certify(program, program.spare(limits), from_near=True)[0])
         loads = self._carrier(program).loads_ahead(rates, limits[: len(rates)])
         return rates[: len(loads)], loads
 
@@ -69,25 +70,41 @@ class WarmRouter:
         else:
             self._least_energy = None
         self._finder = PathFinder(program)
-        self._pool = PathPool.empty(program.link_cost.shape[0])
+        self._last: Solved | None = None
         self._sensitivities.clear()
 
-    def _certify(self, program: Program, limits: Floats) -> tuple[Floats, Sensitivity]:
-        """From spare limits to growth, which without floors are the limits and the rates."""
+    def _promising(self, limits: Floats) -> Iterator[Sensitivity]:
+        """The last that served, then those whose bounds are as tight as any: no other can hold."""
+        kept = list(self._sensitivities)
+        yield from kept[:1]
+        bounds = [sensitivity.bound(limits) for sensitivity in kept]
+        least = min(bounds, default=math.inf)
+        for sensitivity, bound in zip(kept[1:], bounds[1:], strict=True):
+            if bound < math.inf and gap(least, bound) <= 1:
+                yield sensitivity
+
+    def _certify(
+        self, program: Program, limits: Floats, from_near: bool = False
+    ) -> tuple[Floats, Sensitivity]:
+        """From spare limits to growth, which without floors are the limits and the rates.
+
+        A solve `from_near` the last is quicker, but ends on other last digits. Those of plans and
+        of the paper's replays are to stay as they were published.
+        """
         if program is not self._program:
             self._adopt(program)
-        for age, sensitivity in enumerate(self._sensitivities):
-            if len(rates := sensitivity.certified_rates(limits[:1] if age else limits)):
-                del self._sensitivities[age]
+        for sensitivity in self._promising(limits[0]):
+            if len(rates := sensitivity.certified_rates(limits)):
+                self._sensitivities.remove(sensitivity)
                 self._sensitivities.appendleft(sensitivity)
                 return rates, sensitivity
 
         self.solves += 1
-        pool, self._pool = self._pool, PathPool.empty(limits.shape[1])  # A failure starts afresh.
-        solved = solve_slot(program, self._finder, limits[0], pool.usable(limits[0]))
+        last, self._last = self._last, None  # A failure starts afresh.
+        solved = solve_slot(program, self._finder, limits[0], last, from_near)
         sensitivity = Sensitivity(program, limits[0], solved)
         if not len(rates := sensitivity.certified_rates(limits)):
             raise RoutingError("the slot could not be certified")
         self._sensitivities.appendleft(sensitivity)
-        self._pool = solved.pool.aged(len(program.sources))
+        self._last = solved
         return rates, sensitivity

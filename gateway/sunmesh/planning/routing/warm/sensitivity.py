@@ -6,6 +6,8 @@ routing and a bound for any later slot, at the cost of a few matrix products. No
 "nearly": the candidate is scaled until it is feasible, and counts only if it meets the bound.
 """
 
+import math
+
 import numpy as np
 
 from sunmesh.arrays import Floats
@@ -22,6 +24,7 @@ class Sensitivity:
         self._floor_utility = program.utility(program.floor_rates)
         self._spent = np.flatnonzero(limits == 0)
         self._priced = np.flatnonzero(solved.asked)
+        self._asked = solved.asked[self._priced]
         self._worth = self._worth_of(limits)
         self._row_limits = limits[solved.rows]
 
@@ -29,6 +32,7 @@ class Sensitivity:
         self._touched = np.flatnonzero(np.bincount(pool.cost.indices, minlength=len(limits)))
         self._cost = dense_if_small(pool.cost[self._touched]).T
         self._first_paths = np.flatnonzero(np.diff(pool.flows, prepend=-1))
+        self._served = pool.flows[self._first_paths]
 
     def certified_rates(self, limits: Floats) -> Floats:
         """Slots × flows, for as many of the leading slots as can be certified."""
@@ -43,6 +47,12 @@ class Sensitivity:
             good = gap(np.log1p(rates) @ self._weights, self._solved.bound(worth)) <= _ACCEPTED_GAP
         return rates if good.all() else rates[: good.argmin()]
 
+    def bound(self, limits: Floats) -> float:
+        """On the growth of one slot."""
+        if np.count_nonzero(limits[self._spent]):
+            return math.inf
+        return float(self._solved.bound(self._worth_of(limits)))
+
     def proof(self, limits: Floats) -> tuple[Floats, float]:
         """The prices of one slot, and the bound that they give."""
         worth, bound = self._worth_of(limits[None]), self._solved.bound
@@ -50,7 +60,7 @@ class Sensitivity:
         return prices, self._floor_utility + float(bound(worth)[0])
 
     def _worth_of(self, limits: Floats) -> Floats:
-        return limits[..., self._priced] @ self._solved.asked[self._priced]
+        return limits.take(self._priced, axis=-1) @ self._asked
 
     def _feasible_rates(self, limits: Floats, worth: Floats) -> Floats:
         solved, pool = self._solved, self._solved.pool
@@ -64,6 +74,5 @@ class Sensitivity:
         np.maximum(amounts, 0, out=amounts)
         fullest = np.fmax.reduce(amounts @ self._cost / limits[:, self._touched], axis=1)
         scale = np.where(fullest > 0, (1 - MARGIN) / fullest, 0)[:, None]
-        served = pool.flows[self._first_paths]
-        rates[:, served] = np.add.reduceat(amounts, self._first_paths, axis=1) * scale
+        rates[:, self._served] = np.add.reduceat(amounts, self._first_paths, axis=1) * scale
         return rates
