@@ -14,11 +14,18 @@ from benchmarks.measure import EXAMPLES, JUNE, Result
 from sunmesh.emulation.conditions import FAIR, Conditions, Links, Outage
 from sunmesh.emulation.emulate import Emulation, InProcess
 from sunmesh.emulation.k7 import read_k7
+from sunmesh.site.choices import LIVE_POLICIES
 from sunmesh.site.loading import load_site
 from sunmesh.site.schema import Flow, Policy, Site
 from sunmesh.traces.reader import read_trace
 
 _JANUARY = "midc/bms_ghi_1min_2023-01.txt"
+_WINTER_WEEKS = {  # As bright as that January, and among such weeks those that begin darkest.
+    "Piedmont, from 9 February": ("epw/pvgis_tmy_45.000_8.000.epw", 39),
+    "Piedmont, from 2 March": ("epw/pvgis_tmy_45.000_8.000.epw", 60),
+    "Colorado, from 21 December": ("nsrdb/psm3_30min_2017_colorado.csv", 354),
+    "Fairbanks, from 11 March": ("nsrdb/psm4_polar_60min_2023_fairbanks.csv", 70),
+}
 _SETTLING_S = 7200
 _WITHOUT_A_GOOD_PATH = {7, 8, 10, 25, 29, 35, 36, 38, 39}  # Of 0.7 both ways, in Grenoble.
 
@@ -45,6 +52,11 @@ _WINTER = Run("January, scheme-lb", 30, coverage=0.99, month=(_JANUARY, 0))
 RUNS = [
     _WINTER,
     replace(_WINTER, name="January, adaptive", policy=Policy("adaptive")),
+    *(
+        replace(_WINTER, name=f"{place}, {policy}", days=7, month=week, policy=Policy(policy))
+        for place, week in _WINTER_WEEKS.items()
+        for policy in LIVE_POLICIES
+    ),
     Run("10% loss", 7, timely=0.95, readings=2524),
     Run("20% loss", 3, 0.2, timely=0.95),
     Run("30% loss", 3, 0.3, timely=0.95, readings=1800),

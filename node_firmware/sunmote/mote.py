@@ -66,8 +66,9 @@ class Mote(Node):
                 yield from self._search(aim[1])
         while self._has_charge():
             parent = uplink.parent
-            is_detached = link.rank == frames.DETACHED
-            listen_ms = is_detached and self._searches.listen_ms(link.now_ms, self._slot, parent)
+            listen_ms = link.rank == frames.DETACHED and self._searches.listen_ms(
+                link.now_ms, self._slot, parent, self.energy.is_short
+            )
             if listen_ms:
                 yield from self._search(listen_ms)
             elif parent:

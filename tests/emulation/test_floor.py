@@ -26,12 +26,13 @@ def whole(running):
 
 def beyond_sleep_mw(running, slots):
     boards, radio = running.field.boards, running.field.radio
+    slot_ks = running.field.site.slot_s / 1000
     before = {
         name: board.spent_j - board.readings * radio.sense_j for name, board in boards.items()
     }
     running.run(slots)
     return {
-        name: (board.spent_j - board.readings * radio.sense_j - before[name]) / slots / 0.06
+        name: (board.spent_j - board.readings * radio.sense_j - before[name]) / slots / slot_ks
         - 1000 * radio.sleep_w
         for name, board in boards.items()
     }
@@ -187,6 +188,18 @@ def test_short_of_charge_a_line_dozes_on_little_and_is_not_taken_for_dead():
     assert costs_mw["c"] < 0.3
     assert max(costs_mw.values()) < 0.6
     whole(running)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_in_long_slots_a_line_that_is_short_of_charge_keeps_its_time_without_a_search(seed):
+    """Between two of a parent's beacons the temperature moves a clock by more than any guard."""
+    text = with_floor(LINE, "initial_j = 1500", slot_s=300).replace("_j = 3000", "_j = 6000")
+    running = emulation("dark_days = 100\n" + text, seed, sun=110)
+    running.run(150)
+    assert max(beyond_sleep_mw(running, 900).values()) < 0.7
+    assert all(board.mote.energy.is_short for board in running.field.boards.values())
+    assert whole(running).timely_share > 0.9
 
 
 @pytest.mark.slow

@@ -72,7 +72,8 @@ def floor_draw(site: Site, node: Node) -> Draw:
         radio = radio_profile(site)
         reading_w = radio.sense_j / node.max_interval_s
         floor_w = radio.sleep_w + reading_w
-        mesh_w = (share * radio.listen_w for share in (DOZING_SHARE, AWAKE_SHARE))
+        least_share = DOZING_SHARE if radio.timetable.allows_dozing else AWAKE_SHARE
+        mesh_w = (share * radio.listen_w for share in (least_share, AWAKE_SHARE))
         return Draw(reading_w, floor_w, *(floor_w + each_w for each_w in mesh_w))
     reading_w = node.reading_j / node.max_interval_s
     return Draw(reading_w, *[node.upkeep_j / site.slot_s + reading_w] * 3)

@@ -55,7 +55,8 @@ class Agenda:
     def begin(self, slot: int, is_short: bool) -> int:
         """Doze or wake, and return at which doors it listens, as its beacon tells it."""
         link, is_calm = self._link, self._beacons.is_calm(slot)
-        if link.is_dozing != (link.is_lean and is_short and is_calm):
+        may_doze = link.is_lean and link.timetable.allows_dozing
+        if link.is_dozing != (may_doze and is_short and is_calm):
             link.is_dozing, self._drowsy_in = not link.is_dozing, slot
             self._uplink.knock_next()
         if self._beacons.is_welcoming(slot):

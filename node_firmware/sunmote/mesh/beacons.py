@@ -58,7 +58,10 @@ class Beacons:
         """`sources` set the clock. In trouble, so does any neighbour with newer word of a sink."""
         link, table = self._link, self._link.timetable
         doubt_ms = self._doubt_ms(sources)
-        is_adrift, guard_ms = doubt_ms > 0, table.wide_guard_ms + doubt_ms
+        is_adrift = doubt_ms > 0
+        if not is_adrift and sources[0].is_dead:  # Its beacon is the cheapest way back.
+            doubt_ms = min(link.clock.doubt_ms(link.now_ms), _WIDEST_GUARDS * table.wide_guard_ms)
+        guard_ms = table.wide_guard_ms + doubt_ms
         places, due = self._places(slot, planned, sources, is_adrift)
         own = table.place(link.address, slot)
         is_calling = slot < self._calling_until and not link.is_dozing

@@ -14,6 +14,7 @@ _SHARE_PPM = const(20_000)
 _BURST_SLOTS = const(24)
 _DEARER_WHEN_SHORT = const(4)
 _LOST_AFTER_SLOTS = const(3)  # For less, the parent may only be searching itself.
+_LOST_WHEN_SHORT_SLOTS = 3 * BEACON_CYCLE  # Any of its beacons may yet spare the search.
 _LONGEST_PAUSE_SLOTS = const(50)
 _LONGEST_WAIT_SLOTS = const(240)
 _LONG_DOUBT_PPM = const(400)  # The drift of one moment, against the mean of days.
@@ -41,7 +42,7 @@ class SearchSchedule:
     def attached(self, now_ms: int) -> None:
         self._attached_ms, self._next_ms, self._pause_slots = now_ms, 0, 1
 
-    def listen_ms(self, now_ms: int, slot: int, parent: "Neighbor | None") -> int:
+    def listen_ms(self, now_ms: int, slot: int, parent: "Neighbor | None", is_short: bool) -> int:
         """How long a detached mote should search now; 0 for not at all."""
         slot_ms, left_ms = self._slot_ms, self._allowance.left_ms(now_ms)
         one_slot_ms = slot_ms + slot_ms // 16
@@ -53,7 +54,8 @@ class SearchSchedule:
                 return 0
             self._turn = turn
             return one_slot_ms
-        if parent.misses >= 2 * parent.patience and slot > parent.dead_since + _LOST_AFTER_SLOTS:
+        lost_in = parent.dead_since + (_LOST_WHEN_SHORT_SLOTS if is_short else _LOST_AFTER_SLOTS)
+        if parent.misses >= 2 * parent.patience and slot > lost_in:
             # A sink beacons in every slot, a mote in one of each cycle.
             return min(left_ms, one_slot_ms + (BEACON_CYCLE * slot_ms if parent.rank else 0))
         # The parent is there but has no way itself. Save the allowance for when it has found one.

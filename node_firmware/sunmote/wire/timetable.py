@@ -15,6 +15,7 @@ STRANGERS_EVERY_SLOTS = 4  # In these a slow node holds its doors open longer.
 DOZING_REPORTS = 4  # A mote that dozes reports so many times more seldom.
 DOZING_READINGS = 4  # It lets so many of its floor's gather for one message.
 _MOST_PLACES = const(32)
+_LONGEST_DOZE_MS = const(960_000)  # In more, clocks that follow the temperature part too far.
 
 
 class Timetable:
@@ -33,6 +34,7 @@ class Timetable:
         self.places = min(slot_ms * 2 // 5 // per_place_ms, _MOST_PLACES)
         self.beacons_ms = self.places * self._beacon_ms
         self.windows_ms = self.places * per_place_ms + self.wide_guard_ms
+        self.allows_dozing = BEACON_CYCLE * slot_ms <= _LONGEST_DOZE_MS
         self.cells = min((slot_ms - self.windows_ms) // self.cell_ms - 1, 0xFFFF)
 
     def place(self, address: int, slot: int) -> int:

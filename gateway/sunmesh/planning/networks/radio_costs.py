@@ -108,7 +108,7 @@ def expected_upkeep_j(site: Site, radio: RadioProfile, is_dozing: bool = False) 
     living_j = radio.awake_w * _COMPUTING_S + radio.listen_w * listening_s
     beacons_j = (radio.send_w + 2 * radio.listen_w) * radio.reply_s / BEACON_CYCLE
     control_j = 3 * (radio.sender_j + radio.receiver_j) / radio.report_slots
-    if is_dozing:
+    if is_dozing and table.allows_dozing:
         living_j, control_j = living_j / 3, control_j / DOZING_REPORTS
     return radio.sleep_w * site.slot_s + living_j + beacons_j + control_j
 
