@@ -45,11 +45,11 @@ class BoardClock:
         while (left_ms := duration_ms - self.since_ms(began)) >= _SHORTEST_SLEEP_MS:
             self._feed()
             asleep = self.ticks_ms()
-            self._hold(True)
+            self.hold(True)
             try:
                 machine.lightsleep(min(left_ms - _WAKING_MS, self._piece_ms))
             finally:
-                self._hold(False)
+                self.hold(False)
             self.slept_ms += self.since_ms(asleep)
         self.pause_ms(left_ms)
 
@@ -61,7 +61,7 @@ class BoardClock:
             duration_ms -= self._piece_ms
             self._feed()
 
-    def _hold(self, is_held: bool) -> None:
+    def hold(self, is_held: bool) -> None:
         for pin in self.held:
             pin.init(hold=is_held)
 

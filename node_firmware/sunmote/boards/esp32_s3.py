@@ -32,8 +32,7 @@ class DeepSleep:
 
     def enter(self, duration_ms: int, memento: bytes) -> None:
         RTC().memory(bytes(4) + (time_ns() // 1_000_000).to_bytes(8, "big") + memento)
-        for pin in self._clock.held:
-            pin.init(hold=True)
+        self._clock.hold(True)
         gpio_deep_sleep_hold(True)
         machine.deepsleep(duration_ms)
 

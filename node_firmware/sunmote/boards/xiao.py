@@ -48,8 +48,7 @@ def radio(modem: "dict[str, Any]", clock: "BoardClock") -> Sx1262:
     select, dio1 = Pin(_SELECT, Pin.OUT, value=1), Pin(_DIO1, Pin.IN)
     reset, receive_path = Pin(_RESET, Pin.OUT, value=1), Pin(_RECEIVE_PATH, Pin.OUT, value=0)
     clock.held = [select, reset, receive_path]  # Adrift, they would wake or reset the radio.
-    for pin in clock.held:
-        pin.init(hold=False)  # A deep sleep leaves them held.
+    clock.hold(False)  # A deep sleep leaves them held.
 
     def open_chip(config: "dict[str, Any]") -> SX1262:
         return SX1262(

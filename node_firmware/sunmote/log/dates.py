@@ -7,10 +7,10 @@ known again, so the drift of a week without it is spread over that week, and not
 from struct import pack, unpack_from
 
 from sunmote.const import const
+from sunmote.mac.network_clock import MOST_DRIFT_PPM
 
 _MOST_FIXES = const(7)
 _FIX_EVERY_MS = const(3_600_000)
-_MOST_DRIFT_PPM = const(6000)
 _JITTER_MS = const(500)
 _NEAR_MS = const(1_800_000)  # So far from a fix, even an unknown drift does little harm.
 _BEHIND_AT_MOST_MS = const(86_400_000)
@@ -74,7 +74,7 @@ class Dates:
 def _agree(one: "tuple[int, ...]", other: "tuple[int, ...]") -> bool:
     """Whether drift alone explains them."""
     span_ms = other[0] - one[0]
-    most_ms = _JITTER_MS + abs(span_ms) * _MOST_DRIFT_PPM // 1_000_000
+    most_ms = _JITTER_MS + abs(span_ms) * MOST_DRIFT_PPM // 1_000_000
     return abs(other[1] - one[1] - span_ms) <= most_ms
 
 

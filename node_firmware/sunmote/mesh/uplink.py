@@ -95,14 +95,17 @@ class Uplink:
     def may_knock(self, slot: int) -> bool:
         """A quick look, which in most slots spares the rest."""
         for hop in self._hops.in_use:
-            if hop.misses >= _KNOCK_AFTER_MISSES or not self.expects_us(hop, slot):
+            if self._needs_a_knock(hop, slot):
                 return True
         return not self._hops.in_use
+
+    def _needs_a_knock(self, hop: "Neighbor", slot: int) -> bool:
+        return hop.misses >= _KNOCK_AFTER_MISSES or not self.expects_us(hop, slot)
 
     def knock(self, slot: int, round_: int) -> "tuple[int, Neighbor] | None":
         """When, and on whom, to knock in this round of doors, if the window will not do."""
         hop = self.target(slot)
-        if not hop or (hop.misses < _KNOCK_AFTER_MISSES and self.expects_us(hop, slot)):
+        if not (hop and self._needs_a_knock(hop, slot)):
             return None
         if self._rounds[0] != slot:
             has_all = hop.opens_all_doors(self._link, slot)

@@ -21,8 +21,11 @@ class Queues:
         """Once a slot. Without a floor, late readings are better than none."""
         self._added_before.append(self._added)
         is_stale = self._added - len(self.readings) < self._added_before.pop(0)
-        is_full = len(self.readings) >= MOST_READINGS - 2
-        self.is_held_up = is_busy_ahead or is_full or (is_stale and keeps_a_floor)
+        self.is_held_up = is_busy_ahead or self.is_full() or (is_stale and keeps_a_floor)
+
+    def is_full(self) -> bool:
+        """Of readings, but for those that are still being gathered."""
+        return len(self.readings) >= MOST_READINGS - 2
 
     def has_room(self, batch: list[bytes]) -> bool:
         kinds = [messages.kind_of(message) for message in batch]

@@ -6,7 +6,6 @@ before the floor falls due, so the floor costs neither a reading nor a frame of 
 
 from sunmote.const import const
 from sunmote.outbox.gatherer import Gatherer
-from sunmote.outbox.queues import MOST_READINGS
 from sunmote.wire import messages, payloads
 
 TYPE_CHECKING = const(False)
@@ -91,7 +90,7 @@ class Sampler:
         """Beyond the floor, one that could not be paid for or queued is not taken."""
         now_ms, energy, settings = self._link.now_ms, self._energy, self._settings
         is_floor, queues = self.floor_due_ms <= self._rate_due_ms, self._queues
-        has_room = not queues.is_held_up and len(queues.readings) < MOST_READINGS - 2
+        has_room = not (queues.is_held_up or queues.is_full())
         can_pay = has_room and energy.available_uj() >= settings.sense_uj + energy.send_uj
         if self._rate_due_ms < NEVER_MS:
             self._rate_due_ms = min(self._rate_due_ms, self.floor_due_ms) + self._interval_ms
