@@ -191,3 +191,10 @@ def test_ten_thousand_nodes_are_the_limit():
     assert complaints(text(10_000)) == [
         "nodes: 10,001 are over the limit of 10,000; split them into several sites"
     ]
+
+
+def test_a_battery_and_its_costs_are_described_without_a_radio():
+    keys = 'chemistry = "lifepo4", full_mv = 3450, reading_j = 2, harvest_sensor = "none"'
+    node = site_from(diamond_text().replace("b = {}", f"b = {{ {keys} }}")).nodes["b"]
+    assert (node.stop_mv, node.full_mv, node.reading_j) == (3050, 3450, 2)
+    assert node.harvest_sensor == "none"

@@ -87,7 +87,7 @@ class Node(Struct, frozen=True):
     stop_mv: Millivolts = 0
     full_mv: Millivolts = 0
     gauge: Literal["voltage", "max17048", "ina219", "ina226"] = "voltage"
-    harvest_sensor: Literal["ina219", "ina226"] = "ina226"
+    harvest_sensor: Literal["ina219", "ina226", "none"] = "ina226"
     shunt_ohm: Positive = 0.1
 
     # A leaf: a mote behind a network that chooses its own routes.
