@@ -138,7 +138,7 @@ class BrokerClient:
             topic = received.topic
         except UnicodeDecodeError:
             topic = ""
-        message = Message(topic, bytes(received.payload), received.retain)
+        message = Message(topic, bytes(received.payload), received.retain, received.dup)
         self._deliver(Delivery(message, received.mid, received.qos, self._session))
 
     def _complain(self, complaint: str) -> None:

@@ -30,8 +30,8 @@ class MessageError(ValueError):
 class Report(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """What all of a mote's messages have. Telemetry and readings count `seq` apart."""
 
-    boot: Count
-    seq: Count
+    boot: Count | None = None
+    seq: Count | None = None
     time: Time | None = None
 
     def __post_init__(self) -> None:
@@ -40,13 +40,16 @@ class Report(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Telemetry(Report, frozen=True, kw_only=True):
-    uptime_s: Amount
-    battery_j: Amount
-    harvested_j: Amount
+    """It needs only a sign of charge: `battery_j`, `battery_mv` or `battery_percent`."""
+
+    uptime_s: Amount | None = None
+    battery_j: Amount | None = None
+    harvested_j: Amount | None = None
     spent_j: Amount | None = None
     upkeep_j: Amount | None = None
     """What it has lately spent in a slot on all but readings."""
     battery_mv: Amount | None = None
+    battery_percent: Annotated[float, Meta(ge=0, le=100)] | None = None
     plan: Count | None = None
     neighbors: dict[str, Annotated[float, Meta(ge=0, le=1)]] | list[str] | None = None
     """The nodes that this one hears, if possible with the share of their frames that arrive."""
@@ -116,6 +119,8 @@ class Message(Struct, frozen=True):
     topic: str
     payload: bytes
     retained: bool = False
+    duplicate: bool = False
+    """MQTT's flag for a delivery that may have been made before."""
 
 
 def encode(payload: object) -> bytes:

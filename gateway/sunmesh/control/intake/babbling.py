@@ -49,7 +49,7 @@ def _advance(own: _Allowance, report: Report) -> float:
     if report.time:
         stamp_s = report.time.timestamp()
         moved_s, own.stamp_s = abs(stamp_s - (own.stamp_s or stamp_s)), stamp_s
-    elif isinstance(report, Telemetry):
+    elif isinstance(report, Telemetry) and report.uptime_s is not None:
         uptime_s = report.uptime_s
         moved_s, own.uptime_s = abs(uptime_s - (own.uptime_s or uptime_s)), uptime_s
     return moved_s

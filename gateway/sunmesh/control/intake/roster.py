@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 
 import msgspec
+from msgspec.structs import replace
 
 from sunmesh.control.effects import UNDATED_READINGS, Effects, Event, Now
 from sunmesh.control.intake.coverages import Coverages
@@ -20,6 +21,7 @@ from sunmesh.planning.policies import probe
 from sunmesh.site.dark_spell import levels_of_all
 from sunmesh.site.schema import Site
 from sunmesh.wording import counted
+from sunmote.drivers.battery import Battery
 from sunmote.wire.timetable import BEACON_CYCLE, DOZING_REPORTS
 
 _MISSED_REPORTS = 10
@@ -135,6 +137,7 @@ class Roster:
 
     def take_telemetry(self, name: str, report: Telemetry, now: Now) -> Effects:
         mote = self._mote(name)
+        report = self._completed(name, report)
         before, knew = mote.latest, mote.neighbors
         newest = mote.take_telemetry(report, self._clock)
         node, keep_j = self._site.nodes[name], self._keep_j[name]
@@ -157,6 +160,28 @@ class Roster:
             effects.events.append(Event("thinned", text, name, warning=True))
         return effects
 
+    def _completed(self, name: str, report: Telemetry) -> Telemetry:
+        node, latest = self._site.nodes[name], self.motes[name].latest
+        if (battery_j := report.battery_j) is None:
+            if report.battery_percent is not None:
+                share = report.battery_percent / 100
+            elif report.battery_mv is not None:
+                battery = Battery(node.chemistry, 10**6, node.stop_mv, node.full_mv)
+                share = battery.stored_mj(round(report.battery_mv)) / 10**6
+            else:
+                raise MessageError("it lacks `battery_j`, `battery_mv` or `battery_percent`")
+            if node.capacity_j > 1e15:
+                raise MessageError(f"give {name} a capacity_j, by which its charge is known")
+            battery_j = share * node.capacity_j
+        if report.seq is None or report.boot is None:
+            report = replace(report, boot=0, seq=latest.seq + 1 if latest else 0, uptime_s=None)
+        uptime_s, harvested_j = report.uptime_s, report.harvested_j
+        if uptime_s is None:
+            uptime_s = latest.uptime_s + self._clock.now_s - self.motes[name].heard_s if latest else 0
+        if harvested_j is None:
+            harvested_j = latest.harvested_j + max(battery_j - latest.battery_j, 0) if latest else 0
+        return replace(report, battery_j=battery_j, uptime_s=uptime_s, harvested_j=harvested_j)
+
     def take_readings(self, name: str, report: Readings, now: Now) -> Effects:
         mote, sensors = self._mote(name), self._sensors[name]
         if len(sensors) + len(report.values.keys() - sensors) > _MOST_SENSORS:
@@ -164,6 +189,8 @@ class Roster:
                 f"{name} has over {_MOST_SENSORS} sensor names; keep values out of them"
             )
         sensors.update(report.values)
+        if report.seq is None or report.boot is None:
+            report = replace(report, boot=0, seq=max(now.wall_ns // 1000, mote.latest_reading[1] + 1))
         stamp_s = report.time.timestamp() if report.time else None
         patience_s = self._allowing_for_dozes(name, self._patience_s)
         age_s = self._clock.now_s - self._clock.of_late_stamp(stamp_s, patience_s)
