@@ -68,6 +68,8 @@ def check(
     links = None if site.links is None else len(set(map(frozenset, site.links)))
     nodes, flows = len(site.nodes), len(site.flows)
     linked = "links as the motes report them" if links is None else counted(links, "link")
+    if site.leaves and len(site.leaves) + len(site.sinks) == nodes:
+        linked = "and no need of links"
     without: dict[str, Any] = {}
     told = ""
     if trace_files:

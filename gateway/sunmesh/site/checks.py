@@ -9,6 +9,7 @@ from itertools import pairwise, product
 
 from sunmesh.errors import suggest
 from sunmesh.site.addresses import parse_listen, parse_url
+from sunmesh.site.device_checks import check_devices
 from sunmesh.site.radio_checks import check_radio
 from sunmesh.site.schema import ANY, Flow, Influx, Mqtt, Site
 from sunmesh.site.toml_tables import Problem, place_of, spelled
@@ -17,11 +18,15 @@ MAX_ID_LENGTH = 64
 _NOT_IN_IDS = "/+#\\"  # MQTT gives the first three a meaning; InfluxDB cannot escape the last.
 
 
-def check_site(site: Site, flows_are_listed: bool = True) -> list[Problem]:
+def check_site(
+    site: Site, flows_are_listed: bool = True, may_be_empty: bool = False
+) -> list[Problem]:
     problems = [*_ids(site), *_batteries(site), *_links(site), *_lease(site), *_services(site)]
     problems += [*_leaves(site), *_ports(site), *_conditions(site), *_intervals(site)]
+    problems += check_devices(site)
     if not site.nodes:
-        return [*problems, ("nodes", "there are none; add [nodes] with a sink and a mote")]
+        empty = "nodes", "there are none; add [nodes] with a sink and a mote"
+        return problems if may_be_empty else [*problems, empty]
     if not flows_are_listed and not site.sinks:
         mend = "give a node sink = true, or list [[flows]] with their destinations"
         return [*problems, ("nodes", f"no node is a sink; {mend}")]
@@ -116,12 +121,13 @@ def _leaves(site: Site) -> Iterator[Problem]:
     for name in site.leaves:
         node, place = site.nodes[name], place_of("nodes", name)
         device = (node.device or "").lower() if node.via == "chirpstack" else node.device or name
-        if node.via == "chirpstack" and site.chirpstack is None:
+        if node.via == "chirpstack" and site.chirpstack is None and not node.fields:
             yield "chirpstack", f"missing; {name} needs [chirpstack] with its application_id"
         elif node.via == "chirpstack" and not re.fullmatch("[0-9a-f]{16}", device):
             yield f"{place}.device", "write the device's EUI, as 16 hex digits"
         elif set(device) & set("+#") or not device.isprintable():
-            yield f"{place}.device", "cannot be part of a topic; rename it in Zigbee2MQTT"
+            where = "in Zigbee2MQTT" if node.via == "zigbee2mqtt" else "on the device"
+            yield f"{place}.device", f"cannot be part of a topic; rename it {where}"
         elif (twin := first_with_device.setdefault((node.via, device), name)) != name:
             yield f"{place}.device", f"is that of {twin} too; name another"
 

@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,12 @@ from msgspec.structs import replace
 
 from sunmesh.errors import InputError, SiteError, suggest
 from sunmesh.site.checks import check_site
+from sunmesh.site.device_profiles import PROFILES
 from sunmesh.site.schema import (
+    ANY,
     MOST_NODES,
     ChirpStack,
+    Field,
     Flow,
     HomeAssistant,
     Influx,
@@ -23,6 +27,7 @@ from sunmesh.site.schema import (
     Policy,
     Radio,
     Rate,
+    Setting,
     Site,
     Storage,
     Web,
@@ -61,7 +66,7 @@ def about(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def parse_site(text: str, path: Path) -> Site:
+def parse_site(text: str, path: Path, may_be_empty: bool = False) -> Site:
     """As `load_site`, for text that stands, or would stand, at `path`."""
     document = parse_toml(text, path)
     if isinstance(nodes := document.get("nodes"), dict) and len(nodes) > MOST_NODES:
@@ -97,9 +102,21 @@ def parse_site(text: str, path: Path) -> Site:
     if not flows_are_listed:
         motes = [name for name, node in site.nodes.items() if not (node.sink or node.mains)]
         site = replace(site, flows=tuple(map(Flow, motes)))
-    if problems := check_site(site, flows_are_listed):
+    site = _with_implied_sink(site)
+    if problems := check_site(site, flows_are_listed, may_be_empty):
         raise refusal(path, problems)
     return site
+
+
+def _with_implied_sink(site: Site) -> Site:
+    """Where other networks carry all data, it ends at this computer, and that goes unsaid."""
+    if not site.nodes or len(site.leaves) < len(site.nodes) or site.radio:
+        return site
+    if any(flow.destination != ANY for flow in site.flows):
+        return site
+    names = chain(["gateway"], (f"gateway-{number}" for number in count(2)))
+    sink = next(name for name in names if name not in site.nodes)
+    return replace(site, nodes={sink: Node(mains=True, sink=True), **site.nodes})
 
 
 def parse_toml(text: str, path: Path) -> dict[str, Any]:
@@ -109,12 +126,26 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}; {_toml_mend(text, error)}") from None
 
 
-def _nodes(reader: TableReader, tables: Any, defaults: Any) -> dict[str, Node | None]:
-    inherited = reader.values(Node, defaults, "defaults")
-    return {
-        name: reader.struct(Node, table, place_of("nodes", name), inherited)
-        for name, table in reader.table(tables, "nodes").items()
-    }
+def _nodes(reader: TableReader, tables: Any, defaults: Any) -> dict[str, Node]:
+    inherited, nodes = _node_values(reader, defaults, "defaults"), {}
+    for name, table in reader.table(tables, "nodes").items():
+        values = inherited | _node_values(reader, table, place_of("nodes", name))
+        if (profile := PROFILES.get(values.get("via", ""))) and profile.reading_j:
+            values.setdefault("reading_j", profile.reading_j)
+        nodes[name] = Node(**values)
+    return nodes
+
+
+def _node_values(reader: TableReader, table: Any, place: str) -> dict[str, Any]:
+    keys, values = dict(reader.table(table, place)), dict[str, Any]()
+    if "fields" in keys:
+        values["fields"] = tuple(
+            (name, reader.abridged(Field, field, place_of(f"{place}.fields", name)))
+            for name, field in reader.table(keys.pop("fields"), f"{place}.fields").items()
+        )
+    if "setting" in keys:
+        values["setting"] = reader.abridged(Setting, keys.pop("setting"), f"{place}.setting")
+    return values | reader.values(Node, keys, place)
 
 
 def _links(reader: TableReader, links: Any) -> tuple[tuple[str, str], ...] | None:

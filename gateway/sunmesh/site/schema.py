@@ -46,6 +46,31 @@ def _degrees(least: int, most: int) -> Meta:
     return Meta(ge=least, le=most, description=f"degrees from {least} to {most}")
 
 
+def _whole(least: int, most: int) -> Meta:
+    return Meta(ge=least, le=most, description=f"a whole number from {least} to {most}")
+
+
+class Field(Struct, frozen=True):
+    """Where a device publishes one value. Text in its place is short for `field`."""
+
+    field: Text | None = None
+    topic: Text | None = None
+    scale: Positive = 1.0
+
+
+class Setting(Struct, frozen=True):
+    """How a device takes a new reporting interval. Text in its place is short for `name`."""
+
+    name: Text | None = None
+    topic: Text | None = None
+    payload: Text | None = None
+    unit: Literal["ms", "s", "min", "h"] = "s"
+    least: Positive | None = None
+    most: Positive | None = None
+    retain: Switch | None = None
+    f_port: Annotated[int, _whole(1, 223)] | None = None
+
+
 class Node(Struct, frozen=True):
     mains: Switch = False
     sink: Switch = False
@@ -91,10 +116,16 @@ class Node(Struct, frozen=True):
     shunt_ohm: Positive = 0.1
 
     # A leaf: a mote behind a network that chooses its own routes.
-    via: Literal["mesh", "zigbee2mqtt", "chirpstack"] = "mesh"
+    via: Literal["mesh", "zigbee2mqtt", "chirpstack", "esphome", "tasmota", "mqtt"] = "mesh"
     device: Text | None = None
     reading_j: Positive = 0.05
     upkeep_j: Amount = 0.0
+
+    # A device: a leaf that keeps its own topics and payloads.
+    topic: Text | None = None
+    fields: tuple[tuple[str, Field], ...] = ()
+    """By sunmesh's name for each. In the file it is a table."""
+    setting: Setting | None = None
 
     # A sink's modem.
     port: Path | None = None
@@ -131,10 +162,6 @@ class Policy(Struct, frozen=True):
 class Rate(Struct, frozen=True):
     model: Literal["log"] = "log"
     gain: Positive = 10.0
-
-
-def _whole(least: int, most: int) -> Meta:
-    return Meta(ge=least, le=most, description=f"a whole number from {least} to {most}")
 
 
 class Radio(Struct, frozen=True):
@@ -256,6 +283,11 @@ class Site(Struct, frozen=True):
             for n, node in self.nodes.items()
             if not node.sink and (is_zigbee or node.via != "mesh")
         ]
+
+    @property
+    def devices(self) -> list[str]:
+        """The leaves that know nothing of sunmesh, and whose messages are mapped."""
+        return [name for name in self.leaves if self.nodes[name].fields]
 
     @property
     def paced(self) -> list[str]:

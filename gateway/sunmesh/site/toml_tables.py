@@ -75,6 +75,15 @@ class TableReader:
                 self.problems.append((place_of(place, key), f'missing; add {key} = "…"'))
         return None if missing else kind(**values)
 
+    def abridged(self, kind: type[S], value: Any, place: str) -> S | None:
+        """A struct that may also be written as the text of its first key."""
+        if isinstance(value, str) and value:
+            return kind(value)
+        if isinstance(value, dict):
+            return self.struct(kind, value, place)
+        self.problems.append((place, f"{spelled(value)} is not allowed; write a name in quotes"))
+        return None
+
     def values(self, kind: type[Struct], table: Any, place: str) -> dict[str, Any]:
         """Those keys of a table that are right for `kind`, converted."""
         fields, values = _fields(kind), {}
