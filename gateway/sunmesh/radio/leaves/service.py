@@ -1,13 +1,15 @@
 """Running the translators between the site's broker and those of the other networks."""
 
 import logging
+import math
 import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from paho.mqtt.client import MQTTMessageInfo
 
@@ -16,6 +18,7 @@ from sunmesh.control.intake.rejections import Rejections
 from sunmesh.mqtt.client import BrokerClient, Connected, Delivery
 from sunmesh.mqtt.messages import Message, MessageError
 from sunmesh.radio.leaves.chirpstack import ChirpStackTranslator
+from sunmesh.radio.leaves.leaf import Translation
 from sunmesh.radio.leaves.zigbee2mqtt import Zigbee2MqttTranslator
 from sunmesh.site.schema import Mqtt, Site
 
@@ -30,22 +33,50 @@ _LONGEST_DRAIN_S = 2.0
 _MOST_WAITING = 10_000
 
 
+class _Follower(Protocol):
+    @property
+    def subscriptions(self) -> list[str]: ...
+
+    def from_controller(self, message: Message) -> None: ...
+
+
+class Gathering(Protocol):
+    """A translator that also has things to say when no message has come."""
+
+    subscriptions: list[str]
+
+    @property
+    def leaves(self) -> Sequence[_Follower]: ...
+
+    def translate(self, message: Message, now: Now) -> Translation: ...
+
+    def due(self, now: Now) -> tuple[list[Message], list[Message]]:
+        """Reports for the site's broker, and downlinks for its own."""
+
+    def reconnected(self) -> None: ...
+
+
+Gatherings = Mapping[str, tuple[Mqtt, Gathering]]
+"""Each with its broker, by the name of its connection."""
+
+
 @dataclass
 class _Waiting:
     """An uplink that is not yet acknowledged, and its translation."""
 
     source: BrokerClient
-    delivery: Delivery
+    delivery: Delivery | None
     unsent: deque[Message]
     sent: list[MQTTMessageInfo] = field(default_factory=list)
 
 
 class LeafLinks:
-    def __init__(self, site: Site, translators: Mapping[str, Translator]) -> None:
-        self._translators = translators
+    def __init__(self, site: Site, translators: Mapping[str, Translator], more: Gatherings) -> None:
+        self._gatherings = {name: translator for name, (_, translator) in more.items()}
+        self._translators: dict[str, Translator | Gathering] = {**translators, **self._gatherings}
         self._leaves = {
             topic: leaf
-            for translator in translators.values()
+            for translator in self._translators.values()
             for leaf in translator.leaves
             for topic in leaf.subscriptions
         }
@@ -60,6 +91,8 @@ class LeafLinks:
             table: Mqtt = getattr(site, name)
             settings = table if table.url else site.mqtt
             self.clients[name] = self._client(site, name, settings, translator.subscriptions)
+        for name, (settings, gathering) in more.items():
+            self.clients[name] = self._client(site, name, settings, gathering.subscriptions)
 
     @property
     def subscribed(self) -> bool:
@@ -88,9 +121,11 @@ class LeafLinks:
                 if arrival is None:
                     break
                 self._take(*arrival)
+            self._take_due(time.monotonic())
             if self._inbox.empty():  # What has arrived may need a downlink, which cannot wait.
                 self._forward()
             _tell(self._rejections.summary(time.monotonic()))
+        self._take_due(math.inf)
         deadline_s = time.monotonic() + _LONGEST_DRAIN_S
         while self._waiting and site.connected and time.monotonic() < deadline_s:
             self._forward()
@@ -111,6 +146,8 @@ class LeafLinks:
     def _take(self, name: str, arrival: Delivery | Connected) -> None:
         if isinstance(arrival, Connected):
             self._subscribed.add(name)
+            if name in self._gatherings:
+                self._gatherings[name].reconnected()
             return
         client, message = self.clients[name], arrival.message
         now = Now(time.monotonic(), time.time_ns())
@@ -127,6 +164,14 @@ class LeafLinks:
         elif reports or arrival.qos:
             # Even with nothing to send it waits its turn: it may repeat one that is still waiting.
             self._waiting.append(_Waiting(client, arrival, deque(reports)))
+
+    def _take_due(self, now_s: float) -> None:
+        for name, gathering in self._gatherings.items():
+            reports, downlinks = gathering.due(Now(now_s, time.time_ns()))
+            for downlink in downlinks:
+                self.clients[name].publish(downlink)
+            if reports:
+                self._waiting.append(_Waiting(self.clients[name], None, deque(reports)))
 
     def _translate(self, name: str, delivery: Delivery, now: Now) -> list[Message]:
         # At QoS 1 the other broker stops sending when too many are unacknowledged.
@@ -150,7 +195,8 @@ class LeafLinks:
                 sent.wait_for_publish(_POLL_S)
                 if not sent.is_published():
                     return
-            first.source.acknowledge(self._waiting.popleft().delivery)
+            if delivery := self._waiting.popleft().delivery:
+                first.source.acknowledge(delivery)
             if not self._inbox.empty():
                 return
 
@@ -161,7 +207,7 @@ def _tell(events: list[Event]) -> None:
 
 
 @contextmanager
-def leaf_links(site: Site) -> Iterator[LeafLinks | None]:
+def leaf_links(site: Site, more: Gatherings | None = None) -> Iterator[LeafLinks | None]:
     """Translate in the background. A site without such motes gets no thread and no connection."""
     used: set[str] = {node.via for node in site.nodes.values()}
     kinds: dict[str, type[Translator]] = {
@@ -169,10 +215,10 @@ def leaf_links(site: Site) -> Iterator[LeafLinks | None]:
         "chirpstack": ChirpStackTranslator,
     }
     translators = {name: kind(site) for name, kind in kinds.items() if name in used}
-    if not translators:
+    if not translators and not more:
         yield None
         return
-    links = LeafLinks(site, translators)
+    links = LeafLinks(site, translators, more or {})
     with ExitStack() as stack:
         for client in links.clients.values():
             client.start()
