@@ -1,8 +1,9 @@
-"""`sunmesh node`: adding, flashing, listing and removing motes."""
+"""`sunmesh node`: discovering, adding, flashing, listing and removing motes."""
 
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial, reduce
 from itertools import count
@@ -13,11 +14,12 @@ import typer
 
 from sunmesh.cli.output import JsonOption, SiteArgument, print_json, print_result, print_table
 from sunmesh.errors import InputError, suggest
+from sunmesh.wording import counted, duration
 
 if TYPE_CHECKING:
     from sunmesh.site.schema import Site
 
-app = typer.Typer(no_args_is_help=True, help="Add, flash, list and remove motes.")
+app = typer.Typer(no_args_is_help=True, help="Discover, add, flash, list and remove motes.")
 
 IdArgument = Annotated[str, typer.Argument(metavar="ID", show_default=False)]
 
@@ -31,6 +33,44 @@ def _radio_site(site_file: Path, name: str | None = None) -> Site:
     if name is not None and name not in site.nodes:
         raise InputError(f"{site_file}: has no node {name!r}; {suggest(name, site.nodes)}")
     return site
+
+
+@app.command()
+def discover(
+    site_file: SiteArgument,
+    seconds: Annotated[
+        float, typer.Option(min=0, max=86_400, help="How long to listen. Ctrl-C ends it sooner.")
+    ] = 60,
+    as_json: JsonOption = False,
+) -> None:
+    """Listen to the site's brokers, and print the lines that add the devices heard there."""
+    from sunmesh.devices.discovery import Survey
+    from sunmesh.devices.listening import overheard
+    from sunmesh.devices.proposal import proposal
+    from sunmesh.site.loading import about, parse_site
+    from sunmesh.textfile import read_text
+
+    site = parse_site(read_text(site_file), site_file, may_be_empty=True)
+    say, survey = partial(print, file=sys.stderr), Survey(site)
+    say(f"Listening for {duration(seconds)}…")
+    with about(site_file), suppress(KeyboardInterrupt):
+        for broker, message in overheard(site, seconds):
+            survey.take(broker, message)
+    found = proposal(site, survey.sightings())
+    if as_json:
+        print_json({"nodes": found.nodes, "toml": found.text, "left_out": found.left_out})
+        return
+    print(found.text, end="")
+    for reason in found.left_out:
+        say(f"Left out {reason}")
+    if found.nodes:
+        say(f"Found {counted(len(found.nodes), 'new device')}, to add to {site_file}.")
+        say("Check the lines that are marked as guesses.")
+    else:
+        say(
+            "Found no new device. One that sleeps may need more --seconds; "
+            "or the broker's ACL may hide its topics"
+        )
 
 
 @app.command()

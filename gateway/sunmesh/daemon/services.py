@@ -10,7 +10,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
+from msgspec.structs import replace
+
 from sunmesh.control.status.site_status import SiteStatus
+from sunmesh.devices.translator import device_translators
 from sunmesh.errors import SunmeshError
 from sunmesh.radio.leaves.service import leaf_links
 from sunmesh.site.schema import Site
@@ -159,5 +162,6 @@ def _bridge(site: Site, sink: str) -> Iterator[Threads]:
 
 @contextmanager
 def _leaves(site: Site) -> Iterator[Threads]:
-    with leaf_links(site) as links:
+    under_contract = {name: node for name, node in site.nodes.items() if not node.fields}
+    with leaf_links(replace(site, nodes=under_contract), device_translators(site)) as links:
         yield [links.thread, *(client.thread for client in links.clients.values())] if links else []
