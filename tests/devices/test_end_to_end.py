@@ -53,7 +53,7 @@ def site(services, tmp_path_factory):
             eventually(lambda: daemon.log.count("Connected to the broker") == 3)
             for name, waking in WAKINGS.items():
                 wake(broker, name, waking())
-            eventually(lambda: len({p.tags["node"] for p in daemon.points("allocation")}) == 5)
+            eventually(lambda: len({p.tags["node"] for p in daemon.points("allocations")}) == 5)
             nodes = {node["id"]: node for node in status_of(daemon.site_file)["site"]["nodes"]}
             yield SimpleNamespace(broker=broker, daemon=daemon, head=head, nodes=nodes)
         finally:
