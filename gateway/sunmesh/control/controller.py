@@ -16,6 +16,7 @@ from sunmesh.control.effects import Effects, Event, FieldValue, Now
 from sunmesh.control.intake.babbling import MessageLimit
 from sunmesh.control.intake.bridges import Bridges
 from sunmesh.control.intake.observed import Observed
+from sunmesh.control.intake.reception import Reception
 from sunmesh.control.intake.rejections import Rejections
 from sunmesh.control.intake.roster import Roster
 from sunmesh.control.intake.steady_clock import SteadyClock
@@ -45,6 +46,7 @@ from sunmesh.mqtt.messages import (
     encode,
     state_message,
 )
+from sunmesh.mqtt.reports import read_report
 from sunmesh.planning.floor_stage import FloorStage, covering_j
 from sunmesh.planning.networks.network import Network
 from sunmesh.planning.networks.numbering import Routes
@@ -67,6 +69,7 @@ class Controller:
         self.topics = topics.Topics(site.name)
         self._clock: SteadyClock = before._clock if before else SteadyClock(saved)
         self.roster = Roster(site, saved, self._clock, now)
+        self._reception = Reception(site, self.roster, self._clock)
         self.leases: Leases = before.leases.of(site.nodes) if before else Leases()
         self._bridges: Bridges = before._bridges if before else Bridges()
         self._rejections: Rejections = before._rejections if before else Rejections()
@@ -111,7 +114,7 @@ class Controller:
 
     def connected(self, now: Now) -> Effects:
         """Say again all that is retained, which a broker that restarted may have lost."""
-        self.roster.forgive_silence(now)
+        self.roster.silence.forgive(now)
         site, kinds = self.site, topics.RETAINED_OF_NODES
         gone = (self.topics.node(name, kind) for name in self._departed for kind in kinds)
         messages = [
@@ -143,13 +146,8 @@ class Controller:
 
     def _take(self, message: Message, now: Now) -> Effects:
         match self.topics.levels(message.topic):
-            case ["nodes", node, topics.TELEMETRY]:
-                report = self._admitted(node, decode(message.payload, Telemetry), now)
-                effects = self.roster.take_telemetry(node, report, now)
-                self._keep_ahead_of(report.plan)
-            case ["nodes", node, topics.READINGS]:
-                readings = self._admitted(node, decode(message.payload, Readings), now)
-                effects = self.roster.take_readings(node, readings, now)
+            case ["nodes", node, topics.TELEMETRY | topics.READINGS as kind]:
+                return self._take_report(node, kind, message, now)
             case ["request", "echo"]:
                 self._echo = None if message.payload == self._echo else self._echo
                 return Effects()
@@ -167,6 +165,20 @@ class Controller:
                 return Effects(events=self._bridges.take_state(sink, message.payload))
             case _:
                 raise MessageError("the controller takes nothing on this topic")
+
+    def _take_report(self, node: str, kind: str, message: Message, now: Now) -> Effects:
+        payload, is_flagged = message.payload, message.duplicate or message.retained
+        try:
+            if kind == topics.TELEMETRY:
+                report = self._admitted(node, read_report(payload, Telemetry), now)
+                effects = self._reception.take_telemetry(node, report, is_flagged, now)
+                self._keep_ahead_of(report.plan)
+            else:
+                readings = self._admitted(node, read_report(payload, Readings), now)
+                effects = self._reception.take_readings(node, readings, is_flagged, now)
+        except MessageError as error:
+            self._reception.take_dropped(node, str(error))
+            raise
         self._counts["accepted"] += 1
         return effects
 
@@ -191,7 +203,7 @@ class Controller:
     def open_slot(self, now: Now, listening: bool = True) -> tuple[Slot, Effects]:
         """While the gateway is not `listening` to the broker, no mote is taken for silent."""
         if not listening:
-            self.roster.forgive_silence(now)
+            self.roster.silence.forgive(now)
         effects = self._look_at_clock(now)
         effects.add(self.roster.drop_silent(now))
         effects.events += self._rejections.summary(now.monotonic_s)
@@ -213,13 +225,15 @@ class Controller:
         self._plans.newest += 1
         numbering, routing = slot.network.numbering, outcome.routing
         routes = slot.network.floors.routes | numbering.routes(routing)
-        self.roster.follow(routes)
+        self.roster.silence.follow(routes)
         extras = self._model.extras(slot.network, self.roster, routing, routes, self._plans.newest)
         effects = Effects(
             self._plans.state | self._clock.state | extras.state, events=self._router_news(outcome)
         )
         effects.events += self._floor_news.of(slot.network.floors)
         self._model_state |= extras.state
+        if self.roster.needs_spending:
+            effects.state |= self.roster.take_spending(slot.network.spending_j(routing))
         for node, allocation in self._allocations(slot, routing, routes, extras, now):
             if self.leases.offer(node, allocation, now, renewable=self.roster.is_online(node)):
                 estimate_j = float(slot.estimates_j[numbering.index[node]])
@@ -232,8 +246,9 @@ class Controller:
     ) -> Effects:
         """After `close_slot`, so that no plan waits for it. `bound` is Scheme-UB's utility."""
         observed = {name: self._observed(name) for name in self.site.nodes}
+        qualities, readings = self.roster.link_qualities(), self._reception.count_readings()
         return self._publisher.of_slot(
-            slot, outcome, bound, self.roster, observed, self._plans.newest, now
+            slot, outcome, bound, observed, qualities, readings, self._plans.newest, now
         )
 
     def _observed(self, name: str) -> Observed:
@@ -280,7 +295,9 @@ class Controller:
 
     def _lease_slots(self, node: str) -> int:
         """A renewal costs every dozing mote on its way."""
-        return self._model.lease_slots * (DOZING_REPORTS if self.roster.slow_hops(node) else 1)
+        return self._model.lease_slots * (
+            DOZING_REPORTS if self.roster.silence.slow_hops(node) else 1
+        )
 
     def _allocation_message(self, node: str) -> Message:
         payload = encode(self.leases.current[node])

@@ -17,6 +17,7 @@ Amount = Annotated[float, Meta(ge=0, le=1e15)]
 Time = Annotated[datetime, Meta(tz=True)]
 # A name becomes a tag in InfluxDB, whose line protocol has no escape for these characters.
 SensorName = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f\x7f\\]{1,64}\Z")]
+SensorValue = float | bool | str | None
 
 _EARLIEST, _LATEST = datetime(1970, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
 
@@ -27,15 +28,21 @@ class MessageError(ValueError):
     """A message cannot be used; the text says why."""
 
 
+def is_datable(time: datetime) -> bool:
+    return _EARLIEST <= time < _LATEST
+
+
 class Report(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """What all of a mote's messages have. Telemetry and readings count `seq` apart."""
 
     boot: Count | None = None
     seq: Count | None = None
     time: Time | None = None
+    faults: tuple[str, ...] = ()
+    """What was dropped or changed on its way, and why."""
 
     def __post_init__(self) -> None:
-        if self.time and not _EARLIEST <= self.time < _LATEST:
+        if self.time and not is_datable(self.time):
             raise ValueError("`time` must lie between the years 1970 and 2200")
 
 
@@ -63,7 +70,7 @@ class Telemetry(Report, frozen=True, kw_only=True):
 
 
 class Readings(Report, frozen=True, kw_only=True):
-    values: Annotated[dict[SensorName, float | bool | str | None], Meta(min_length=1)]
+    values: Annotated[dict[SensorName, SensorValue], Meta(min_length=1)]
     undated: bool = False
     """It was taken at a time that nobody knows, and not just now."""
 

@@ -26,14 +26,17 @@ SELECT_POINTS = """
     FROM points JOIN series ON series.id = points.series
 """
 
-# One bridge may know a reading's time and another not, and it is the same reading.
+# An identity is a message's number, ?3, and mostly a slash and a digest of what it says.
 _SEEN = f"""
     SELECT 1 FROM points WHERE series = ?1 AND identity = ?2
-    UNION ALL
+    UNION ALL  -- As an earlier release stored it, under its number alone.
+    SELECT 1 FROM points
+    WHERE series = ?1 AND identity = ?3 AND (time_ns - ?4 BETWEEN 0 AND 999 OR fields = ?5)
+    UNION ALL  -- One bridge may know a reading's time and another not, and it is the same reading.
     SELECT 1 FROM series AS own CROSS JOIN series AS twin CROSS JOIN points
     WHERE own.id = ?1 AND twin.tags = own.tags AND twin.measurement = CASE own.measurement
         WHEN '{READINGS}' THEN '{UNDATED_READINGS}' WHEN '{UNDATED_READINGS}' THEN '{READINGS}'
-    END AND points.series = twin.id AND identity = ?2
+    END AND points.series = twin.id AND identity >= ?3 AND identity < ?3 || '0' AND ?3 NOT LIKE '%.'
 """
 
 
@@ -102,11 +105,13 @@ class Journal:
         series, execute = self._series_of(point), self._database.execute
         insert = "INSERT OR IGNORE INTO points VALUES (NULL, ?, ?, ?, ?)"
         fields = msgspec.json.encode(point.fields).decode()
-        if point.identity and execute(_SEEN, (series, point.identity)).fetchone():
-            return
-        time_ns = point.time_ns
+        time_ns, identity = point.time_ns, point.identity
+        if identity:
+            number = identity.partition("/")[0]
+            if execute(_SEEN, (series, identity, number, time_ns, fields)).fetchone():
+                return
         # InfluxDB overwrites a point of the same series and time, so a twin moves on a nanosecond.
-        while not execute(insert, (series, time_ns, fields, point.identity)).rowcount:
+        while not execute(insert, (series, time_ns, fields, identity)).rowcount:
             latest = "SELECT max(time_ns) FROM points WHERE series = ?1 AND time_ns < ?2 + 1000"
             time_ns = execute(latest, (series, time_ns)).fetchone()[0] + 1
 

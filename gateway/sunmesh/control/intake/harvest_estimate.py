@@ -14,7 +14,7 @@ from itertools import pairwise
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from sunmesh.mqtt.messages import Telemetry
+from sunmesh.control.intake.figures import Figures
 
 _OPEN_BOOTS = 32  # Older ones are summed up, and a straggler from them no longer counts.
 _CLOCK_SLACK = 1.005  # How much longer than a mote's uptime says a span can really have been.
@@ -64,7 +64,7 @@ class HarvestRecord(Struct):
         elapsed_s = self.closed_s + sum(boot.last.uptime_s for boot in self.boots)
         return harvested_j, elapsed_s + sum(_dark_s(*pair) for pair in pairwise(self.boots))
 
-    def add(self, report: Telemetry, received_s: float, stated_s: float | None) -> None:
+    def add(self, report: Figures, received_s: float, stated_s: float | None) -> None:
         """`stated_s` is the report's `time`, on the same clock as `received_s`."""
         if report.boot < self.first_open_boot:
             return
@@ -87,7 +87,7 @@ class HarvestRecord(Struct):
             self.closed_s += oldest.last.uptime_s + _dark_s(oldest, self.boots[0])
             self.first_open_boot = self.boots[0].number
 
-    def _date(self, report: Telemetry, place: int, received_s: float) -> float:
+    def _date(self, report: Figures, place: int, received_s: float) -> float:
         """A report that was held up is dated by its uptime, from those that came in time."""
         if place == len(self.boots):
             return received_s

@@ -16,6 +16,9 @@ class Observed(TypedDict, total=False):
     battery_j: float | None
     keep_j: float | None
     battery_mv: float | None
+    charge_estimated: bool
+    harvest_estimated: bool
+    faults: dict[str, int]
     harvest_j: float | None
     spending_j: float | None
     coverage: float | None

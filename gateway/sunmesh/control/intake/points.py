@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from sunmesh.control.effects import (
     READINGS,
     UNDATED_READINGS,
-    FieldValue,
     Now,
     Point,
     known_fields,
@@ -14,11 +13,19 @@ from sunmesh.control.effects import (
 from sunmesh.mqtt.messages import Readings, Report, Telemetry, encode
 
 
-def _measured_ns(report: Report, now: Now) -> int:
-    return nanoseconds(report.time) if report.time else now.wall_ns
+def _measured_ns(report: Report, now: Now, is_misdated: bool) -> int:
+    return nanoseconds(report.time) if report.time and not is_misdated else now.wall_ns
 
 
-def telemetry_point(node: str, report: Telemetry, identity: str, now: Now) -> Point:
+def telemetry_point(
+    node: str,
+    report: Telemetry,
+    identity: str | None,
+    now: Now,
+    is_misdated: bool,
+    faults: list[str],
+) -> Point:
+    """The figures as the mote told them, with the `faults` that were found in them."""
     fields = known_fields(
         boot=report.boot,
         seq=report.seq,
@@ -28,26 +35,35 @@ def telemetry_point(node: str, report: Telemetry, identity: str, now: Now) -> Po
         spent_j=report.spent_j,
         upkeep_j=report.upkeep_j,
         battery_mv=report.battery_mv,
+        battery_percent=report.battery_percent,
         plan=report.plan,
         backlog=report.backlog,
         thinned=report.thinned,
         neighbors=None if report.neighbors is None else encode(report.neighbors).decode(),
         reset_cause=None if report.reset_cause is None else str(report.reset_cause),
+        faults=". ".join(faults) or None,
+        dated_on_receipt=is_misdated or None,
     )
-    return Point("telemetry", {"node": node}, fields, _measured_ns(report, now), identity)
+    time_ns = _measured_ns(report, now, is_misdated)
+    return Point("telemetry", {"node": node}, fields, time_ns, identity)
 
 
-def readings_points(node: str, report: Readings, identity: str, now: Now) -> Iterator[Point]:
+def readings_points(
+    node: str, report: Readings, identity: str | None, now: Now, is_misdated: bool
+) -> Iterator[Point]:
     """A point for each sensor. Its name is a tag, so that no name can clash with a field.
 
     Undated readings have a measurement of their own, so no query takes them for present values.
     """
     measurement = UNDATED_READINGS if report.undated else READINGS
-    time_ns = _measured_ns(report, now)
+    time_ns = _measured_ns(report, now, is_misdated)
+    marks = known_fields(boot=report.boot, seq=report.seq, dated_on_receipt=is_misdated or None)
     for sensor, value in report.values.items():
-        fields: dict[str, FieldValue] = {"boot": report.boot, "seq": report.seq}
+        fields = marks.copy()
         if isinstance(value, str):
             fields["text"] = value
         elif value is not None:
             fields["value"] = float(value)
+        elif report.seq is None:  # A point needs a field.
+            fields["failed"] = True
         yield Point(measurement, {"node": node, "sensor": sensor}, fields, time_ns, identity)

@@ -19,7 +19,7 @@ class Rejections:
         self.count += 1
         self._in_period += 1
         if self._in_period <= _TOLD_PER_PERIOD:
-            text = f"Dropped a message on {_one_line(topic)}: {_one_line(reason)}"
+            text = f"Dropped a message on {one_line(topic)}: {one_line(reason)}"
             events.append(Event("rejected", text, warning=True))
         return events
 
@@ -33,6 +33,6 @@ class Rejections:
         return [Event("rejected", f"Dropped {untold} more messages within a minute", warning=True)]
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     """A stranger's text, made unable to forge a log line or to drive a terminal."""
     return "".join(letter if letter.isprintable() else "?" for letter in text[:200])

@@ -7,7 +7,7 @@ import numpy as np
 from sunmesh.arrays import Floats, Mask
 from sunmesh.control.intake.roster import Roster
 from sunmesh.errors import SiteError
-from sunmesh.planning.policies import adaptive, probe, scheme_lb
+from sunmesh.planning.policies import adaptive, caution, probe, scheme_lb
 from sunmesh.site.choices import LIVE_POLICIES
 from sunmesh.site.schema import Site
 
@@ -32,7 +32,7 @@ def check_runs_live(site: Site) -> None:
 
 def budgets(site: Site, roster: Roster, slots_to_last: int) -> Budgets:
     """A policy spends only the charge above `keep_j`, and none of a mote that dozes."""
-    motes, keep_j = roster.motes.values(), roster.keep_j
+    motes, keep_j = roster.motes.values(), np.array(list(roster.keep_j.values()))
     # The coming slot's harvest is not known here, so only the reported charge is counted on.
     stored_j = np.array([m.latest.battery_j if m.latest and m.online else 0.0 for m in motes])
     reserves_j = np.array([node.reserve_j for node in site.nodes.values()])
@@ -42,12 +42,19 @@ def budgets(site: Site, roster: Roster, slots_to_last: int) -> Budgets:
         estimates_j = coming_w.mean(axis=0) * site.slot_s
         wanted_j = adaptive.wanted_w(coming_w, stored_j, capacities_j, keep_j) * site.slot_s
     else:
-        estimates_j = np.array([mote.harvest.mean_w for mote in motes]) * site.slot_s
+        estimates_j = np.array([mote.mean_w for mote in motes]) * site.slot_s
         wanted_j = scheme_lb.wanted_j(estimates_j, site.policy.epsilon)
-    unseen_s = np.array([roster.unseen_s(name) for name in site.nodes])
+    unseen_s = np.array([roster.silence.unseen_s(name) for name in site.nodes])
     probe_w = probe.wanted_w(estimates_j / site.slot_s, stored_j, capacities_j, keep_j, unseen_s)
     probing = np.array([mote.probing for mote in motes]) & (probe_w * site.slot_s > wanted_j)
     wanted_j = np.where(probing, probe_w * site.slot_s, wanted_j)
-    budgets_j = scheme_lb.budget_j(wanted_j, stored_j, keep_j, slots_to_last)
+    allowed_j = wanted_j
+    if any(is_estimated := [mote.is_estimated for mote in motes]):
+        known_s = np.array([mote.ledger.watched_s for mote in motes])
+        first_j = caution.first_w(stored_j, keep_j, known_s) * site.slot_s
+        wanted_j = np.where(is_estimated, np.maximum(wanted_j, first_j), wanted_j)
+        safe_w = caution.safe_w(wanted_j / site.slot_s, stored_j, capacities_j, keep_j, unseen_s)
+        allowed_j = np.where(is_estimated, safe_w * site.slot_s, wanted_j)
+    budgets_j = scheme_lb.budget_j(allowed_j, stored_j, keep_j, slots_to_last)
     budgets_j[[mote.is_dozing for mote in motes]] = 0
     return Budgets(estimates_j, wanted_j, budgets_j, np.maximum(stored_j - reserves_j, 0), probing)

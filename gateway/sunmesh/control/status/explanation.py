@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sunmesh.control.status.site_status import LOW_ENDURANCE_S, NodeStatus, SiteStatus
 from sunmesh.planning.networks.resources import limit_name
-from sunmesh.wording import amount, duration
+from sunmesh.wording import amount, counted, duration
 
 _TRICKLE = 1e-3  # Of a load: less is not worth a word.
 _SHORT = 0.99  # Of what the policy wants: a budget below this is held down by the battery.
@@ -24,7 +24,10 @@ def data(rate: float, status: SiteStatus) -> str:
 def explain(status: SiteStatus, node_id: str) -> list[str]:
     """Raises KeyError for a node that the site does not have."""
     nodes = {node.id: node for node in status.nodes}
-    node = nodes[node_id]
+    return [*_situation(status, nodes[node_id], nodes), *_faults(nodes[node_id])]
+
+
+def _situation(status: SiteStatus, node: NodeStatus, nodes: dict[str, NodeStatus]) -> list[str]:
     if node.unanswered and node.state != "maintenance":
         return [f"{node.id} hears beacons and is heard, but no reply reaches it.", _NO_REPLY]
     if node.state != "online":
@@ -38,6 +41,20 @@ def explain(status: SiteStatus, node_id: str) -> list[str]:
     ]
 
 
+def _faults(node: NodeStatus) -> Iterator[str]:
+    for reason, count in sorted(node.faults.items(), key=lambda fault: -fault[1]):
+        yield f"{reason} ({'once' if count == 1 else counted(count, 'time')})."
+
+
+def _estimates(node: NodeStatus) -> Iterator[str]:
+    if node.harvest_estimated:
+        spent = "it was planned to spend" if node.spending_j is None else "it says it spent"
+        yield f"That is estimated from the change in its charge, and from what {spent}."
+    if node.charge_estimated:
+        source = "earlier reports" if node.battery_mv is None else f"{amount(node.battery_mv)} mV"
+        yield f"Its charge of about {amount(node.battery_j or 0)} J is estimated from {source}."
+
+
 def _absence(node: NodeStatus) -> str:
     if node.state == "waiting":
         return f"{node.id} has not reported yet, so nothing is planned for it."
@@ -45,7 +62,8 @@ def _absence(node: NodeStatus) -> str:
         return f"{node.id} is out for maintenance, so it is routed around."
     if node.role == "sink":
         return f"{node.id} is offline: its bridge is away, or its modem does not answer."
-    last = "" if node.battery_j is None else f" It last had {amount(node.battery_j)} J."
+    about = "about " * node.charge_estimated
+    last = "" if node.battery_j is None else f" It last had {about}{amount(node.battery_j)} J."
     return f"{node.id} has fallen silent, so it is routed around.{last}"
 
 
@@ -54,7 +72,9 @@ def _energy(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
         yield f"{node.id} is on mains, so energy does not limit it."
         return
     when = "in the last week or so" if status.policy == "adaptive" else "on average"
-    yield f"{node.id} has harvested {amount(node.estimate_j)} J a slot {when}."
+    about = "about " * node.harvest_estimated
+    yield f"{node.id} has harvested {about}{amount(node.estimate_j)} J a slot {when}."
+    yield from _estimates(node)
     budget = f"{amount(node.budget_j)} J a slot"
     if node.probing:
         yield "Its battery has been full, and a full battery hides the harvest, which may be more."
@@ -65,6 +85,8 @@ def _energy(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
     elif node.wanted_j is not None and _SHORT * node.budget_j > node.wanted_j:
         wanted = f"Its policy would give it {amount(node.wanted_j)} J"
         yield f"{wanted}, but floors come first, from its charge: its budget is {budget}."
+    elif _is_short(node) and (node.charge_estimated or node.harvest_estimated):
+        yield f"Its battery is low for a mote that is only estimated, so its budget is {budget}."
     elif _is_short(node):
         yield f"Its battery is near {_kept(node)}, which cuts its budget to {budget}."
     elif status.policy == "adaptive":
@@ -72,6 +94,8 @@ def _energy(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
             "is full enough for" if node.budget_j >= node.estimate_j else "is to fill, so it gets"
         )
         yield f"Its battery {battery} a budget of {budget}."
+    elif node.harvest_estimated and _SHORT * node.budget_j > node.estimate_j:
+        yield f"Until a day's harvest is known, its charge pays for a budget of {budget}."
     else:
         yield f"Its budget is that estimate, {budget}."
     if node.planned_j and node.planned_j > node.budget_j / _SHORT:

@@ -6,7 +6,6 @@ import msgspec
 
 from sunmesh.control.effects import Effects, Now
 from sunmesh.control.intake.observed import Observed
-from sunmesh.control.intake.roster import Roster
 from sunmesh.control.slots.slot import Slot
 from sunmesh.control.status import home_assistant
 from sunmesh.control.status.builder import build_status
@@ -37,8 +36,9 @@ class StatusPublisher:
         slot: Slot,
         outcome: Outcome,
         bound: float | None,
-        roster: Roster,
         observed: Mapping[str, Observed],
+        qualities: Mapping[tuple[str, str], float],
+        readings: int,
         plan: int,
         now: Now,
     ) -> Effects:
@@ -49,13 +49,13 @@ class StatusPublisher:
             slot,
             outcome.routing,
             observed,
-            roster.link_qualities(),
+            qualities,
             time=now.wall,
             plan=plan,
             router=outcome.router,
             upper_bound=bound,
             readings_planned=slots * sum(f.rate for f in self.status.flows) if self.status else 0.0,
-            readings_delivered=float(roster.count_readings()),
+            readings_delivered=float(readings),
         )
         effects = Effects(points=list(status_points(status, self._hops)))
         if (hops := hops_in_use(status)) != self._hops:

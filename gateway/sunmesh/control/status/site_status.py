@@ -7,7 +7,7 @@ A value is None where it is not known, or where it has no meaning, as a battery 
 from datetime import datetime
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from sunmesh.control.intake.observed import NodeState
 from sunmesh.planning.networks.resources import Limit as Limit
@@ -34,7 +34,13 @@ class NodeStatus(Struct, frozen=True, kw_only=True):
     """It has heard beacons and is heard, but the replies and plans do not reach it."""
     dozing: bool = False
     """It is short of charge, so it takes only its floor and uses its radio seldom."""
+    faults: dict[str, int] = field(default_factory=dict)
+    """Why something in its messages was dropped or changed, and how often."""
 
+    charge_estimated: bool = False
+    """`battery_j` and `charge` come from a voltage, or from earlier reports."""
+    harvest_estimated: bool = False
+    """`harvest_j` and `estimate_j` come from its charge and its spending."""
     battery_j: float | None = None
     battery_mv: float | None = None
     charge: float | None = None

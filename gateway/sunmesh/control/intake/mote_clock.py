@@ -1,0 +1,43 @@
+"""Whether to believe the `time` in a mote's message.
+
+A time in the future or years ago is wrong on its face. One that is merely old may be a backlog's.
+But a backlog catches up, while a clock that is behind stays behind by just as much.
+"""
+
+from msgspec import Struct
+
+UNSET = "Its clock was never set, so the message was dated on receipt"
+AHEAD = "Its clock was ahead, so the message was dated on receipt"
+BEHIND = "Its clock was behind, so the message was dated on receipt"
+CLOCK_FAULTS = UNSET, AHEAD, BEHIND
+
+MOST_AHEAD_S = 60.0
+OLDEST_BACKLOG_S = 2 * 365 * 86400.0
+_ON_TIME_S = 300.0
+_LONGEST_STEADY_DELAY_S = 55 * 60.0  # Just under the hour by which a wrong zone is off.
+_LEAST_SPACING_S = 30.0  # Messages that come closer together tell nothing of a clock's pace.
+_WITNESSES = 2
+
+
+class MoteClock(Struct, array_like=True):
+    age_s: float | None = None
+    """Of the last stamp, when it came."""
+    came_s: float = 0.0
+    witnesses: int = 0
+    """How many messages in a row have been just as old."""
+
+    def fault(self, age_s: float, now_s: float, is_fresh: bool = False) -> str | None:
+        """A message `is_fresh` if its uptime shows it to be no more delayed than the one before."""
+        if age_s < -MOST_AHEAD_S:
+            return AHEAD
+        if age_s > OLDEST_BACKLOG_S:
+            return UNSET
+        before_s, spacing_s = self.age_s, now_s - self.came_s
+        if before_s is None or abs(age_s - before_s) > 5 + 0.01 * spacing_s:
+            has_stepped = is_fresh and before_s is not None and before_s < _ON_TIME_S
+            is_behind = has_stepped and age_s > 2 * _ON_TIME_S
+            self.age_s, self.came_s, self.witnesses = age_s, now_s, _WITNESSES * is_behind
+        elif spacing_s >= _LEAST_SPACING_S:
+            self.age_s, self.came_s = age_s, now_s
+            self.witnesses += age_s > _LONGEST_STEADY_DELAY_S
+        return BEHIND if self.witnesses >= _WITNESSES and age_s > _ON_TIME_S else None

@@ -1,0 +1,163 @@
+"""Where a report belongs among a mote's others.
+
+Its number, its uptime and its time are three witnesses. Any may be missing, and any one may be
+wrong, so none decides alone. A report that seems to be a straggler is overruled by the next, if
+that follows it at the pace of life.
+"""
+
+from enum import Enum, auto
+
+from msgspec import Struct, field
+
+from sunmesh.control.intake.repeats import Recent, digest, is_bridged
+from sunmesh.mqtt.messages import Telemetry
+
+_RENUMBERED = "Its `boot` or `seq` went back, and was followed"
+_WRONG_BOOT = "Its `boot` changed while its uptime ran on, so no reboot was counted"
+
+_SLACK_S = 5.0
+_PACE = 0.02  # How far a mote's clock may run fast or slow.
+_LEAST_SPACING_S = 30.0
+_FARTHEST_STRAGGLER = 100  # In reports, or in boots.
+_SLEEPER = 0.1  # Of the time between two reports: with less uptime, each is of a new start.
+
+
+class Place(Enum):
+    REPEAT = auto()
+    LATE = auto()
+    NEXT = auto()
+    RESTART = auto()
+    """The newest, from a mote that has started again without saying so."""
+    BOOT = auto()
+    """The newest, and the first of a `boot`."""
+
+
+class Heard(Struct, array_like=True):
+    boot: int | None
+    seq: int | None
+    uptime_s: float | None
+    stamp_s: float | None
+    """Its `time`, if that is believed. This and the next are on the steady clock."""
+    came_s: float
+
+    def since_s(self, other: "Heard") -> float:
+        """The longest that either clock on the gateway's side allows between the two."""
+        stamps_s = self.stamp_s - other.stamp_s if self.stamp_s and other.stamp_s else 0.0
+        return max(self.came_s - other.came_s, stamps_s)
+
+    def ran_s(self, other: "Heard") -> float | None:
+        if self.uptime_s is None or other.uptime_s is None:
+            return None
+        return self.uptime_s - other.uptime_s
+
+
+def is_in_pace(ran_s: float | None, waited_s: float) -> bool:
+    """Whether a mote's uptime has advanced as the gateway's clock has."""
+    if ran_s is None or waited_s < _LEAST_SPACING_S:
+        return False
+    return abs(ran_s - waited_s) <= _SLACK_S + _PACE * waited_s
+
+
+def digest_of(report: Telemetry) -> int:
+    """Without what two bridges may tell differently of one report."""
+    charge = report.battery_j or (report.battery_mv, report.battery_percent)
+    return digest(report.time, report.uptime_s, report.harvested_j, report.spent_j, charge)
+
+
+class Sequence(Struct, array_like=True):
+    newest: Heard | None = None
+    straggler: Heard | None = None
+    """The last report, if it was taken for one."""
+    recent: Recent = field(default_factory=Recent)
+
+    def is_fresh(self, report: Telemetry, now_s: float) -> bool:
+        if not (last := self.newest) or report.uptime_s is None or last.uptime_s is None:
+            return False
+        return is_in_pace(report.uptime_s - last.uptime_s, now_s - last.came_s)
+
+    def place(self, new: Heard, mark: int, may_repeat: bool, faults: list[str]) -> Place:
+        """It `may_repeat` if MQTT has flagged it so, or it has a `time` by which to be known."""
+        last, known_as = self.newest, (new.boot, new.seq, mark)
+        if last and is_bridged(new.boot) and is_bridged(last.boot) and new.seq is not None:
+            place = _by_number(last, new)
+        else:
+            is_too_soon = last and new.came_s - last.came_s < (new.uptime_s or 0)
+            if known_as in self.recent and (new.seq is not None or may_repeat or is_too_soon):
+                return Place.REPEAT
+            place = self._by_witnesses(last, new, faults) if last else Place.BOOT
+            begins_a_run = new.seq is not None and place in (Place.RESTART, Place.BOOT)
+            self.recent.add(known_as, begins_a_run)
+        if place in (Place.REPEAT, Place.LATE):
+            self.straggler = new
+        else:
+            if last and new.boot is None:
+                new.boot = last.boot
+            self.newest, self.straggler = new, None
+        return place
+
+    def _by_witnesses(self, last: Heard, new: Heard, faults: list[str]) -> Place:
+        boots = 0 if new.boot is None or last.boot is None else new.boot - last.boot
+        steps = None if new.seq is None or last.seq is None else new.seq - last.seq
+        if boots and _runs_on(last, new, boots, steps):
+            faults.append(_WRONG_BOOT)
+            return Place.NEXT
+        if boots > 0:
+            return Place.BOOT
+        ran_s = new.ran_s(last)
+        has_run = not boots and (ran_s or 0) > 0
+        stamps_s = new.stamp_s - last.stamp_s if new.stamp_s and last.stamp_s else 0.0
+        if not boots and (steps is None or steps > 0):
+            if stamps_s < 0 and not has_run and (steps is None or ran_s is not None):
+                return Place.LATE
+            return Place.RESTART if _has_restarted(last, new, steps) else Place.NEXT
+        is_new = (
+            stamps_s > 0
+            or has_run
+            or self.recent.has_number(new.boot, new.seq)
+            or (ran_s is None and -(steps or 0) > _FARTHEST_STRAGGLER)
+            or self._follows_a_straggler(new)
+        )
+        if stamps_s < 0 or not is_new:
+            return Place.LATE
+        if boots:
+            faults.append(_RENUMBERED)
+            return Place.BOOT
+        is_restart = _has_restarted(last, new, None) if has_run else True
+        if steps or not is_restart or ran_s is None:
+            faults.append(_RENUMBERED)
+        return Place.RESTART if is_restart else Place.NEXT
+
+    def _follows_a_straggler(self, new: Heard) -> bool:
+        """Stragglers come in a burst, and a mote that lives on does not."""
+        if not (late := self.straggler) or (new.boot or 0, new.seq or 0) <= (
+            late.boot or 0,
+            late.seq or 0,
+        ):
+            return False
+        return new.came_s - late.came_s >= max((new.ran_s(late) or 0) / 2, _LEAST_SPACING_S)
+
+
+def _by_number(last: Heard, new: Heard) -> Place:
+    number, newest = (new.boot, new.seq), (last.boot, last.seq or 0)
+    if number <= newest:
+        return Place.REPEAT if number == newest else Place.LATE
+    return Place.NEXT if new.boot == last.boot else Place.BOOT
+
+
+def _runs_on(last: Heard, new: Heard, boots: int, steps: int | None) -> bool:
+    """Whether all but `boot` says that this is the next report of the same boot."""
+    ran_s, since_s = new.ran_s(last), new.since_s(last)
+    if steps == 1 and abs(boots) > _FARTHEST_STRAGGLER and (ran_s is None or ran_s > 0):
+        return True
+    has_been_up_longer = (new.uptime_s or 0) > since_s * (1 + _PACE) + _SLACK_S
+    return (steps is None or steps > 0) and has_been_up_longer and is_in_pace(ran_s, since_s)
+
+
+def _has_restarted(last: Heard, new: Heard, steps: int | None) -> bool:
+    """A device that sleeps deeply starts anew for each report, with an uptime of seconds."""
+    if new.uptime_s is None or last.uptime_s is None:
+        return False
+    since_s = new.since_s(last)
+    if new.uptime_s < last.uptime_s:
+        return new.uptime_s <= since_s * (1 + _PACE) + _SLACK_S
+    return new.uptime_s < _SLEEPER * since_s and (steps is None or new.boot is None)
