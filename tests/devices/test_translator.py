@@ -1,4 +1,5 @@
 import json
+import math
 from base64 import b64decode
 from datetime import datetime, timedelta
 
@@ -123,7 +124,7 @@ def test_units_scales_and_paths():
     payload = {"adc": [0, "1950"], "e": {"in": 0.5}, "up": 9000, "SDS": {"PM2.5": 7}, "n": 3.0}
     bench = sketch(fields.replace("\n", ""))
     bench.hear([said("d", "OPEN"), said("t", payload | {"at": 1780315200})])
-    stamps = {"seq": 3, "time": "2026-06-01T12:00:00Z"}
+    stamps = {"seq": 3, "time": "2026-06-01T12:00:00+00:00"}
     assert bench.on("telemetry") == [
         stamps | {"battery_mv": 3900, "harvested_j": 1800, "uptime_s": 9}
     ]
@@ -139,6 +140,12 @@ def test_a_bad_field_or_message_is_passed_on_for_the_controller_to_count():
     assert bench.on("telemetry") == [{"battery_mv": "low"}]
     assert bench.on("readings") == [{"values": {"weight_kg": 1}}]
     assert bench.hear(hive('{"vbat":38')).reports[-1].payload == b'{"vbat":38'
+
+
+def test_a_bare_nan_in_json_costs_only_itself():
+    bench = Bench("hive").hear(hive('{"vbat":3871,"scale":{"g":nan}}'))
+    assert bench.on("telemetry") == [{"battery_mv": 3871}]
+    assert math.isnan(bench.on("readings")[0]["values"]["weight_kg"])
 
 
 def test_a_misspelt_field_is_told_of_once(caplog):
@@ -219,7 +226,7 @@ def test_a_downlink_has_the_bytes_of_its_template(setting, interval_s, data, por
     [
         ("", 0, {}, 21600),
         ("", 0, {"max_interval_s": 3600}, 3600),
-        ("", 0, {"max_interval_s": 86400}, 86400),
+        ("", 0, {"max_interval_s": 86400}, 21600),
         ("", 0.1, {}, 15),
         (', unit = "min"', 61, {}, 2),
         (', unit = "min"', 90, {"max_interval_s": 90}, 1),

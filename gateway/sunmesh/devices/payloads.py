@@ -5,7 +5,8 @@ import math
 import re
 from typing import Any
 
-from sunmesh.mqtt.messages import MAX_PAYLOAD_BYTES
+from sunmesh.mqtt.messages import MAX_PAYLOAD_BYTES, MessageError
+from sunmesh.mqtt.reports import loose_object
 
 _DEEPEST = 8
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)", re.I | re.A)
@@ -13,7 +14,11 @@ _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinit
 
 def values_of(payload: bytes) -> dict[str, Any]:
     """By path, as in `INA219.Voltage` or `rxInfo.0.rssi`. A bare value has the empty one."""
-    return _flat(document_of(payload[:MAX_PAYLOAD_BYTES]), "", _DEEPEST)
+    try:
+        document = loose_object(payload)
+    except MessageError:
+        document = document_of(payload[:MAX_PAYLOAD_BYTES])
+    return _flat(document, "", _DEEPEST)
 
 
 def document_of(payload: bytes) -> Any:

@@ -3,6 +3,7 @@
 No value is judged here. One that is impossible goes on as it is, for the controller to count.
 """
 
+import json
 import logging
 from collections import defaultdict
 from datetime import UTC, datetime
@@ -10,7 +11,7 @@ from typing import Any
 
 from sunmesh.devices.payloads import is_number, values_of
 from sunmesh.errors import suggest
-from sunmesh.mqtt.messages import Message, encode
+from sunmesh.mqtt.messages import Message
 from sunmesh.mqtt.topics import READINGS, TELEMETRY, Topics
 from sunmesh.site.device_profiles import CHARGES, MEASURES, STAMPS, DeviceMapping, Source
 
@@ -86,7 +87,10 @@ class Gatherer:
             parts[TELEMETRY] = stamps | measures
         if readings:
             parts[READINGS] = stamps | {"values": readings}
-        return [Message(self._topics.node(self._node, k), encode(v)) for k, v in parts.items()]
+        return [
+            Message(self._topics.node(self._node, kind), json.dumps(part).encode())  # NaN stays.
+            for kind, part in parts.items()
+        ]
 
     def _tell_of_missing(self, values: dict[str, Any]) -> None:
         """A misspelt field would otherwise be waited for in silence. Each is told of once."""
@@ -116,6 +120,6 @@ def _date(time: Any) -> Any:
     if not is_number(time):
         return time
     try:
-        return datetime.fromtimestamp(time / 1000 if time > 1e11 else time, UTC)
+        return datetime.fromtimestamp(time / 1000 if time > 1e11 else time, UTC).isoformat()
     except (ValueError, OverflowError, OSError):
         return str(time)

@@ -15,7 +15,7 @@ from sunmesh.control.effects import Now
 from sunmesh.devices.reports import GATHER_S
 from sunmesh.mqtt.messages import Allocation, Message, encode
 from sunmesh.site.device_profiles import PLACEHOLDER, SECONDS, filled, planned_interval_s
-from sunmesh.site.schema import Setting
+from sunmesh.site.schema import Node, Setting
 
 _NOTABLE_CHANGE = 0.1
 _OBEYED_WITHIN = 0.25
@@ -28,8 +28,8 @@ _GAPS_QUEUED = 2.5
 class Pacer:
     """Each method that takes something returns the number to send now, in the setting's unit."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting, self._unit_s = setting, SECONDS[setting.unit]
+    def __init__(self, node: Node, setting: Setting) -> None:
+        self._node, self._setting, self._unit_s = node, setting, SECONDS[setting.unit]
         self._wanted: int | None = None
         self._allowed = 0.0, math.inf
         self._sent: int | None = None
@@ -40,7 +40,8 @@ class Pacer:
     def take_allocation(self, allocation: Allocation) -> int | None:
         """Rounded up, to stay within the budget, unless that would break the floor."""
         floor_s, ceiling_s = allocation.max_interval_s, allocation.min_interval_s
-        interval_s = planned_interval_s(sum(allocation.rates.values()), allocation.slot_s, floor_s)
+        rate = sum(allocation.rates.values())
+        interval_s = planned_interval_s(self._node, rate, allocation.slot_s, floor_s)
         self._allowed = (ceiling_s or 0) / self._unit_s, (floor_s or math.inf) / self._unit_s
         number = min(math.ceil(round(interval_s / self._unit_s, 6)), self._allowed[1] + 1e-6)
         least, most = math.ceil(self._setting.least or 1), self._setting.most or math.inf

@@ -23,7 +23,7 @@ class Device:
         self.mapping, self._outbox = mapping_of(site, name), outbox
         self._is_lorawan = site.nodes[name].via == "chirpstack"
         self.gatherer = Gatherer(name, self.mapping, Topics(site.name))
-        self._pacer = self.mapping.setting and Pacer(self.mapping.setting)
+        self._pacer = self.mapping.setting and Pacer(site.nodes[name], self.mapping.setting)
         self.subscriptions = [Topics(site.name).node(name, ALLOCATION)]
 
     def from_controller(self, message: Message) -> None:

@@ -147,9 +147,13 @@ def _setting(node: Node, profile: Profile, names: dict[str, str]) -> Setting | N
     )
 
 
-def planned_interval_s(rate: float, slot_s: float, floor_s: float | None) -> float:
-    """For the readings in a slot that a plan gives: (budget − upkeep_j) / reading_j, or fewer."""
-    return min(max(slot_s / max(rate, 1e-30), SHORTEST_S), floor_s or LONGEST_S)
+def planned_interval_s(node: Node, rate: float, slot_s: float, floor_s: float | None) -> float:
+    """For the readings in a slot that a plan gives: (budget − upkeep_j) / reading_j, or fewer.
+
+    `floor_s` may be stretched, but one that slept for days would not hear that the sun is back.
+    """
+    longest_s = min(floor_s or LONGEST_S, max(node.max_interval_s or 0, LONGEST_S))
+    return min(max(slot_s / max(rate, 1e-30), SHORTEST_S), longest_s)
 
 
 def network_of(site: Site, via: str) -> Mqtt | None:
