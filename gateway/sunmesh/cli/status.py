@@ -105,6 +105,7 @@ def _coverage_facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple
 
 
 def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str]]:
+    from sunmesh.control.status.advice import verdict
     from sunmesh.control.status.explanation import data
     from sunmesh.control.status.site_status import LOW_ENDURANCE_S
 
@@ -120,6 +121,9 @@ def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str
         yield "Heard, but get no reply", _some(deaf)
     if dozing := [node.id for node in motes if _state(node) == _DOZING]:
         yield "Dozing, short of charge", _some(dozing)
+    watched = (node for node in motes if node.watched)
+    if eager := [n.id for n in watched if verdict(n.interval_s, n.advised_s) == "lengthen"]:
+        yield "Report too often", _some(eager)
     low = [n.id for n in motes if n.state == "online" and _endurance_s(n) < LOW_ENDURANCE_S]
     yield f"Under {duration(LOW_ENDURANCE_S)} of charge", _some(low) or "none"
     near = f", {site.utility / site.upper_bound:.1%} of the upper bound" if site.upper_bound else ""

@@ -30,6 +30,7 @@ from sunmesh.control.slots.radio_model import RadioModel
 from sunmesh.control.slots.slot import Slot
 from sunmesh.control.slots.weights import Weights
 from sunmesh.control.status import home_assistant
+from sunmesh.control.status.advice import AdviceNews
 from sunmesh.control.status.metrics import allocation_point
 from sunmesh.control.status.publisher import StatusPublisher
 from sunmesh.control.status.site_status import SiteStatus
@@ -76,6 +77,7 @@ class Controller:
         self._counts: Counter[str] = before._counts if before else Counter()
         self._publisher: StatusPublisher = before._publisher if before else StatusPublisher(saved)
         self._floor_news: FloorNews = before._floor_news if before else FloorNews()
+        self._advice: AdviceNews = before._advice if before else AdviceNews()
         self._plans = PlanNumbers(saved, now)
         self._limit = MessageLimit(site.max_messages_per_s)
         self._echo: bytes | None = None
@@ -226,6 +228,7 @@ class Controller:
         numbering, routing = slot.network.numbering, outcome.routing
         routes = slot.network.floors.routes | numbering.routes(routing)
         self.roster.silence.follow(routes)
+        self.roster.silence.allow(slot.network.floors.intervals_s)
         extras = self._model.extras(slot.network, self.roster, routing, routes, self._plans.newest)
         effects = Effects(
             self._plans.state | self._clock.state | extras.state, events=self._router_news(outcome)
@@ -247,9 +250,12 @@ class Controller:
         """After `close_slot`, so that no plan waits for it. `bound` is Scheme-UB's utility."""
         observed = {name: self._observed(name) for name in self.site.nodes}
         qualities, readings = self.roster.link_qualities(), self._reception.count_readings()
-        return self._publisher.of_slot(
+        effects = self._publisher.of_slot(
             slot, outcome, bound, observed, qualities, readings, self._plans.newest, now
         )
+        assert self.status
+        effects.events += self._advice.of(self.status, self.roster.motes, now.monotonic_s)
+        return effects
 
     def _observed(self, name: str) -> Observed:
         observed = self.roster.observed(name)

@@ -281,7 +281,8 @@ class Ledger(Struct, array_like=True):
         balance, size_j = self.balance, self._size_j(node)
         assert balance
         budgeted_j = balance.budgeted_j(span_s, size_j, new.heard.came_s)
-        spent_j = budgeted_j if spent_j is None else spent_j
+        if spent_j is None:
+            spent_j = budgeted_j + (node.reading_j if node.fields and span_s else 0.0)
         gain_j = balance.take(charge, spent_j, usual_j, span_s, size_j)
         if new.report.harvested_j is None:
             self.harvested.guess(None, gain_j, self._most_harvest_j(node, span_s, gain_j))

@@ -21,6 +21,7 @@ class Observed(TypedDict, total=False):
     faults: dict[str, int]
     harvest_j: float | None
     spending_j: float | None
+    interval_s: float | None
     coverage: float | None
     backlog: int | None
     plan: int | None

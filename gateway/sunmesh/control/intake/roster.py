@@ -70,6 +70,7 @@ class Roster:
             spending_j=None if mote.spending_w is None else mote.spending_w * slot_s,
             dozing=latest.dozing,
             keep_j=keep_j if keep_j > self._site.nodes[name].reserve_j else None,
+            interval_s=(mote.ledger.span_s or None) if self._site.nodes[name].fields else None,
             backlog=latest.backlog,
             plan_running=latest.plan,
         )
@@ -96,7 +97,8 @@ class Roster:
         """What a plan has each node spend in a slot, from which harvests are estimated."""
         state: dict[str, bytes] = {}
         for (name, mote), slot_j in zip(self.motes.items(), planned_j.tolist(), strict=True):
-            watts = slot_j / self._site.slot_s
+            node = self._site.nodes[name]  # A device's reports are counted as they come.
+            watts = (node.upkeep_j if node.fields else slot_j) / self._site.slot_s
             if (balance := mote.ledger.balance) and (
                 abs(watts - balance.planned.watts) > _NOTABLE_SPENDING * watts
             ):

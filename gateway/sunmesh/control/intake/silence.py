@@ -6,6 +6,7 @@ from functools import cache
 from sunmesh.control.effects import Now
 from sunmesh.control.intake.mote import Mote
 from sunmesh.planning.networks.numbering import Routes
+from sunmesh.site.device_profiles import LONGEST_S
 from sunmesh.site.schema import Site
 from sunmote.wire.timetable import BEACON_CYCLE, DOZING_REPORTS
 
@@ -22,6 +23,7 @@ class Silence:
         self._site, self._motes = site, motes
         self._missed: set[str] = set()  # By a neighbour, since they were last heard.
         self._slow_hops: dict[str, int] = {}
+        self._stretched: set[str] = set()  # Their floors, since they were last heard.
         self.forgive(now)
         slots = _MISSED_RADIO_REPORTS * site.radio.report_slots if site.radio else _MISSED_REPORTS
         self._patience_s = site.offline_after_s or max(slots * site.slot_s, _SHORTEST_PATIENCE_S)
@@ -33,6 +35,12 @@ class Silence:
     def end(self, name: str, now: Now) -> None:
         self._heard_s[name] = now.monotonic_s
         self._missed.discard(name)
+        self._stretched.discard(name)
+
+    def allow(self, floors_s: Mapping[str, float]) -> None:
+        """Take note of the floors in force."""
+        nodes = self._site.nodes
+        self._stretched.update(n for n, s in floors_s.items() if s > (nodes[n].max_interval_s or s))
 
     def miss(self, names: Iterable[str]) -> None:
         """A neighbour has reported these gone."""
@@ -71,6 +79,11 @@ class Silence:
         if is_missed:  # At its floor, a mote is silent for that long in any case.
             floor_s = self._site.nodes[name].max_interval_s or 0
             awake_s = min(awake_s, _SLOTS_IF_MISSED * self._site.slot_s + floor_s)
+        elif (node := self._site.nodes[name]).fields:  # It sleeps for as long as it was told.
+            is_unbound = not node.max_interval_s and (node.setting or not mote.gap_s)
+            may_sleep_long = is_unbound or (node.setting and name in self._stretched)
+            habits_s = node.max_interval_s or 0, mote.gap_s or 0, LONGEST_S if may_sleep_long else 0
+            awake_s = max(awake_s, _MISSED_HABITS * max(habits_s))
         elif mote.is_estimated and not self._site.offline_after_s:
             awake_s = max(awake_s, _MISSED_HABITS * (mote.gap_s or 0))
         return (DOZING_REPORTS if mote.is_dozing else 1) * awake_s + self.way_s(name)

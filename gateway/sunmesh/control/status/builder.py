@@ -21,6 +21,7 @@ from sunmesh.planning.networks.resources import Limit, Resource
 from sunmesh.planning.routing.cheapest_paths import PathFinder
 from sunmesh.planning.routing.program import Routing
 from sunmesh.planning.routing.shadow_prices import NO_ROW, binding_rows, shadow_prices
+from sunmesh.site.device_profiles import planned_interval_s
 from sunmesh.site.schema import Node
 
 
@@ -42,12 +43,13 @@ def build_status(
     network, site = slot.network, slot.network.numbering.site
     has_prices = math.isfinite(routing.bound)  # The routing of last resort has none.
     prices = _prices(slot, routing) if has_prices else _Prices(None, {}, {})
+    is_of_devices = len(site.devices) == len(site.nodes) - len(site.sinks) > 0
     rates = zip(site.flows, routing.rates.tolist(), strict=True)
     return SiteStatus(
         site=site.name,
         slot_s=site.slot_s,
         policy=site.policy.name,
-        unit="readings" if site.radio else "data",
+        unit="readings" if site.radio or is_of_devices else "data",
         utility=network.program.utility(routing.rates),
         air_worth=prices.dearest.get(None, (0.0, None))[0],
         nodes=list(_nodes(slot, routing, prices, observed)),
@@ -89,6 +91,10 @@ def _nodes(
                 values["price_per_j"] = prices.per_j[number]
         if short := floors.stretched_by.get(name):
             values |= {"stretched_s": floors.intervals_s[name], "stretched_by": short}
+        if node.fields and name in slot.online and name in sources:
+            floor_s = floors.intervals_s.get(name)
+            values["advised_s"] = planned_interval_s(node, rates[number], site.slot_s, floor_s)
+            values["watched"] = node.setting is None
         worth, bottleneck = prices.dearest.get(name, (0.0, None))
         yield NodeStatus(
             id=name,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sunmesh.control.status import advice
 from sunmesh.control.status.site_status import LOW_ENDURANCE_S, NodeStatus, SiteStatus
 from sunmesh.planning.networks.resources import limit_name
 from sunmesh.wording import amount, counted, duration
@@ -35,6 +36,7 @@ def _situation(status: SiteStatus, node: NodeStatus, nodes: dict[str, NodeStatus
     return [
         *_energy(status, node),
         *_floor(node),
+        *advice.sentences(node),
         *_traffic(status, node),
         *_limit(status, node, nodes),
         *_gain(node),
@@ -49,6 +51,8 @@ def _faults(node: NodeStatus) -> Iterator[str]:
 def _estimates(node: NodeStatus) -> Iterator[str]:
     if node.harvest_estimated:
         spent = "it was planned to spend" if node.spending_j is None else "it says it spent"
+        if node.advised_s and node.spending_j is None:
+            spent = "its reports and its upkeep cost"
         yield f"That is estimated from the change in its charge, and from what {spent}."
     if node.charge_estimated:
         source = "earlier reports" if node.battery_mv is None else f"{amount(node.battery_mv)} mV"

@@ -70,6 +70,13 @@ class NodeStatus(Struct, frozen=True, kw_only=True):
     held_up_by: Limit | None = None
     """Whose charge is too short to send on all of its floor, so that the rest is logged."""
 
+    watched: bool = False
+    """It is a device that takes no setting."""
+    interval_s: float | None = None
+    """Between a device's last two reports."""
+    advised_s: float | None = None
+    """The interval that a device's plan comes to."""
+
     coverage: float | None = None
     """The share of the last day that lies in no gap between its readings."""
     backlog: int | None = None
