@@ -20,7 +20,7 @@ def discovered(messages, text=EMPTY):
     survey = Survey(site)
     for message in messages:
         survey.take(site.mqtt, message)
-    return proposal(site, survey.sightings())
+    return proposal(text, Path("site.toml"), survey.sightings())
 
 
 def test_each_kind_is_found_with_its_charge_and_its_setting():
@@ -53,6 +53,12 @@ def test_the_lines_load_as_printed_and_are_not_proposed_twice():
         assert site_from(text + found.text).devices == list(found.nodes)
         assert discovered(EVERYTHING, text + found.text).nodes == {}
     assert discovered(EVERYTHING, SITE).nodes == {}
+
+
+def test_the_lines_suit_a_site_with_flows_and_a_floor_of_its_own():
+    text = diamond_text(tables='[defaults]\nmax_interval_s = 600\n[[flows]]\nsource = "c"')
+    site = site_from(text + discovered(WAKINGS["shed"](), text).text)
+    assert (site.paced, site.nodes["shed"].max_interval_s) == (["shed"], 600)
 
 
 def test_a_sleeping_zigbee_device_is_found_by_the_bridges_list():

@@ -50,13 +50,13 @@ def discover(
     from sunmesh.site.loading import about, parse_site
     from sunmesh.textfile import read_text
 
-    site = parse_site(read_text(site_file), site_file, may_be_empty=True)
+    site = parse_site(site_text := read_text(site_file), site_file, may_be_empty=True)
     say, survey = partial(print, file=sys.stderr), Survey(site)
     say(f"Listening for {duration(seconds)}…")
     with about(site_file), suppress(KeyboardInterrupt):
         for broker, message in overheard(site, seconds):
             survey.take(broker, message)
-    found = proposal(site, survey.sightings())
+    found = proposal(site_text, site_file, survey.sightings())
     if as_json:
         print_json({"nodes": found.nodes, "toml": found.text, "left_out": found.left_out})
         return

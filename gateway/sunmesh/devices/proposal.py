@@ -12,8 +12,8 @@ import tomlkit
 from sunmesh.devices.discovery import Sighting
 from sunmesh.errors import InputError
 from sunmesh.site.device_profiles import PROFILES, mapping_of
-from sunmesh.site.loading import parse_site
-from sunmesh.site.schema import ANY, Node, Site
+from sunmesh.site.loading import parse_site, parse_toml
+from sunmesh.site.schema import ANY, Node
 
 _GUESSES = {
     "capacity_j": (26_640, "a guess, for 2,000 mAh of Li-ion: write mAh * volts * 3.6"),
@@ -36,26 +36,31 @@ class Proposal:
     """Each device that cannot be added as it is, with the reason."""
 
 
-def proposal(site: Site, sightings: Iterable[Sighting]) -> Proposal:
-    """For those that the site lacks. Each table is tried, so that what is printed loads."""
+def proposal(site_text: str, path: Path, sightings: Iterable[Sighting]) -> Proposal:
+    """For those that the site lacks. Each is tried at the end of its file, so that it will load."""
+    site, document = parse_site(site_text, path, may_be_empty=True), parse_toml(site_text, path)
     known = {(node.via, (node.device or name).lower()) for name, node in site.nodes.items()}
     topics = {topic for name in site.devices for topic in mapping_of(site, name).topics}
     found = Proposal()
     for seen in sightings:
-        own_topics = {seen.device.replace("{field}", path) for path in seen.values}
+        own_topics = {seen.device.replace("{field}", each) for each in seen.values}
         if (seen.via, seen.device.lower()) in known or not topics.isdisjoint(own_topics):
             continue
         who = f"{seen.via} {seen.device[:100]!r}"
         if not seen.charge:
-            paths = ", ".join(repr(path[:40]) for path in list(seen.values)[:8])
+            paths = ", ".join(repr(each[:40]) for each in list(seen.values)[:8])
             found.left_out.append(f"{who}: no sign of charge among {paths}")
             continue
         name, keys = _free_id(seen, {ANY, *site.nodes, *found.nodes}), _keys(seen)
+        if "max_interval_s" in document.get("defaults", ()):
+            del keys["max_interval_s"]
         text = _table(name, keys, seen)
+        if "flows" in document:  # Then only those that are listed have a plan.
+            text += f"\n[[flows]]\n{_line('source', name)}\n"
         try:
-            parse_site(f'name = "trial"\n{text}', Path("trial"))
+            parse_site(site_text + text, path)
         except InputError as error:
-            found.left_out.append(f"{who}: {str(error).rpartition(': ')[2]!r}")
+            found.left_out.append(f"{who}: {str(error).replace(f'{path}: ', '')!r}")
         else:
             found.nodes[name] = keys
             found.text += text

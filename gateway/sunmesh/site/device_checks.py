@@ -19,6 +19,7 @@ from sunmesh.site.toml_tables import Problem, place_of, spelled
 _ALWAYS_MAPPED = ("esphome", "tasmota", "mqtt")
 _NAME = re.compile(r"[^\x00-\x1f\x7f\\]{1,64}")
 _DOWNLINK = re.compile(r"(\s*([0-9a-fA-F]{2}|\{interval:[1-4](le)?\}))+\s*")
+_NO_ID = re.compile(r"[^a-z0-9_-]")
 _LONGEST_TOPIC = 1000
 
 
@@ -63,6 +64,8 @@ def _measures(node: Node, place: str) -> Iterator[Problem]:
 
 
 def _sources(node: Node, mapping: DeviceMapping, place: str) -> Iterator[Problem]:
+    if node.device and node.device != node.device.strip():
+        yield f"{place}.device", "begins or ends with a space; take it away"
     if node.via == "chirpstack" and node.topic:
         yield f"{place}.topic", "that of a ChirpStack device is known by its EUI; take it away"
     elif node.topic and (fault := _topic_fault(node.topic, "device", "base", "field")):
@@ -75,6 +78,10 @@ def _sources(node: Node, mapping: DeviceMapping, place: str) -> Iterator[Problem
             return
         if not field.field and not field.topic:
             yield here, "names neither a field nor a topic; write one of them"
+        elif (text := field.field or "") != text.strip():
+            yield here, f"{spelled(text)} begins or ends with a space; take it away"
+        elif node.via == "esphome" and not (field.topic or node.topic) and _NO_ID.search(text):
+            yield here, f"ESPHome's topics spell that {_NO_ID.sub('_', text.lower())}; write it so"
         elif node.via == "chirpstack" and not field.topic:
             continue  # Its topic has a wildcard, for the application.
         elif fault := _topic_fault(topics[0]):

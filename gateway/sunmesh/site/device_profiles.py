@@ -29,7 +29,9 @@ MEASURES: dict[str, tuple[str, float]] = {
 }
 """Names in `fields` that are no readings: the key of telemetry that each gives, and its factor."""
 LIKE_A_MEASURE = re.compile(
-    r"(harvested|spent|uptime)(_\w+)?|battery(_(m?v|volts?|voltage|percent|pct|m?j|[mk]?wh))?", re.I
+    r"(harvested|spent|uptime)(_\w+)?|battery(_(m?v|volts?|voltage|percent|pct))?"
+    r"|(battery|harvest|spend)_(m?j|[mk]?wh)",
+    re.I,
 )
 STAMPS = ("time", "boot", "seq")
 """These are no readings either. They go into both telemetry and readings."""
