@@ -117,7 +117,7 @@ class MoteTrial(ModemTrial):
 
     def addresses(self) -> "list[int] | None":
         """Those that answer on I2C; None if it is stuck, which `scan` would take long to say."""
-        i2c, found = self._power._inas[0]._registers._i2c, []
+        i2c, found = self._power._i2c, []
         for address in range(_FIRST_ADDRESS, _LAST_ADDRESS + 1):
             self._clock.pause_ms(0)
             try:
@@ -132,9 +132,10 @@ class MoteTrial(ModemTrial):
     def _make_clock(self, board: "Any") -> BoardClock:
         return board.make_clock()
 
-    def _sample(self, ina: "Ina") -> tuple[int, int]:
+    def _sample(self, ina: "Ina | None") -> tuple[int, int]:
         from sunmote.drivers.ina import CONVERSION_MS
 
+        assert ina
         ina.start()
         self._clock.pause_ms(CONVERSION_MS)
         return ina.finish()
