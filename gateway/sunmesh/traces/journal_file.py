@@ -25,9 +25,12 @@ from sunmesh.wording import counted, duration
 _MOTES = "SELECT id, tags ->> 'node' FROM series WHERE measurement = 'telemetry' ORDER BY 2"
 # An identity is life.boot.seq, and CAST reads up to the first dot.
 _REPORTS = """
-    SELECT coalesce(CAST(identity AS INTEGER), 0), fields ->> 'boot', fields ->> 'seq',
-        time_ns / 1e9, fields ->> 'uptime_s', fields ->> 'harvested_j'
-    FROM points WHERE series = ? ORDER BY id
+    SELECT coalesce(CAST(identity AS INTEGER), 0), coalesce(fields ->> 'boot', 0),
+        coalesce(fields ->> 'seq', id), time_ns / 1e9,
+        fields ->> 'uptime_s', fields ->> 'harvested_j'
+    FROM points
+    WHERE series = ? AND fields ->> 'uptime_s' NOTNULL AND fields ->> 'harvested_j' NOTNULL
+    ORDER BY id
 """
 _STEPS_S = (1, 10, 60, 300, 900, HOUR_S)
 _MOST_VALUES = 2**24  # 128 MB
