@@ -15,13 +15,24 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks import coverage, emulation, gateway, largest, planning, policies, traces, trees
+from benchmarks import (
+    coverage,
+    emulation,
+    gateway,
+    largest,
+    planning,
+    policies,
+    traces,
+    trees,
+    voltage,
+)
 from benchmarks.measure import JUNE
 
 USUAL = {"planning": planning.results, "emulation": emulation.results, "gateway": gateway.results}
 USUAL |= {"traces": traces.results}
 SUITES = USUAL | {"policies": policies.results, "largest": largest.results, "soak": gateway.soak}
 SUITES |= {"coverage": coverage.results, "trees": trees.results, "orchard": planning.radio_months}
+SUITES |= {"voltage": voltage.results}
 
 
 def processor() -> str:
@@ -40,7 +51,7 @@ def main() -> None:
     arguments = parser.parse_args()
     trace = arguments.trace or Path(os.environ.get("SUNMESH_TRACES", "traces"), JUNE)
     suites = arguments.suite or USUAL
-    under_sun = {"planning", "orchard", "emulation", "coverage", "policies", "trees"}
+    under_sun = {"planning", "orchard", "emulation", "coverage", "policies", "trees", "voltage"}
     if under_sun.intersection(suites) and not trace.is_file():
         parser.error(f"there is no {trace}; see docs/performance.md for how to get it")
 

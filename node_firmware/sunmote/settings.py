@@ -38,3 +38,4 @@ class Settings:
         self.keep_mj: int = values.get("keep_mj", 0)  # 0 for a mote that never dozes.
         self.start_mv: int = values["start_mv"]
         self.stop_mv: int = values["stop_mv"]
+        self.senses_harvest: bool = values.get("power", {}).get("harvest_sensor") != "none"

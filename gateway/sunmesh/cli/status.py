@@ -105,6 +105,7 @@ def _coverage_facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple
 
 
 def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str]]:
+    from sunmesh.control.intake.faults import REPEATED
     from sunmesh.control.status.explanation import data
     from sunmesh.control.status.site_status import LOW_ENDURANCE_S
 
@@ -120,6 +121,10 @@ def _facts(site: SiteStatus, motes: list[NodeStatus]) -> Iterator[tuple[str, str
         yield "Heard, but get no reply", _some(deaf)
     if dozing := [node.id for node in motes if _state(node) == _DOZING]:
         yield "Dozing, short of charge", _some(dozing)
+    if estimated := [node.id for node in motes if node.harvest_estimated]:
+        yield "Harvest estimated", _some(estimated)
+    if faulty := [node.id for node in motes if node.faults.keys() - {REPEATED}]:
+        yield "Faulty reports", f"{_some(faulty)}; `sunmesh explain` tells why"
     low = [n.id for n in motes if n.state == "online" and _endurance_s(n) < LOW_ENDURANCE_S]
     yield f"Under {duration(LOW_ENDURANCE_S)} of charge", _some(low) or "none"
     near = f", {site.utility / site.upper_bound:.1%} of the upper bound" if site.upper_bound else ""
@@ -137,6 +142,7 @@ def _row(node: NodeStatus) -> tuple[str, ...]:
     battery = "mains" if node.mains else ""
     if node.battery_j is not None:
         battery = f"{amount(node.battery_j)} J" if node.charge is None else f"{node.charge:.0%}"
+        battery = "~" * node.charge_estimated + battery
     limit = ""
     if node.limited_by:
         owner = "own" if node.limited_by.node == node.id else node.limited_by.node or "shared"

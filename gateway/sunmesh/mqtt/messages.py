@@ -68,6 +68,11 @@ class Telemetry(Report, frozen=True, kw_only=True):
     dozing: bool = False
     """It is short of charge, so it logs its floor and uses its radio seldom."""
 
+    @property
+    def has_figures(self) -> bool:
+        charges = self.battery_j, self.battery_mv, self.battery_percent
+        return any(figure is not None for figure in (*charges, self.uptime_s, self.harvested_j))
+
 
 class Readings(Report, frozen=True, kw_only=True):
     values: Annotated[dict[SensorName, SensorValue], Meta(min_length=1)]

@@ -1,10 +1,12 @@
 """Between motes' messages and MQTT's, without I/O. Network time is Unix time."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import msgspec
 
+from sunmesh.control.intake.faults import dropped
 from sunmesh.mqtt import topics
 from sunmesh.mqtt.messages import (
     Allocation,
@@ -27,6 +29,9 @@ from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
 from sunmote.wire import gateway_payloads, messages, payloads, timetable
 
+_GARBLED = dropped("it was authentic, but could not be decoded")
+_MOST_GARBLED_TOLD = 100
+
 
 class Bridge:
     def __init__(self, site: Site, keyring: Keyring, saved: Mapping[str, bytes]) -> None:
@@ -43,6 +48,7 @@ class Bridge:
         self._told: dict[str, tuple[int | None, int | None, bool]] = {}
         self._changed: set[str] = set()
         self.dropped: Counter[str] = Counter()
+        self._garbled: Counter[str] = Counter()  # Since each mote's last report.
         self.is_storing = True
         """Otherwise it gives no receipts, for a restart would lose what they name."""
         self.strangers: set[str] = set()
@@ -126,6 +132,7 @@ class Bridge:
                     return [self._sensor_names(name, number, boot)]
         except ValueError:
             self.dropped["malformed"] += 1
+            self._garbled[name] = min(self._garbled[name] + 1, _MOST_GARBLED_TOLD)
         return []
 
     def take_published(self, message: Message) -> None:
@@ -239,20 +246,25 @@ class Bridge:
         record.merge_neighbors(report.neighbors)
         if boot == record.boot:
             record.edition, record.is_dozing = report.edition, report.is_dozing
-            self.dispatches[name].take_report(report.plan, time.timestamp())
-        causes = gateway_payloads.RESET_CAUSES
+            made_s = min(time.timestamp(), now_ms / 1000)
+            self.dispatches[name].take_report(report.plan, made_s)
+        causes, node = gateway_payloads.RESET_CAUSES, self._site.nodes[name]
+        # What such a mote makes of its voltage, the controller can make better.
+        is_sensed = node.harvest_sensor != "none"
+        is_gauged = is_sensed or node.gauge != "voltage" or math.isinf(node.capacity_j)
         telemetry = Telemetry(
             boot=self._public_boot(name, boot),
             seq=seq,
             time=time,
             uptime_s=report.uptime_s,
-            battery_j=report.battery_mj / 1000,
+            faults=(_GARBLED,) * self._garbled.pop(name, 0),
+            battery_j=report.battery_mj / 1000 if is_gauged else None,
             battery_mv=report.battery_mv,
-            harvested_j=report.harvested_mj / 1000,
+            harvested_j=report.harvested_mj / 1000 if is_sensed else None,
             spent_j=report.spent_mj / 1000,
             upkeep_j=report.upkeep_uw * self._site.slot_s / 1e6,
             plan=report.plan or None,
-            backlog=report.backlog if self._site.nodes[name].max_interval_s else None,
+            backlog=report.backlog if node.max_interval_s else None,
             dozing=report.is_dozing,
             thinned=report.thinned or None,
             reset_cause=causes[report.reset_cause]

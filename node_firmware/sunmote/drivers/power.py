@@ -38,19 +38,24 @@ class MeasuredPower:
         self._clock, self._read_adc_mv, self._chemistry = clock, read_adc_mv, chemistry
         self._battery = Battery(chemistry, power["capacity_mj"], power["stop_mv"], power["full_mv"])
         self._counter = ChargeCounter(self._battery, clock, values["listen_uw"])
-        self._inas = [_INAS[power["harvest_sensor"]](Registers(i2c, _HARVEST_ADDRESS), shunt)]
-        if gauge in _INAS:
-            self._inas.append(_INAS[gauge](Registers(i2c, _BATTERY_ADDRESS), shunt))
+        self._i2c = i2c
+        self._inas = [
+            _INAS[chip](Registers(i2c, address), shunt) if chip in _INAS else None
+            for chip, address in (
+                (power["harvest_sensor"], _HARVEST_ADDRESS),
+                (gauge, _BATTERY_ADDRESS),
+            )
+        ]
         self._max = Max17048(Registers(i2c, _MAX17048_ADDRESS)) if gauge == "max17048" else None
 
     def measure(self) -> tuple[int, int, int]:
-        started = [_start(ina) for ina in self._inas]
+        started = [_start(ina) if ina else None for ina in self._inas]
         if any(started):
             # Asleep, so that what is measured is not the processor's own wait.
             self._clock.sleep_ms(CONVERSION_MS)
         samples = [_finish(ina) if ina else None for ina in started]
         harvest_mv, harvest_ua = samples[0] or (0, 0)
-        battery_mv, battery_mj = self._gauge(samples[1] if len(samples) > 1 else None)
+        battery_mv, battery_mj = self._gauge(samples[1])
         return battery_mv, battery_mj, max(harvest_mv * harvest_ua // 1000, 0)
 
     def _gauge(self, sample: "tuple[int, int] | None") -> tuple[int, int]:

@@ -18,12 +18,14 @@ _SAVED_SLOTS = const(24)
 _SAVED_FRAMES = const(12)
 _UPKEEP_MEMORY_SLOTS = const(64)
 _OWED_SLOTS = const(8)
+_NOISE_PARTS = const(32)
+_DAY_MS = const(86_400_000)
 
 
 class Energy:
     KEPT = (
         "is_sound", "is_short", "is_spent", "_back_at_mj",
-        "harvested_uj", "spent_uj", "_harvest_uw", "_measured_ms",
+        "harvested_uj", "spent_uj", "_harvest_uw", "_measured_ms", "_first_mj",
     )  # fmt: skip
 
     def __init__(self, settings: "Settings", power: "Power") -> None:
@@ -39,6 +41,7 @@ class Energy:
         self._above_reserve_uj = 0
         self._harvest_uw = self._measured_ms = self._radio_uj = self._readings_uj = 0
         self._upkeep_slots = 8
+        self._first_mj = -1  # Without a harvest sensor: the charge from which it is counted.
         self._probe = Probe(settings.capacity_mj, settings.keep_mj or settings.reserve_mj)
         self.adaptive = None
         if settings.policy == "adaptive":
@@ -72,8 +75,11 @@ class Energy:
         except OSError:  # Without a gauge, assume the worst of the charge but stay in touch.
             self.battery_mj, harvest_uw, is_gauged = 0, 0, False
             self.battery_mv = max(self.battery_mv, self._settings.start_mv)
-        self.harvested_uj += (self._harvest_uw + harvest_uw) * elapsed_ms // 2000
-        self._harvest_uw = harvest_uw
+        if self._settings.senses_harvest:
+            self.harvested_uj += (self._harvest_uw + harvest_uw) * elapsed_ms // 2000
+            self._harvest_uw = harvest_uw
+        elif is_gauged:
+            self._estimate_harvest()
         if self.adaptive:
             self.adaptive.learn(now_ms, self.harvested_uj)
 
@@ -96,6 +102,13 @@ class Energy:
         self._above_keep_uj = (self.battery_mj - self._settings.keep_mj) * 1000
         if self._settings.keep_mj:
             self._judge_charge(is_gauged)
+
+    def _estimate_harvest(self) -> None:
+        """What was spent, and what the charge has gained beyond the noise of its gauge."""
+        if self._first_mj < 0:
+            self._first_mj = self.battery_mj + self._settings.capacity_mj // _NOISE_PARTS
+        gained_uj = (self.battery_mj - self._first_mj) * 1000
+        self.harvested_uj = max(self.harvested_uj, self.spent_uj + gained_uj)
 
     def _judge_charge(self, is_gauged: bool) -> None:
         doze_mj, keep_mj = self._settings.doze_mj, self._settings.keep_mj
@@ -145,10 +158,11 @@ class Energy:
     def own_budget_uj(self, now_ms: int) -> int:
         """By the site's policy. Its other limit, the charge, is in `available_uj`."""
         slot_ms = self._settings.timetable.slot_ms
+        now_ms = max(now_ms, 1 if self._settings.senses_harvest else _DAY_MS)
         if self.adaptive:
             wanted_uj = self.adaptive.wanted_uw(self.battery_mj) * slot_ms // 1000
         else:
-            mean_uj = self.harvested_uj * slot_ms // max(now_ms, 1)
+            mean_uj = self.harvested_uj * slot_ms // now_ms
             wanted_uj = mean_uj * (1_000_000 - self._settings.epsilon_ppm) // 1_000_000
-        mean_uw = self.harvested_uj * 1000 // max(now_ms, 1)
+        mean_uw = self.harvested_uj * 1000 // now_ms
         return max(wanted_uj, self._probe.wanted_uw(self.battery_mj, mean_uw) * slot_ms // 1000)

@@ -7,9 +7,15 @@ from msgspec import Struct, field
 from sunmesh.control.intake.rejections import one_line
 
 REPEATED = "A message came again, and was taken once"
+_DROPPED = "A message was dropped"
+_TOLD_ELSEWHERE = REPEATED, _DROPPED  # A repeat is no news, and `Rejections` tells of a drop.
 _OTHERS = "Faults of yet other kinds"
 _MOST_REASONS = 24
 _NEWS_AFTER_S = 7 * 86400.0
+
+
+def dropped(why: object) -> str:
+    return f"{_DROPPED}: {why}"
 
 
 class Faults(Struct, array_like=True):
@@ -23,11 +29,13 @@ class Faults(Struct, array_like=True):
     def note(self, reasons: Iterable[str], now_s: float) -> list[str]:
         """Count them, and return those that an operator has not lately been told of."""
         news = []
-        for reason in dict.fromkeys(map(one_line, reasons)):
+        for reason in map(one_line, reasons):
             if reason not in self.reasons and len(self.reasons) >= _MOST_REASONS:
                 reason = _OTHERS
             count, last_s = self.reasons.get(reason, (0, now_s))
             self.reasons[reason] = count + 1, now_s
-            if reason != REPEATED and (not count or now_s - last_s > _NEWS_AFTER_S):
+            if not reason.startswith(_TOLD_ELSEWHERE) and (
+                not count or now_s - last_s > _NEWS_AFTER_S
+            ):
                 news.append(reason)
         return news

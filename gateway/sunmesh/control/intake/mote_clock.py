@@ -9,7 +9,8 @@ from msgspec import Struct
 UNSET = "Its clock was never set, so the message was dated on receipt"
 AHEAD = "Its clock was ahead, so the message was dated on receipt"
 BEHIND = "Its clock was behind, so the message was dated on receipt"
-CLOCK_FAULTS = UNSET, AHEAD, BEHIND
+GATEWAYS_CLOCK = "Its LoRaWAN gateway's clock was not ChirpStack's, by which the report was dated"
+CLOCK_FAULTS = UNSET, AHEAD, BEHIND, GATEWAYS_CLOCK
 
 MOST_AHEAD_S = 60.0
 OLDEST_BACKLOG_S = 2 * 365 * 86400.0

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from sunmesh.control.effects import Effects, Now
 from sunmesh.control.intake import news
-from sunmesh.control.intake.faults import REPEATED
+from sunmesh.control.intake.faults import REPEATED, dropped
 from sunmesh.control.intake.figures import Figures
 from sunmesh.control.intake.ledger import Arrival
 from sunmesh.control.intake.mote import Mote
@@ -35,9 +35,7 @@ class Reception:
 
     def take_telemetry(self, name: str, report: Telemetry, is_flagged: bool, now: Now) -> Effects:
         mote, now_s, faults = self._mote(name), self._clock.now_s, list(report.faults)
-        charges = report.battery_j, report.battery_mv, report.battery_percent
-        is_empty = charges == (None,) * 3 and report.uptime_s is report.harvested_j is None
-        if is_empty and not self._site.nodes[name].mains:
+        if not (report.has_figures or self._site.nodes[name].mains):
             raise MessageError("it has no sound `battery_j`, `battery_mv` or `battery_percent`")
         wrong_clock = self._judge_clock(mote, report, now, mote.sequence.is_fresh(report, now_s))
         stamp_s = None
@@ -93,7 +91,7 @@ class Reception:
     def take_dropped(self, name: str, reason: str) -> None:
         """Count a message of which nothing could be kept. A flood of them is not worth a write."""
         if mote := self._roster.motes.get(name):
-            mote.faults.note([f"A message was dropped: {reason}"], self._clock.now_s)
+            mote.faults.note([dropped(reason)], self._clock.now_s)
 
     def _take_newest(self, name: str, new: Arrival, faults: list[str], now: Now) -> Effects:
         mote, node, report = self._roster.motes[name], self._site.nodes[name], new.report

@@ -95,7 +95,9 @@ class _Trial:
     def _power(self) -> Iterator[Finding]:
         power = self._settings["power"]
         gauge, is_max = power["gauge"], power["gauge"] == "max17048"
-        chips = {"harvest": (power["harvest_sensor"], _HARVEST_ADDRESS)}
+        chips = {}
+        if power["harvest_sensor"] != "none":
+            chips["harvest"] = (power["harvest_sensor"], _HARVEST_ADDRESS)
         if gauge != "voltage":
             chips["gauge"] = (gauge, _MAX17048_ADDRESS if is_max else _GAUGE_ADDRESS)
         expected = {address for _, address in chips.values()}

@@ -8,31 +8,23 @@ import re
 import uuid
 from base64 import b64encode
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from msgspec import Struct
 
 from sunmesh.control.effects import Now
+from sunmesh.control.intake.mote_clock import GATEWAYS_CLOCK
 from sunmesh.errors import SiteError
-from sunmesh.mqtt.messages import Message, MessageError, decode, encode
+from sunmesh.mqtt.messages import Message, MessageError, Report, decode, encode
+from sunmesh.mqtt.reports import loose_object, report_of
 from sunmesh.mqtt.topics import Topics
 from sunmesh.radio.leaves.contract import Uplink, uplink_of
 from sunmesh.radio.leaves.leaf import Leaf, Translation
 from sunmesh.site.schema import Site
 
 _QUEUED_S = 15.0
-
-
-class _DeviceInfo(Struct, rename="camel"):
-    dev_eui: str
-
-
-class _Up(Struct, rename="camel"):
-    device_info: _DeviceInfo
-    time: str | None = None
-    f_port: int = 0
-    object: dict[str, Any] | None = None
+_AGREE = timedelta(seconds=30)
 
 
 class _TxAck(Struct, rename="camel"):
@@ -76,35 +68,63 @@ class ChirpStackTranslator:
         if device is None or message.retained or not message.payload:
             return Translation()
         if kind == "up":
-            return self._up(device, decode(message.payload, _Up), now)
+            with device.leaf.counting_drops():
+                return self._up(device, message, now)
         if kind == "txack" and decode(message.payload, _TxAck).queue_item_id == device.queued:
             device.queued = None
         return Translation()
 
-    def _up(self, device: _Device, event: _Up, now: Now) -> Translation:
-        if event.device_info.dev_eui.lower() != device.eui:
+    def _up(self, device: _Device, message: Message, now: Now) -> Translation:
+        event = loose_object(message.payload)
+        info, decoded = event.get("deviceInfo"), event.get("object")
+        if not isinstance(info, dict) or str(info.get("devEui")).lower() != device.eui:
             raise MessageError("`deviceInfo.devEui` is not the topic's")
-        if event.f_port != self._f_port:  # MAC commands, or another application of the device.
+        if event.get("fPort") != self._f_port:  # MAC commands, or another application of it.
             return Translation()
-        if not event.object:
+        if not decoded or not isinstance(decoded, dict):
             raise MessageError("it lacks `object`; check the codec of the device's profile")
-        uplink = uplink_of(event.object | {"time": event.time})
-        reports = device.leaf.take(uplink)
-        return Translation(reports, self._downlink(device, uplink, now) if reports else None)
+        time, is_servers, faults = _dated(event)
+        uplink = uplink_of(decoded | {"time": time}, faults)
+        if not (reports := device.leaf.take(uplink, now, message.duplicate)):
+            return Translation()
+        return Translation(reports, self._downlink(device, uplink, now, is_servers))
 
-    def _downlink(self, device: _Device, uplink: Uplink, now: Now) -> Message | None:
+    def _downlink(
+        self, device: _Device, uplink: Uplink, now: Now, is_servers: bool
+    ) -> Message | None:
+        """If the uplink's time `is_servers`, it tells by which clock the downlink will expire."""
         if device.queued and now.monotonic_s < device.expires_s:
             return None
         lease = device.leaf.answer(uplink, now, missed=bool(device.queued), transit_s=_QUEUED_S)
         if lease is None:
             return None
         device.queued, device.expires_s = str(uuid.uuid4()), now.monotonic_s + _QUEUED_S
+        ahead_s = device.leaf.clock_ahead_s if is_servers else 0.0
         command = {
             "id": device.queued,
             "devEui": device.eui,
             "confirmed": False,
             "fPort": self._f_port,
             "data": b64encode(lease.packed()).decode(),
-            "expiresAt": now.wall + timedelta(seconds=_QUEUED_S),
+            "expiresAt": now.wall + timedelta(seconds=_QUEUED_S + ahead_s),
         }
         return Message(f"{device.topic}/command/down", encode(command))
+
+
+def _dated(event: dict[str, Any]) -> tuple[Any, bool, list[str]]:
+    """An uplink's time, whether that is by the server's clock, and what was wrong.
+
+    `time` comes from a LoRaWAN gateway if that has a clock, and `nsTime` from ChirpStack's host.
+    """
+    receptions = event.get("rxInfo")
+    told = receptions if isinstance(receptions, list) else []
+    stamps = (_time(each.get("nsTime")) for each in told if isinstance(each, dict))
+    if not (servers := min(filter(None, stamps), default=None)):
+        return event.get("time"), False, []
+    time = _time(event.get("time"))
+    is_off = time and abs(time - servers) > _AGREE
+    return servers, True, [GATEWAYS_CLOCK] if is_off else []
+
+
+def _time(text: Any) -> datetime | None:
+    return report_of({"time": text}, Report).time

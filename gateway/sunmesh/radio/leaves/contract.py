@@ -1,21 +1,20 @@
 """What a leaf reports and what it is told, whichever network carries them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
-import msgspec
-from msgspec import Meta, Struct
+from msgspec import Struct
 
 from sunmesh.mqtt.messages import Allocation, MessageError, Readings, Telemetry
+from sunmesh.mqtt.reports import report_of
 
 MOST = 2**24 - 1
 """The largest number in a `Lease`. As a budget it means no limit."""
 
 _MEASURES = ("uptime_s", "battery_j", "harvested_j", "spent_j", "battery_mv", "reset_cause")
 _IDENTITY = ("boot", "seq", "time")
-_Tag = Annotated[int, Meta(ge=0, le=0xFFFF)]
 
 
 @dataclass(frozen=True)
@@ -65,27 +64,21 @@ def lease_of(allocation: Allocation, left_s: float) -> Lease:
     )
 
 
-def uplink_of(reported: Mapping[str, Any]) -> Uplink:
+def uplink_of(reported: Mapping[str, Any], faults: Sequence[str] = ()) -> Uplink:
     """Sort one report's values into telemetry and readings. A list or an object is no reading."""
-    values = dict(reported)
-    identity = {key: _whole(values.pop(key)) for key in _IDENTITY if key in values}
-    measures = {key: _whole(values.pop(key)) for key in _MEASURES if key in values}
-    tag = _whole(values.pop("plan", None))
+    values, faults = dict(reported), list(faults)
+    identity = {key: values.pop(key) for key in _IDENTITY if key in values}
+    measures = {key: values.pop(key) for key in _MEASURES if key in values}
+    if "battery_j" not in measures:  # Beside that, it is a reading like any other.
+        measures["battery_percent"] = values.pop("battery_percent", None)
+    tag = values.pop("plan", None)
+    if tag is not None and (type(tag) not in (int, float) or not 0 <= tag <= 0xFFFF or tag % 1):
+        tag = None
+        faults.append("`plan` was not the tag of a lease, and was left out")
     values = {name: value for name, value in values.items() if not isinstance(value, list | dict)}
-    try:
-        return Uplink(
-            msgspec.convert(identity | measures, Telemetry),
-            msgspec.convert(identity | {"values": values}, Readings) if values else None,
-            msgspec.convert({"plan": tag}, _Echo).plan,
-        )
-    except msgspec.ValidationError as error:
-        raise MessageError(str(error)) from None
-
-
-class _Echo(Struct):
-    plan: _Tag | None
-
-
-def _whole(value: Any) -> Any:
-    """ChirpStack keeps a codec's numbers as doubles, so a counter may arrive as 3.0."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+    telemetry = report_of(identity | measures | {"faults": faults}, Telemetry)
+    sound = {key: getattr(telemetry, key) for key in _IDENTITY}
+    readings = report_of(sound | {"values": values}, Readings) if values else None
+    if not telemetry.has_figures and not readings:
+        raise MessageError("it has neither a sign of charge nor a reading")
+    return Uplink(telemetry, readings, None if tag is None else int(tag))

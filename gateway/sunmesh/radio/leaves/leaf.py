@@ -5,12 +5,24 @@ no queue in which a plan could grow old.
 """
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
 from sunmesh.control.effects import Now
-from sunmesh.mqtt.messages import Allocation, Message, MessageError, State, decode, encode
+from sunmesh.control.intake.faults import dropped
+from sunmesh.control.intake.mote_clock import OLDEST_BACKLOG_S
+from sunmesh.mqtt.messages import (
+    Allocation,
+    Message,
+    MessageError,
+    State,
+    Telemetry,
+    decode,
+    encode,
+)
 from sunmesh.mqtt.topics import ALLOCATION, AVAILABILITY, READINGS, TELEMETRY, Topics
 from sunmesh.radio.leaves.contract import Lease, Uplink, lease_of
 
@@ -18,7 +30,10 @@ log = logging.getLogger(__name__)
 
 _NOTABLE_CHANGE = 0.1
 _RECENT_S = 30.0  # Also how far the other network's clock may be from ours.
+_STEADY_S = 5.0
+_SENT_AGAIN_WITHIN_S = 300.0
 _MISSES_TO_WARN = 3
+_MOST_DROPS_TOLD = 100
 
 
 @dataclass(frozen=True)
@@ -41,10 +56,13 @@ class Leaf:
         self.node, self._topics = node, topics
         self._allocation: Allocation | None = None
         self._offline = False
-        self._latest: tuple[int, int] | None = None
+        self._latest: Uplink | None = None
+        self._latest_s = self._stamped_s = self._age_s = 0.0
+        self._dropped: list[str] = []
         self._sent: _Sent | None = None
         self._misses = 0
-        self._late = False
+        self.clock_ahead_s = 0.0
+        """By how much the clock that stamps its reports is off, if it is."""
 
     @property
     def subscriptions(self) -> list[str]:
@@ -66,18 +84,30 @@ class Leaf:
         if self._offline:
             self._allocation = None
 
-    def take(self, uplink: Uplink) -> list[Message]:
+    def take(self, uplink: Uplink, now: Now, is_duplicate: bool = False) -> list[Message]:
         """The report as messages for the controller; none if it repeats the one before."""
         telemetry, latest = uplink.telemetry, self._latest
-        if (telemetry.boot, telemetry.seq) == latest:
+        if latest and _repeats(latest, uplink, now.monotonic_s - self._latest_s, is_duplicate):
             return []
-        self._latest = (telemetry.boot, telemetry.seq)
+        self._latest, self._latest_s = uplink, now.monotonic_s
         if self._sent and uplink.tag == self._sent.lease.plan:
             telemetry = replace(telemetry, plan=self._sent.plan)
-        elif latest and latest[0] != telemetry.boot:
+        elif latest and _has_restarted(latest.telemetry, telemetry):
             self._sent = None
+        if self._dropped:
+            telemetry = replace(telemetry, faults=(*telemetry.faults, *self._dropped))
+            self._dropped = []
         parts = ((TELEMETRY, telemetry), (READINGS, uplink.readings))
         return [Message(self._topics.node(self.node, k), encode(part)) for k, part in parts if part]
+
+    @contextmanager
+    def counting_drops(self) -> Iterator[None]:
+        """The controller hears of a message that was dropped with the next that is not."""
+        try:
+            yield
+        except MessageError as error:
+            self._dropped = [*self._dropped, dropped(error)][-_MOST_DROPS_TOLD:]
+            raise
 
     def answer(
         self, uplink: Uplink, now: Now, missed: bool = False, transit_s: float = 0.0
@@ -120,17 +150,39 @@ class Leaf:
             )
 
     def _is_listening(self, uplink: Uplink, now: Now) -> bool:
-        """The sender of a report that has waited in a broker's queue is asleep again."""
-        time = uplink.telemetry.time
-        off_s = abs(now.wall_ns / 1e9 - time.timestamp()) if time else 0.0
-        was_late, self._late = self._late, off_s > _RECENT_S
-        if self._late and not was_late:
-            log.info(
-                "%s gets no plan for a report dated %.0f s from now; if it lasts, check clocks",
-                self.node,
-                off_s,
-            )
-        return not self._late
+        """The sender of a report that has waited in a broker's queue is asleep again.
+
+        None can have waited if its time lies ahead, or years back, or just as far back as that of a
+        report which came well before it. Then the clock that stamped it is off.
+        """
+        time, before_s, stamped_s = uplink.telemetry.time, self._age_s, self._stamped_s
+        self._age_s = age_s = now.wall_ns / 1e9 - time.timestamp() if time else 0.0
+        self._stamped_s = now.monotonic_s
+        is_steady = abs(age_s - before_s) < _STEADY_S and (
+            bool(self.clock_ahead_s) or now.monotonic_s - stamped_s >= _RECENT_S
+        )
+        is_off = not -_RECENT_S <= age_s <= OLDEST_BACKLOG_S or (is_steady and age_s > _RECENT_S)
+        self.clock_ahead_s = -age_s if is_off else 0.0
+        if (is_late := age_s > _RECENT_S and not is_off) and before_s <= _RECENT_S:
+            log.info("%s gets no plan for a report dated %.0f s ago", self.node, age_s)
+        return not is_late
+
+
+def _repeats(before: Uplink, new: Uplink, since_s: float, is_duplicate: bool) -> bool:
+    """A device that sends a report again has it stamped anew by its network."""
+    if new.telemetry.seq is None or since_s > _SENT_AGAIN_WITHIN_S:
+        return new == before and (is_duplicate or new.telemetry.time is not None)
+    return _unstamped(new) == _unstamped(before)
+
+
+def _unstamped(uplink: Uplink) -> object:
+    return replace(uplink.telemetry, time=None), uplink.readings and uplink.readings.values
+
+
+def _has_restarted(before: Telemetry, new: Telemetry) -> bool:
+    counters = (before.seq, new.seq), (before.uptime_s, new.uptime_s)
+    has_fallen = any(old and now is not None and now < old for old, now in counters)
+    return has_fallen or before.boot != new.boot
 
 
 def _alike(held: Lease, new: Lease) -> bool:

@@ -6,14 +6,10 @@ Two keys do: `action` is never cached, so it marks a report that has just come o
 `reported` names the values that were in it.
 """
 
-from typing import Any
-
-import msgspec
-from msgspec import Struct
-
 from sunmesh.control.effects import Now
 from sunmesh.errors import SiteError
-from sunmesh.mqtt.messages import Message, MessageError, decode, encode
+from sunmesh.mqtt.messages import Message, MessageError, encode
+from sunmesh.mqtt.reports import loose_object
 from sunmesh.mqtt.topics import Topics
 from sunmesh.radio.leaves.contract import uplink_of
 from sunmesh.radio.leaves.leaf import Leaf, Translation
@@ -22,11 +18,6 @@ from sunmesh.site.schema import Site
 _HOUSEKEEPING = frozenset(
     ("action", "device", "elapsed", "last_seen", "linkquality", "reported", "update", "lease")
 )
-
-
-class _Marks(Struct):
-    action: Any = None
-    reported: list[str] | None = None
 
 
 class Zigbee2MqttTranslator:
@@ -44,18 +35,15 @@ class Zigbee2MqttTranslator:
         leaf = self._by_topic.get(message.topic)
         if leaf is None or message.retained or not message.payload:
             return Translation()
-        marks = decode(message.payload, _Marks)
-        if marks.reported is None:
-            raise MessageError("it lacks `reported`; give the device a converter for sunmesh")
-        if marks.action != "report":
-            return Translation()
-        try:
-            cache = msgspec.json.decode(message.payload)
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise MessageError(str(error)) from None
-        fresh = set(marks.reported) - _HOUSEKEEPING
-        uplink = uplink_of({key: value for key, value in cache.items() if key in fresh})
-        reports = leaf.take(uplink)
+        with leaf.counting_drops():
+            cache = loose_object(message.payload)
+            if not isinstance(reported := cache.get("reported"), list):
+                raise MessageError("it lacks `reported`; give the device a converter for sunmesh")
+            if cache.get("action") != "report":
+                return Translation()
+            fresh = {name for name in reported if isinstance(name, str)} - _HOUSEKEEPING
+            uplink = uplink_of({key: value for key, value in cache.items() if key in fresh})
+        reports = leaf.take(uplink, now, message.duplicate)
         if reports and (lease := leaf.answer(uplink, now)):
             return Translation(reports, Message(f"{message.topic}/set", encode({"lease": lease})))
         return Translation(reports)

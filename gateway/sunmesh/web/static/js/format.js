@@ -57,3 +57,8 @@ export function moment(time, now) {
   const isToday = dayAndYear(time) === dayAndYear(now);
   return isToday ? timeOfDay(time) : `${day(time)} ${timeOfDay(time)}`;
 }
+
+/** Marks a value that was not measured. */
+export function about(isEstimated, text) {
+  return isEstimated && text !== UNKNOWN ? `~${text}` : text;
+}

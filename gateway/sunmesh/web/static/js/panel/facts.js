@@ -1,7 +1,7 @@
 // What the newest status says of one node.
 
 import { html } from "../dom.js";
-import { UNKNOWN, amount, duration, percent } from "../format.js";
+import { UNKNOWN, about, amount, duration, percent } from "../format.js";
 import { nodeLink } from "../selection.js";
 import { covered, endurance, heard, limitName } from "../site.js";
 import { badge, icon } from "../symbols.js";
@@ -19,6 +19,8 @@ export function identity(id, node) {
 
 export function facts(node) {
   const named = (limit) => (limit ? limitName(limit, node.id) : UNKNOWN);
+  const estimated = ["charge", "harvest"].filter((what) => node[`${what}_estimated`]);
+  const faults = Object.values(node.faults ?? {}).reduce((sum, count) => sum + count, 0);
   return [
     ["Coverage", covered(node)],
     ["Backlog", amount(node.backlog)],
@@ -26,13 +28,15 @@ export function facts(node) {
     ["Stretched to", duration(node.stretched_s)],
     ["Stretched by", named(node.stretched_by)],
     ["Held up by", named(node.held_up_by)],
-    ["Charge", percent(node.charge)],
-    ["Battery", amount(node.battery_j, "J")],
+    ["Charge", about(node.charge_estimated, percent(node.charge))],
+    ["Battery", about(node.charge_estimated, amount(node.battery_j, "J"))],
+    ["Estimated", estimated.join(" and ") || UNKNOWN],
     ["Kept for the dark", amount(node.keep_j, "J")],
     ["Voltage", amount(node.battery_mv && node.battery_mv / 1000, "V")],
     ["Lasts, no harvest", endurance(node)],
     ["Duty cycle used", percent(node.duty, 1)],
     ["Heard", heard(node)],
+    ["Dropped or changed", amount(faults || null)],
     ["Newest plan", node.plan ?? UNKNOWN],
     ["Plan sent", node.plan_sent ?? UNKNOWN],
     ["Plan running", node.plan_running ?? UNKNOWN],

@@ -1,7 +1,7 @@
 // The mote table's columns: what each is sorted by, and what it shows.
 
 import { html } from "../dom.js";
-import { UNKNOWN, amount, percent } from "../format.js";
+import { UNKNOWN, about, amount, percent } from "../format.js";
 import { nodeLink } from "../selection.js";
 import { CONDITIONS, covered, endurance, heard, limitName } from "../site.js";
 import { badge, icon, levelClass } from "../symbols.js";
@@ -52,7 +52,10 @@ export const COLUMNS = [
     value: (node) => node.endurance_s,
     cell: endurance,
   },
-  perSlot("Harvest", "harvest_j", "J", "wide", "Measured, in a slot"),
+  {
+    ...perSlot("Harvest", "harvest_j", "J", "wide", "In a slot: measured, or with ~ estimated"),
+    cell: (node) => about(node.harvest_estimated, amount(node.harvest_j, "J")),
+  },
   perSlot("Budget", "budget_j", "J", "wide", "What it may spend in a slot"),
   perSlot("Makes", "rate", "", "medium", "Its own data in a slot"),
   perSlot("Sends", "load", "", "medium", "Its own data and others' in a slot"),
@@ -96,7 +99,10 @@ function battery(node) {
     html(
       "span",
       { class: "charge" },
-      node.charge === null ? amount(node.battery_j, "J") : percent(node.charge),
+      about(
+        node.charge_estimated,
+        node.charge === null ? amount(node.battery_j, "J") : percent(node.charge),
+      ),
     ),
   ];
 }
