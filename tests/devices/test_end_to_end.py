@@ -51,8 +51,9 @@ def site(services, tmp_path_factory):
         daemon.start(head + nodes.replace("min_interval_s = 60", "min_interval_s = 360"))
         try:
             eventually(lambda: daemon.log.count("Connected to the broker") == 3)
-            for name, waking in WAKINGS.items():
-                wake(broker, name, waking())
+            # The wait for the last one's report also parts each waking from the next.
+            for name in ("shed", "pond", "well", "hive", "frame"):
+                wake(broker, name, WAKINGS[name]())
             eventually(lambda: len({p.tags["node"] for p in daemon.points("allocations")}) == 5)
             nodes = {node["id"]: node for node in status_of(daemon.site_file)["site"]["nodes"]}
             yield SimpleNamespace(broker=broker, daemon=daemon, head=head, nodes=nodes)

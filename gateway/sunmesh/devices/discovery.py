@@ -182,7 +182,7 @@ class Survey:
     def _note(self, via: str, device: str, values: dict[str, Any]) -> None:
         known = self._of(via, device).values
         for path, value in values.items():
-            if path and (path in known or len(known) < _MOST_FIELDS):
+            if path and path == path.strip() and (path in known or len(known) < _MOST_FIELDS):
                 known[path] = value
 
     def _offer(
