@@ -71,7 +71,7 @@ class Garden(Bench):
 def test_a_device_that_takes_its_setting_comes_to_spend_its_harvest(policy):
     garden = Garden(f'policy.name = "{policy}"{SITE}{SETTING}').live(10 * DAY_S)
     spent_j = READING_J * sum(time_s > 8 * DAY_S for time_s in garden.wakings_s)
-    assert 0.6 < spent_j / (2 * DAY_S * garden.sun_w) < 1.15
+    assert 0.8 < spent_j / (2 * DAY_S * garden.sun_w) < 1.15
     assert garden.least_j > 0.3 * CAPACITY_J
     assert garden.events("offline") == garden.events("advice") == []
     assert "Its setting is a report every" in garden.explanation()
