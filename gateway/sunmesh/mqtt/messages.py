@@ -17,6 +17,7 @@ Amount = Annotated[float, Meta(ge=0, le=1e15)]
 Time = Annotated[datetime, Meta(tz=True)]
 # A name becomes a tag in InfluxDB, whose line protocol has no escape for these characters.
 SensorName = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f\x7f\\]{1,64}\Z")]
+SensorValue = float | bool | str | None
 
 _EARLIEST, _LATEST = datetime(1970, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
 
@@ -27,26 +28,35 @@ class MessageError(ValueError):
     """A message cannot be used; the text says why."""
 
 
+def is_datable(time: datetime) -> bool:
+    return _EARLIEST <= time < _LATEST
+
+
 class Report(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """What all of a mote's messages have. Telemetry and readings count `seq` apart."""
 
-    boot: Count
-    seq: Count
+    boot: Count | None = None
+    seq: Count | None = None
     time: Time | None = None
+    faults: tuple[str, ...] = ()
+    """What was dropped or changed on its way, and why."""
 
     def __post_init__(self) -> None:
-        if self.time and not _EARLIEST <= self.time < _LATEST:
+        if self.time and not is_datable(self.time):
             raise ValueError("`time` must lie between the years 1970 and 2200")
 
 
 class Telemetry(Report, frozen=True, kw_only=True):
-    uptime_s: Amount
-    battery_j: Amount
-    harvested_j: Amount
+    """It needs only a sign of charge: `battery_j`, `battery_mv` or `battery_percent`."""
+
+    uptime_s: Amount | None = None
+    battery_j: Amount | None = None
+    harvested_j: Amount | None = None
     spent_j: Amount | None = None
     upkeep_j: Amount | None = None
     """What it has lately spent in a slot on all but readings."""
     battery_mv: Amount | None = None
+    battery_percent: Annotated[float, Meta(ge=0, le=100)] | None = None
     plan: Count | None = None
     neighbors: dict[str, Annotated[float, Meta(ge=0, le=1)]] | list[str] | None = None
     """The nodes that this one hears, if possible with the share of their frames that arrive."""
@@ -58,9 +68,14 @@ class Telemetry(Report, frozen=True, kw_only=True):
     dozing: bool = False
     """It is short of charge, so it logs its floor and uses its radio seldom."""
 
+    @property
+    def has_figures(self) -> bool:
+        charges = self.battery_j, self.battery_mv, self.battery_percent
+        return any(figure is not None for figure in (*charges, self.uptime_s, self.harvested_j))
+
 
 class Readings(Report, frozen=True, kw_only=True):
-    values: Annotated[dict[SensorName, float | bool | str | None], Meta(min_length=1)]
+    values: Annotated[dict[SensorName, SensorValue], Meta(min_length=1)]
     undated: bool = False
     """It was taken at a time that nobody knows, and not just now."""
 
@@ -116,6 +131,8 @@ class Message(Struct, frozen=True):
     topic: str
     payload: bytes
     retained: bool = False
+    duplicate: bool = False
+    """MQTT's flag for a delivery that may have been made before."""
 
 
 def encode(payload: object) -> bytes:

@@ -16,8 +16,12 @@ class Observed(TypedDict, total=False):
     battery_j: float | None
     keep_j: float | None
     battery_mv: float | None
+    charge_estimated: bool
+    harvest_estimated: bool
+    faults: dict[str, int]
     harvest_j: float | None
     spending_j: float | None
+    interval_s: float | None
     coverage: float | None
     backlog: int | None
     plan: int | None
