@@ -20,13 +20,13 @@ from sunmesh.site.loading import parse_site
 
 STEP_S = 1800
 _START_S = 1_700_000_000
-_SHARES = 0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1
+SHARES = 0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1
 
 
 class Cell(NamedTuple):
     chemistry: str
     resting_mv: Sequence[float]
-    """At each of `_SHARES` of the energy that it holds above its chemistry's usual `stop_mv`."""
+    """At each of `SHARES` of the energy that it holds above its chemistry's usual `stop_mv`."""
     lift_mv: float
     """By how much it reads high in a sun of three times the mean."""
 
@@ -43,7 +43,7 @@ _LFP_MV = (
 CELLS = {
     "li-ion": Cell("li-ion", _M50_MV, 50),
     "lifepo4": Cell("lifepo4", _LFP_MV, 50),
-    "supercap": Cell("supercap", [(2700**2 + s * (5000**2 - 2700**2)) ** 0.5 for s in _SHARES], 20),
+    "supercap": Cell("supercap", [(2700**2 + s * (5000**2 - 2700**2)) ** 0.5 for s in SHARES], 20),
 }
 
 
@@ -96,7 +96,7 @@ def live(motes: Sequence[LoneMote], policy: str, report_s: int = 6 * 3600, seed:
             for n, (cell, noise_mv) in enumerate((m.cell, m.noise_mv) for m in motes):
                 report = {"battery_j": level_j[n], "harvested_j": taken_j[n]}
                 if cell:
-                    mv = np.interp(level_j[n] / capacity_j[n], _SHARES, cell.resting_mv)
+                    mv = np.interp(level_j[n] / capacity_j[n], SHARES, cell.resting_mv)
                     mv += cell.lift_mv * min(max(stored_j[n], 0) / bright_j[n], 1.5) ** 0.5
                     report = {"battery_mv": round(mv + rng.normal(0, noise_mv))}
                 payload = json.dumps(report | {"uptime_s": uptime_s}).encode()

@@ -30,17 +30,24 @@ class Spending(Struct, array_like=True):
     watts: float = 0.0
     joules: float = 0.0
     seconds: float = 0.0
+    last_w: float = 0.0
+    excess_j: float = 0.0
 
     def plan(self, watts: float, now_s: float) -> None:
         span_s = max(now_s - self.since_s, 0.0)
         self.joules, self.seconds = self.joules + self.watts * span_s, self.seconds + span_s
         self.since_s, self.watts = now_s, watts
 
-    def take_mean_w(self, now_s: float) -> float:
+    def take_j(self, span_s: float, now_s: float) -> float:
+        """`span_s` is by the mote's own clock."""
         self.plan(self.watts, now_s)
-        mean_w = self.joules / self.seconds if self.seconds >= 1 else self.watts
-        self.joules = self.seconds = 0.0
-        return mean_w
+        self.last_w = self.joules / self.seconds if self.seconds >= 1 else self.watts
+        spent_j = self.last_w * span_s - self.excess_j
+        self.joules = self.seconds = self.excess_j = 0.0
+        return spent_j
+
+    def take_back(self, seconds: float) -> None:
+        self.excess_j = self.last_w * seconds
 
 
 class Balance(Struct, array_like=True):
@@ -50,8 +57,9 @@ class Balance(Struct, array_like=True):
     """The standard deviation of `level_j`."""
     surprise_j: float = 0.0
     """How far off the last report was, if it was too far to be believed."""
+    is_borne_out: bool = False
     owed_j: float = 0.0
-    """No harvest is below 0, so what would have been is taken from later ones."""
+    """A harvest below 0 takes back the one before, and the rest of it is taken from later ones."""
     gained_j: float = 0.0
     still_j: float = 0.0
     still_s: float = 0.0
@@ -63,7 +71,7 @@ class Balance(Struct, array_like=True):
         If it ignored its plans, each rise of them would be taken for harvest, without end. But a
         battery that no night draws down is not being spent in a day, and an empty one not at all.
         """
-        spent_j = self.planned.take_mean_w(now_s) * span_s
+        spent_j = self.planned.take_j(span_s, now_s)
         if self.still_s > _DAY_S:
             return min(spent_j, self.level_j * span_s / _DAY_S)
         return spent_j if self.level_j > _EMPTY * size_j else min(spent_j, self.level_j)
@@ -73,33 +81,38 @@ class Balance(Struct, array_like=True):
     ) -> float:
         """Return the harvest of this span, in which `usual_j` would be expected."""
         before_j = self.level_j
-        self.level_j = min(max(before_j + usual_j - spent_j, 0), max(size_j, before_j))
+        self.level_j = min(max(before_j + usual_j - max(spent_j, 0), 0), max(size_j, before_j))
         if span_s > 0:
             swing_w = max(1.5 * usual_j, spent_j) / span_s + size_j / (_LEAST_SWING_DAYS * _DAY_S)
             drift_j = swing_w * math.sqrt(span_s * max(span_s, _WEATHER_S))
             self.doubt_j = math.hypot(self.doubt_j, drift_j)
-        if charge:
-            self._correct(charge)
+        before_j += self._correct(charge) if charge else 0.0
         self.still_s += span_s
         if abs(self.level_j - self.still_j) > _STILL * size_j:
             self.still_j, self.still_s = self.level_j, 0.0
 
         gain_j = self.level_j - before_j + spent_j - self.owed_j
-        # Spending that is taken back takes back the harvest that was made of it.
-        self.gained_j = max(gain_j, -max(self.gained_j, 0) if spent_j < 0 else 0.0)
+        self.gained_j = max(gain_j, -max(self.gained_j, 0))
         self.owed_j = min(self.gained_j - gain_j, _MOST_OWED * size_j)
         return self.gained_j
 
-    def _correct(self, charge: Charge) -> None:
-        """One report that is far off is passed over. Two that agree are believed outright."""
+    def _correct(self, charge: Charge) -> float:
+        """Return the part of the correction that is no harvest.
+
+        One report that is far off is passed over, and two that agree are believed outright. The
+        battery may then have been changed, or the first report have been wrong.
+        """
         off_j = charge.joules - self.level_j
         error_j = charge.over_j if off_j > 0 else charge.under_j
         spread_j = math.hypot(self.doubt_j, error_j)
-        if abs(off_j) <= _SURPRISE * spread_j:
+        is_second = off_j * self.surprise_j > 0
+        if abs(off_j) <= _SURPRISE * spread_j and (self.is_borne_out or not is_second):
             trust = (self.doubt_j / spread_j) ** 2 if spread_j else 1.0
-            self.level_j += trust * off_j
+            self.level_j, self.is_borne_out = self.level_j + trust * off_j, True
             self.doubt_j, self.surprise_j = self.doubt_j * math.sqrt(1 - trust), 0.0
-        elif off_j * self.surprise_j > 0:
-            self.level_j, self.doubt_j, self.surprise_j = charge.joules, error_j, 0.0
-        else:
+            return 0.0
+        if not is_second:
             self.surprise_j = off_j
+            return 0.0
+        self.level_j, self.doubt_j, self.surprise_j = charge.joules, error_j, 0.0
+        return off_j - math.copysign(self.is_borne_out * _SURPRISE * spread_j, off_j)

@@ -6,12 +6,15 @@ was: a spike, if it fits the old offset, or a lasting jump, if it fits the new o
 possible, but wrong, is taken back when the next agrees with the one before it.
 """
 
+import math
+from collections.abc import Iterator
 from enum import Enum, auto
+from operator import itemgetter
 
 from msgspec import Struct
 
 # Where 16 and 32 bits run out, counting whole units, thousandths or millionths.
-_WRAPS = sorted(2**bits / per for bits in (16, 31, 32) for per in (1, 1e3, 1e6))
+_WRAPS = sorted(2**bits / per for bits in (16, 32) for per in (1, 1e3, 1e6))
 _ALIKE = 10  # Two gains within this factor bear each other out.
 
 
@@ -33,7 +36,7 @@ class Counter(Struct, array_like=True):
     least: float = 0.0
     """The total is surely no less than this."""
     most: float | None = None
-    """While the total is a guess: the most that it can be."""
+    """While the total is in doubt: the most that it can be."""
     leap: float = 0.0
     """The gain that was last passed over."""
 
@@ -42,28 +45,29 @@ class Counter(Struct, array_like=True):
         if told is None or self.offset is None:
             self.guess(told, expected, most)
             return Step.SOUND
-        if self.most is None and 0 <= told + self.offset - self.total <= most:
+        gain = told + self.offset - self.total
+        if self.most is None and 0 <= gain <= most:
             self.least, self.total = self.total, told + self.offset
+            self.rival = None if gain else self.rival  # It may be stuck at a sentinel.
             return Step.SOUND
 
-        offsets = self._possible_offsets(told, self.offset, expected, most)
-        if not offsets:
-            gain = told + self.offset - self.total
+        if not (readings := list(self._readings(told, self.offset, expected, most))):
             self.guess(told, told if gain < 0 and told <= expected else expected, most)
             self.leap = gain
             return Step.PASSED_OVER
-        offset = min(offsets, key=lambda each: abs(told + each - self.total - expected))
-        if offset != self.offset:
+        _, offset, step = min(readings, key=itemgetter(0))
+        if offset == self.offset:
+            self.most, self.rival = None, None if told + offset != self.total else self.rival
+        else:  # The next value may still speak for the old offset.
+            self._doubt(most)
             self.rival, self.offset = self.offset, offset
-        self.least = self.total if self.most is None and told + offset > self.total else self.least
-        self.total, self.most, self.leap = told + offset, None, 0.0
-        return offsets[offset]
+        self.total, self.leap = told + offset, 0.0
+        return step
 
     def guess(self, told: float | None, gain: float, most: float) -> None:
         """Go on without it, but be ready to count on from what it told."""
-        if self.most is None:
-            self.least, self.most = self.total, self.total
-        self.total, self.most, self.leap = self.total + gain, self.most + most, 0.0
+        self._doubt(most)
+        self.total, self.leap = self.total + gain, 0.0
         if told is not None:
             self.rival = self.total - told
             self.offset = self.rival if self.offset is None else self.offset
@@ -78,21 +82,31 @@ class Counter(Struct, array_like=True):
         if self.offset is not None and (told is None or told + self.offset < self.total):
             self.rival, self.offset = self.offset, self.total
 
-    def _possible_offsets(
+    def _doubt(self, most: float) -> None:
+        if self.most is None:
+            self.least, self.most = self.total, self.total
+        self.most += most
+
+    def _readings(
         self, told: float, offset: float, expected: float, most: float
-    ) -> dict[float, Step]:
-        gain, offsets = told + offset - self.total, {}
+    ) -> Iterator[tuple[float, float, Step]]:
+        """The ways in which a value can be true: each one's surprise, offset and meaning."""
+        gain = told + offset - self.total
         if self.rival is not None:
             rival_gain = told + self.rival - self.total
             if self.leap > 0 and self.leap / _ALIKE <= rival_gain <= self.leap * _ALIKE:
-                return {offset: Step.SOUND}
-            if 0 <= rival_gain <= most:
-                offsets[self.rival] = Step.JUMPED if self.leap > 0 else Step.SOUND
-        if gain < 0 and self.most is None:
-            last = self.total - offset
-            wrap = next((wrap for wrap in _WRAPS if wrap > last), None)
-            if wrap and gain + wrap <= min(3 * expected, most):
-                offsets[offset + wrap] = Step.WRAPPED
-        if self.least <= told + offset <= (self.total if self.most is None else self.most) + most:
-            offsets[offset] = Step.TAKEN_BACK if gain < 0 and self.most is None else Step.SOUND
-        return offsets
+                yield 0.0, offset, Step.SOUND
+                return
+            has_wrapped = self.most is not None and self.rival < offset and not self.leap
+            if (self.least - self.total if has_wrapped else 0) <= rival_gain <= most:
+                step = Step.JUMPED if self.leap > 0 else Step.SOUND
+                yield abs(rival_gain - expected), self.rival, step
+        wrap = next((wrap for wrap in _WRAPS if wrap > self.total - offset), math.inf)
+        was_usual = not self.leap and (self.most or self.total - self.least <= 2 * expected)
+        if gain < 0 and was_usual and 0 <= gain + wrap <= min(3 * expected, most):
+            yield abs(gain + wrap - expected), offset + wrap, Step.WRAPPED
+        if self.most is None:
+            if self.least <= told + offset < self.total:
+                yield abs(told + offset - self.least - 2 * expected), offset, Step.TAKEN_BACK
+        elif self.least <= told + offset <= self.most + most:
+            yield abs(gain - expected), offset, Step.SOUND

@@ -20,3 +20,5 @@ class Figures(Struct, frozen=True, omit_defaults=True):
     dozing: bool = False
     charge_estimated: bool = False
     harvest_estimated: bool = False
+    is_suspect: bool = False
+    """Its last harvest was far beyond its past, and counts only if a later total bears it out."""

@@ -24,6 +24,7 @@ _DAY_S = 86400.0
 _LONGEST_DELAY_S = 30 * _DAY_S
 _LONGEST_LIFE_S = 3 * 365 * _DAY_S  # Of one boot, before it is first heard.
 _BEYOND_THE_PAST = 10  # Times the most that a mote has shown so far.
+_SUSPECT = 3
 _MOST_FIRST_W = 10.0
 _BRIGHTEST_W_PER_CM2 = 0.15
 _GAUGE_ERROR = 0.25  # Of the battery.
@@ -91,7 +92,7 @@ class Ledger(Struct, array_like=True):
         uptime_s, harvested_j = report.uptime_s, report.harvested_j
         if uptime_s is None or harvested_j is None or uptime_s > self.watched_s + _LONGEST_DELAY_S:
             return None
-        most_j = self._most_harvest_j(node, uptime_s, 0.0)
+        most_j = self._most_harvest_j(node, uptime_s, self._size_j(node))
         return (uptime_s, harvested_j) if harvested_j <= most_j else None
 
     def enter(
@@ -106,7 +107,9 @@ class Ledger(Struct, array_like=True):
         report, gap_s = new.report, self._gap_s(new)
         is_counted = report.uptime_s is not None and report.harvested_j is not None
         boot, seq = report.boot or 0, report.seq or 0
-        if is_a_boot := is_counted and new.place is Place.BOOT:
+        # The counters also cover what a first report failed to tell.
+        is_a_start = not self.watched_s and None in (self.uptime.offset, self.harvested.offset)
+        if is_a_boot := is_counted and (new.place is Place.BOOT or is_a_start):
             self._begin_counting()
             boot = max(boot, last.boot + 1) if last else boot
         elif last:
@@ -116,6 +119,11 @@ class Ledger(Struct, array_like=True):
                 self.spent.restart(report.spent_j)
 
         span_s = self._take_uptime(new, gap_s, is_a_boot, faults)
+        if span_s < 0:  # The span before was too long, and so was all that was reckoned from it.
+            self.watched_s += span_s - gap_s
+            if self.balance:
+                self.balance.planned.take_back(gap_s - span_s)
+            span_s = gap_s
         charge = self._charge(node, report, last, faults)
         change_j = charge.joules - last.battery_j if charge and last else 0.0
         spent_j = self._take_spending(node, report, span_s, change_j, faults)
@@ -158,6 +166,9 @@ class Ledger(Struct, array_like=True):
             report.dozing,
             charge_estimated=not is_gauged,
             harvest_estimated=not node.mains and report.harvested_j is None,
+            is_suspect=self.watched_s > _DAY_S
+            and self.harvest_w > _SUSPECT * self.peak_w
+            and self.harvest_w * span_s > 2 * abs(change_j) + (spent_j or 0.0),
         )
 
     def _gap_s(self, new: Arrival) -> float:
@@ -185,7 +196,7 @@ class Ledger(Struct, array_like=True):
         total_s, waited_s = counter.total, new.heard.came_s - before.came_s if before else 0.0
         steps = max((new.heard.seq or 0) - (before.seq or 0), 1) if before else 1
         most_s = 1.05 * max(gap_s, waited_s) + 4 * self.span_s * steps + 60
-        if before is None:
+        if before is None or (is_a_boot and not self.watched_s):
             most_s = _LONGEST_LIFE_S
         else:
             most_s += _LONGEST_DELAY_S if self.delay_s is None else self.delay_s
@@ -196,7 +207,7 @@ class Ledger(Struct, array_like=True):
 
         span_s = counter.total - total_s
         if span_s < 0:
-            return gap_s
+            return span_s
         if is_in_pace(span_s, waited_s) and not is_a_boot:
             counter.confirm()
             self.delay_s = self.delay_s or 0.0
@@ -208,20 +219,17 @@ class Ledger(Struct, array_like=True):
     def _charge(
         self, node: Node, report: Telemetry, last: Figures | None, faults: list[str]
     ) -> Charge | None:
-        """Too great a `battery_j` is believed once it is seen to move, as no sentinel does."""
+        """Too great a `battery_j` is believed when the next agrees, unless it is stuck."""
         told_j, doubted_j, self.doubted_j = report.battery_j, self.doubted_j, None
         if node.mains:
             return Charge(told_j or 0.0)
         if told_j is not None:
-            held_j = max(self.fullest_j, last.battery_j if last else 0.0)
-            if math.isfinite(node.capacity_j):
-                most_j = 1.5 * max(node.capacity_j, held_j)
-            else:
-                most_j = 2 * _BEYOND_THE_PAST * held_j or math.inf
-            if told_j <= most_j or (doubted_j and 0 < abs(told_j - doubted_j) < doubted_j / 2):
-                return gauged(told_j, min(node.capacity_j, max(held_j, told_j)))
+            is_stuck = told_j == doubted_j and told_j > node.capacity_j
+            is_agreed = doubted_j and abs(told_j - doubted_j) < doubted_j / 2 and not is_stuck
+            if is_agreed or told_j <= self._most_charge_j(node, report, last):
+                return gauged(told_j, max(self._size_j(node), told_j))
             self.doubted_j = told_j
-            faults.append("`battery_j` was more than its battery can hold, and was passed over")
+            faults.append("`battery_j` was more than its battery could hold, and was passed over")
         faults_before = len(faults)
         charge = charge_of(node, report, faults)
         if told_j and not (charge or last) and (report.harvested_j or 0) > node.capacity_j:
@@ -230,13 +238,23 @@ class Ledger(Struct, array_like=True):
             faults.append("A report had no `battery_j`, `battery_mv` or `battery_percent`")
         return charge
 
+    def _most_charge_j(self, node: Node, report: Telemetry, last: Figures | None) -> float:
+        held_j = max(self.fullest_j, last.battery_j if last else 0.0)
+        if math.isinf(node.capacity_j):
+            return 2 * _BEYOND_THE_PAST * held_j or math.inf
+        most_j = (1 + _GAUGE_ERROR) * max(node.capacity_j, held_j)
+        if not last or report.harvested_j is None or self.watched_s < _DAY_S:
+            return most_j
+        gain_j = report.harvested_j + (self.harvested.offset or 0) - self.harvested.total
+        return min(most_j, last.battery_j + abs(gain_j) + _GAUGE_ERROR * node.capacity_j)
+
     def _take_spending(
         self, node: Node, report: Telemetry, span_s: float, change_j: float, faults: list[str]
     ) -> float | None:
         """Return what it spent in this span, if it tells."""
         total_j, is_first = self.spent.total, self.spent.offset is None
         planned_w = self.balance.planned.watts if self.balance else 0.0
-        usual_j = (self.spending_w or planned_w) * span_s
+        usual_j = min(self.spending_w or planned_w, max(self.peak_w, planned_w)) * span_s
         most_w = _BEYOND_THE_PAST * max(self.spending_w, planned_w, self.peak_w)
         most_j = (most_w or _MOST_FIRST_W) * span_s + 2 * abs(change_j)
         most_j += _GAUGE_ERROR / 5 * self._size_j(node)
@@ -252,7 +270,10 @@ class Ledger(Struct, array_like=True):
     ) -> None:
         """`shown_j` is the harvest that its charge and spending bear out."""
         total_j, most_j = self.harvested.total, self._most_harvest_j(node, span_s, shown_j)
-        step = self.harvested.take(report.harvested_j, self.harvest_w * span_s, most_j)
+        if not self.watched_s or self._may_spill(node, report):
+            most_j += self._size_j(node) + _MOST_FIRST_W * span_s
+        expected_j = min(self.harvest_w, self.peak_w) * span_s
+        step = self.harvested.take(report.harvested_j, expected_j, most_j)
         _tell(step, "harvested_j", faults)
         if step is Step.JUMPED and span_s > 0:  # If it was true, the like will pass sooner.
             self.peak_w = most_j / span_s
@@ -260,13 +281,15 @@ class Ledger(Struct, array_like=True):
             self.peak_w = max(self.peak_w, self.harvest_w)
 
     def _most_harvest_j(self, node: Node, span_s: float, shown_j: float) -> float:
-        """Until a whole day has been seen, the past may be a night."""
-        size_j, span_s = self._size_j(node), max(span_s, self.span_s)
         most_w = _BEYOND_THE_PAST * max(self.peak_w, self.harvest_w)
         most_w = max(most_w, node.panel_cm2 * node.panel_efficiency * _BRIGHTEST_W_PER_CM2)
-        if self.watched_s < _DAY_S or not most_w:
-            return max(most_w, _MOST_FIRST_W) * span_s + size_j + 2 * max(shown_j, 0)
-        return most_w * span_s + _GAUGE_ERROR * size_j + 2 * max(shown_j, 0)
+        unseen_j = _GAUGE_ERROR * self._size_j(node)
+        return most_w * max(span_s, self.span_s) + unseen_j + 2 * max(shown_j, 0)
+
+    def _may_spill(self, node: Node, report: Telemetry) -> bool:
+        """Whether neither bounds its harvest: its past may be a night, and its battery full."""
+        has_room = (report.battery_j or 0) < (1 - _GAUGE_ERROR) * node.capacity_j < math.inf
+        return not has_room and (self.watched_s < _DAY_S or not self.peak_w)
 
     def _take_balance(
         self,
@@ -277,7 +300,7 @@ class Ledger(Struct, array_like=True):
         usual_j: float,
         span_s: float,
     ) -> float:
-        """Return its charge. A fall that is still in doubt is planned with, but no such rise."""
+        """Return its charge. One that surprises waits for the next, if the mote has a past."""
         balance, size_j = self.balance, self._size_j(node)
         assert balance
         budgeted_j = balance.budgeted_j(span_s, size_j, new.heard.came_s)
@@ -285,9 +308,14 @@ class Ledger(Struct, array_like=True):
         gain_j = balance.take(charge, spent_j, usual_j, span_s, size_j)
         if new.report.harvested_j is None:
             self.harvested.guess(None, gain_j, self._most_harvest_j(node, span_s, gain_j))
-        if charge and (not charge.by_voltage or balance.surprise_j < 0 or not span_s):
-            return charge.joules
-        return balance.level_j
+        if not charge:
+            return balance.level_j
+        if balance.surprise_j:
+            is_believed = self.watched_s < _DAY_S or new.is_news_of_a_reboot
+            is_believed &= balance.surprise_j < 0 or not charge.by_voltage
+        else:
+            is_believed = not charge.by_voltage
+        return charge.joules if is_believed or not span_s else balance.level_j
 
     def _is_an_upkeep(self, node: Node, report: Telemetry) -> bool:
         upkeep_j = report.upkeep_j

@@ -86,9 +86,10 @@ class Mote(Struct):
     def take(self, figures: Figures, now_s: float, stated_s: float | None) -> None:
         """Those of its newest report, whose `time` is `stated_s` on the steady clock."""
         latest = self.latest if self.latest and self.latest.boot == figures.boot else None
-        if latest and (
-            figures.uptime_s < latest.uptime_s or figures.harvested_j < latest.harvested_j
-        ):
+        if latest:
+            if figures.uptime_s < latest.uptime_s or figures.harvested_j < latest.harvested_j:
+                self._take_back()
+        elif self.latest and self.latest.is_suspect and not self.latest.harvest_estimated:
             self._take_back()
         boots = self.harvest.boots
         boot = copy(boots[-1]) if boots and boots[-1].number == figures.boot else None

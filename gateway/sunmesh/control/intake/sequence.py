@@ -81,7 +81,8 @@ class Sequence(Struct, array_like=True):
         if last and is_bridged(new.boot) and is_bridged(last.boot) and new.seq is not None:
             place = _by_number(last, new)
         else:
-            is_too_soon = last and new.came_s - last.came_s < (new.uptime_s or 0)
+            # To tell the same uptime again, a mote would have had to start and run for as long.
+            is_too_soon = last and new.ran_s(last) == 0 and new.since_s(last) < (new.uptime_s or 0)
             if known_as in self.recent and (new.seq is not None or may_repeat or is_too_soon):
                 return Place.REPEAT
             place = self._by_witnesses(last, new, faults) if last else Place.BOOT

@@ -53,7 +53,9 @@ def budgets(site: Site, roster: Roster, slots_to_last: int) -> Budgets:
         known_s = np.array([mote.ledger.watched_s for mote in motes])
         first_j = caution.first_w(stored_j, keep_j, known_s) * site.slot_s
         wanted_j = np.where(is_estimated, np.maximum(wanted_j, first_j), wanted_j)
-        safe_w = caution.safe_w(wanted_j / site.slot_s, stored_j, capacities_j, keep_j, unseen_s)
+        by_voltage = np.array([bool(m.latest and m.latest.charge_estimated) for m in motes])
+        charges_j = stored_j, capacities_j, keep_j
+        safe_w = caution.safe_w(wanted_j / site.slot_s, *charges_j, unseen_s, by_voltage)
         allowed_j = np.where(is_estimated, safe_w * site.slot_s, wanted_j)
     budgets_j = scheme_lb.budget_j(allowed_j, stored_j, keep_j, slots_to_last)
     budgets_j[[mote.is_dozing for mote in motes]] = 0

@@ -1,26 +1,32 @@
 """What either live policy does differently for a mote whose charge or harvest is only estimated.
 
 Its battery may be emptier than it seems, and it may not be heard again for hours. So the budget
-falls away as the charge goes from 45% to 10% of the capacity, and the rest must last until the next
-report but one.
+falls away well before the battery seems empty, and what is left must last until the next report
+but one.
 """
 
 import numpy as np
 
-from sunmesh.arrays import Floats
+from sunmesh.arrays import Floats, Mask
 
-EASY_SHARE, EMPTY_SHARE = 0.45, 0.10
+# The shares of the capacity at which the budget is nothing, and at which it is whole. Cells of one
+# chemistry differ by as much as 30 points at one voltage.
+_BY_VOLTAGE, _BY_GAUGE = (0.2, 0.55), (0.1, 0.3)
 _DAY_S = 86_400
 _FIRST_DAYS = 20
 
 
 def safe_w(
-    wanted_w: Floats, level_j: Floats, capacity_j: Floats, kept_j: Floats, unseen_s: Floats
+    wanted_w: Floats,
+    level_j: Floats,
+    capacity_j: Floats,
+    kept_j: Floats,
+    unseen_s: Floats,
+    by_voltage: Mask,
 ) -> Floats:
-    capacity_j = np.where(np.isfinite(capacity_j), capacity_j, 0)
-    empty_j = EMPTY_SHARE * capacity_j
-    taper_j = np.maximum((EASY_SHARE - EMPTY_SHARE) * capacity_j, 1e-9)
-    ease = np.clip((level_j - empty_j) / taper_j, 0, 1)
+    shares = np.where(by_voltage[:, None], _BY_VOLTAGE, _BY_GAUGE).T
+    empty_j, easy_j = shares * np.where(np.isfinite(capacity_j), capacity_j, 0)
+    ease = np.clip((level_j - empty_j) / np.maximum(easy_j - empty_j, 1e-9), 0, 1)
     spare_j = np.maximum(level_j - np.maximum(kept_j, empty_j), 0)
     return np.minimum(wanted_w * ease, spare_j / unseen_s)
 

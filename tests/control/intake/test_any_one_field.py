@@ -1,0 +1,64 @@
+"""Any one field of any one report is corrupted, and the mote is compared with its twin."""
+
+import math
+import random
+from datetime import datetime
+
+import pytest
+
+from tests.control.intake.lives import COUNTED, DAY_S, FULL, HOUR_S, Life, stamp
+
+MOTES = {
+    "full": (FULL, HOUR_S),
+    "counted": (COUNTED, 3 * HOUR_S),
+    "voltage": (("battery_mv", "uptime_s"), 6 * HOUR_S),
+    "percent": (("battery_percent", "time"), 2 * HOUR_S),
+    "no sensor": (("boot", "seq", "uptime_s", "battery_j", "spent_j"), 2 * HOUR_S),
+}
+RUBBISH = (
+    *(None, "", "12", "nan", True, [], [1], {"x": 1}, math.nan, math.inf, -math.inf, -1, -999.0),
+    *(0, 1, 255, 65535, 65.535, 2**31 - 1, 2**32 - 1, 4294967.295, 1e15, 2**53, 2**64, 1e308),
+)
+
+
+def corrupted(rng, key, value):
+    if rng.random() < 0.5:
+        return rng.choice(RUBBISH)
+    if key == "time":
+        off_s = rng.choice([-1, 1]) * rng.choice([1800, 80_000, 20.1 * DAY_S, 3000 * DAY_S])
+        return stamp(rng.choice([600, datetime.fromisoformat(value).timestamp() + off_s]))
+    flipped = round(value) ^ 1 << rng.randrange(32)
+    return rng.choice([flipped, type(value)(value * 10 ** rng.uniform(-3, 3))])
+
+
+def misses(kind, policy, seed, cases, days=10, after=8):
+    """Each corruption after which a budget was more than 10% off, from the second good report on."""
+    rng, (keys, every_s) = random.Random(f"{kind} {policy} {seed}"), MOTES[kind]
+    reports = days * DAY_S // every_s
+    life = Life(policy, keys, every_s, boot_reports=reports // 3, seed=seed)
+    forks, budgets_w = [], []
+    for _ in range(reports + after + 1):
+        forks.append(life.fork())
+        budgets_w.append(life.step())
+    for _ in range(cases):
+        at, key = rng.randrange(reports), rng.choice(keys)
+        twin = forks[at].fork()
+        twin.step(lambda report, key=key: report | {key: corrupted(rng, key, report[key])})
+        bad, kept = twin.sent, [(twin.sent | {key: None}, twin.stored)]
+        twins_w = []
+        for _ in range(after):
+            twins_w.append(twin.step())
+            kept.append((twin.sent, twin.stored))
+        for sent, points in kept:
+            good = {k: v for k, v in sent.items() if v is not None and k != "time"}
+            assert not good.keys() - {"boot", "seq", "spent_j"} or (
+                good.items() <= points[0].fields.items()
+            ), (at, bad)
+        if twins_w[1:] != pytest.approx(budgets_w[at + 2 : at + after + 1], rel=0.1):
+            yield at, key, bad[key], twins_w[1:], budgets_w[at + 2 : at + after + 1]
+
+
+@pytest.mark.parametrize("policy", ["scheme-lb", "adaptive"])
+@pytest.mark.parametrize("kind", MOTES)
+def test_budgets_are_back_after_two_good_reports_and_no_good_value_is_lost(kind, policy):
+    assert list(misses(kind, policy, seed=0, cases=40)) == []
