@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from sunmote.settings import Settings
 
 _MOST_NEIGHBORS = const(24)
-_MOST_DOWNLINKS = const(8)
-_MOST_MOTES_BEHIND = const(96)
+_MOST_DOWNLINKS = const(16)
+_MOST_MOTES_BEHIND = const(256)
 _PREPARING_MS = const(160)  # To measure, report and wake the radio before the first beacon.
 _AIMED_SEARCHES = const(3)
 
@@ -51,6 +51,7 @@ class Mote(Node):
         self._searches = SearchSchedule(self._table.slot_ms, self._dice)
         parts = self.neighbors, self._beacons, self._uplink, self._relay
         self._agenda = Agenda(link, *parts, self._review)
+        self._names_unasked = self._table.plan_slots > 1  # To be asked would take long.
         self._slot = 0
 
     def _live(self) -> "Steps[None]":
@@ -96,6 +97,8 @@ class Mote(Node):
             if exchange.was_taken(reply, 0, 1):
                 self.queues.remove(greeting)
             self._reporter.set_next(self.lease.is_awaited)
+            if self._names_unasked and not self.lease.allocation and not self.queues.notes:
+                self._sampler.introduce()
             self._review(slot)
             if self.lease.allocation:  # Its children have lost it, and will be searching too.
                 self._beacons.open(slot)
@@ -115,7 +118,7 @@ class Mote(Node):
             return
         doors = self._agenda.begin(slot, self.energy.is_short)
         is_busy_ahead = min([hop.busy_until for hop in hops.in_use] or [0]) > slot
-        self.queues.review(is_busy_ahead, self._settings.floor_ms > 0)
+        self.queues.review(is_busy_ahead, self._settings.floor_ms > 0, link.window_every)
         is_seldom = link.is_dozing or all(hop.is_dozing for hop in hops.in_use)
         self._budget(link.rank < frames.DETACHED, is_seldom)
         if link.rank < frames.DETACHED:
@@ -142,16 +145,17 @@ class Mote(Node):
         if link.rank < frames.DETACHED:
             self._searches.attached(link.now_ms)
 
-    def _take_allocation(self, message: bytes) -> None:
+    def _take_allocation(self, message: bytes, sender: int) -> None:
         lease, had_asked = self.lease, self.lease.asks_for_names
         if not (allocation := self._adopt(message, self._slot)):
             return
         if not self._beacons.is_open:
             self._beacons.open(self._slot)
         self.hops.follow(allocation.hops, allocation.rank, self._slot)
-        self._uplink.move_window(allocation.window, allocation.burst)
+        if self._uplink.move_window(allocation.window, allocation.burst, sender, self._slot):
+            self._reporter.hasten()
         self._review(self._slot)
         if lease.asks_for_names != had_asked:
             self._reporter.set_next(lease.is_awaited)
-            if lease.asks_for_names:
+            if lease.asks_for_names and not self._names_unasked:
                 self._sampler.introduce()

@@ -16,9 +16,8 @@ class Settings:
         self.name: str = values.get("name", "")  # With its site's.
         self.key = unhexlify(values["key"])
         self.network_key = unhexlify(values["network_key"])
-        self.timetable = Timetable(
-            values["slot_ms"], values["airtime_ms"], values["guard_ms"], values["gap_ms"]
-        )
+        times = values["slot_ms"], values["airtime_ms"], values["guard_ms"], values["gap_ms"]
+        self.timetable = Timetable(*times, values.get("plan_slots", 0))
         self.detect_ms: int = values["detect_ms"]  # Into a frame, before the radio knows of it.
         self.duty_ppm: int = values["duty_ppm"]
         self.report_slots: int = values["report_slots"]

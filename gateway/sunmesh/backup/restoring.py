@@ -101,7 +101,8 @@ def _merged_keys(kept: Keyring, present_file: Path) -> Keyring:
             for name, identity in present.nodes.items():
                 if name not in nodes or identity.generation >= nodes[name].generation:
                     nodes[name] = identity
-            return Keyring(kept.network_key, nodes, max(kept.next_address, present.next_address))
+            next_address = max(kept.next_address, present.next_address)
+            return Keyring(kept.network_key, nodes, next_address, kept.has_turns)
     return replace(kept, next_address=kept.next_address + _ADDRESSES_SKIPPED)
 
 

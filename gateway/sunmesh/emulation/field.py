@@ -75,7 +75,7 @@ class Field:
 
         rng = random.Random(seed)
         identities = {name: Identity(n, rng.randbytes(16)) for n, name in enumerate(site.nodes)}
-        self.keyring = Keyring(rng.randbytes(16), identities)
+        self.keyring = Keyring(rng.randbytes(16), identities, has_turns=True)
         self._settings = {
             name: Settings(node_settings(site, self.keyring, name)) for name in site.nodes
         }

@@ -67,6 +67,8 @@ class Telemetry(Report, frozen=True, kw_only=True):
     """The readings that a full log has given up, since the boot."""
     dozing: bool = False
     """It is short of charge, so it logs its floor and uses its radio seldom."""
+    takes_turns: bool = False
+    """Its timetable allows windows that do not come in every slot."""
 
     @property
     def has_figures(self) -> bool:

@@ -57,6 +57,7 @@ class Bridge:
     def use_keys(self, keyring: Keyring, saved: Mapping[str, bytes]) -> None:
         """Motes whose keys are the same as before keep all that is known of them."""
         known = {name: node for name, node in keyring.nodes.items() if name in self._site.nodes}
+        self._table = self._radio.on_air(keyring.has_turns)
         self._addresses = {name: node.address for name, node in known.items()}
         self._names = {address: name for name, address in self._addresses.items()}
         motes = {name: node for name, node in known.items() if not self._site.nodes[name].sink}
@@ -202,8 +203,7 @@ class Bridge:
         owes = is_misinformed or (self.is_storing and receipts.is_due(now_ms, self._slowness(name)))
         newest = self.newest.get(name)
         if newest and dispatch.is_due(newest, is_introduced, now_ms / 1000, owes):
-            slot_ms = self._radio.timetable.slot_ms
-            plan = on_air(newest, self._site.nodes[name], self._addresses, slot_ms, now_ms)
+            plan = on_air(newest, self._site.nodes[name], self._addresses, self._table, now_ms)
         elif owes:
             plan = payloads.Allocation()  # Its lease is over, so it only carries the receipt.
         else:
@@ -266,6 +266,7 @@ class Bridge:
             plan=report.plan or None,
             backlog=report.backlog if node.max_interval_s else None,
             dozing=report.is_dozing,
+            takes_turns=self._table.has_turns,
             thinned=report.thinned or None,
             reset_cause=causes[report.reset_cause]
             if report.reset_cause < len(causes)

@@ -30,7 +30,7 @@ def load_keyring(site: Site) -> Keyring:
     try:
         return read_keyring(key_path(site))
     except FileNotFoundError:
-        return Keyring(secrets.token_bytes(_KEY_BYTES), {})
+        return Keyring(secrets.token_bytes(_KEY_BYTES), {}, has_turns=True)
 
 
 def read_keyring(path: Path) -> Keyring:
@@ -83,7 +83,7 @@ def with_node(keyring: Keyring, name: str) -> Keyring:
     if keyring.next_address > _LAST_ADDRESS:
         raise SunmeshError("All addresses are used; start a new site")
     identity = Identity(keyring.next_address, secrets.token_bytes(_KEY_BYTES))
-    return Keyring(keyring.network_key, keyring.nodes | {name: identity}, identity.address + 1)
+    return replace(with_identity(keyring, name, identity), next_address=identity.address + 1)
 
 
 def renewed(old: Identity) -> Identity:

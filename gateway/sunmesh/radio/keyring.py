@@ -31,12 +31,14 @@ class Keyring:
     network_key: bytes = field(repr=False)
     nodes: dict[str, Identity]
     next_address: int = 0
+    has_turns: bool = False
+    """Whether the site's timetable has. A site of the first release keeps the one that it has."""
 
 
 def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
     """The values of `sunmote.settings.Settings`, fit to be written as JSON."""
     radio, node, identity = radio_profile(site), site.nodes[name], keyring.nodes[name]
-    table = radio.timetable
+    table = radio.on_air(keyring.has_turns)
     max_rate = max((flow.max_rate for flow in site.flows if flow.source == name), default=0)
     max_rate = min(max_rate, site.slot_s / (node.min_interval_s or 1e-9))
     kept, has_levels = (
@@ -52,14 +54,15 @@ def node_settings(site: Site, keyring: Keyring, name: str) -> dict[str, Any]:
         "airtime_ms": table.airtime_ms,
         "guard_ms": table.given_guard_ms,
         "gap_ms": table.gap_ms,
+        "plan_slots": table.plan_slots if table.has_turns else 0,
         # A sink's modem is at the end of a cable, and tells of a frame only once it is whole.
         "detect_ms": math.ceil(1000 * (radio.frame_s if node.sink else radio.detect_s)),
         "duty_ppm": math.floor(radio.duty_cycle * 1e6),
-        "report_slots": radio.report_slots,
+        "report_slots": radio.report_slots * table.plan_slots,
         "policy": site.policy.name,
         "capacity_mj": round(node.capacity_j * 1000) if node.capacity_j < math.inf else 0,
         "epsilon_ppm": round(site.policy.epsilon * 1e6),
-        "most_milli_rate": round(min(max_rate, 1000) * 1000),
+        "most_milli_rate": round(min(max_rate, 1000) * 1000 / table.plan_slots),
         "floor_ms": round(1000 * (node.max_interval_s or 0)) if name in site.paced else 0,
         "sleep_uw": round(radio.sleep_w * 1e6),
         "listen_uw": round(radio.listen_w * 1e6),

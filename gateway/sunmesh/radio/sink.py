@@ -65,7 +65,7 @@ class Sink:
         batch = upward_messages(frame)
         if batch is None or not (child := self._neighbors.sender_of(frame, self._slot)):
             return False
-        child.brought(batch, self._slot)
+        child.brought(self.link, batch, self._slot)
         for message in batch:
             if self._take_message(message, self.link.network_ms()):
                 self.downlinks.note_way(messages.mote_of(message), frame.sender, self._slot)

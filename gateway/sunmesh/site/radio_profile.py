@@ -10,6 +10,8 @@ from sunmesh.site.schema import Radio, Site
 from sunmote.wire import frames, messages, payloads
 from sunmote.wire.timetable import Timetable
 
+_SHORTEST_PART_MS = 60_000
+_FEWEST_PLACES_IN_A_PART = 16
 _LONE_BYTES = messages.OVERHEAD_BYTES + 5  # Around a reading that has a message to itself.
 
 
@@ -20,6 +22,9 @@ class RadioProfile:
     detect_s: float
     """How far into a frame a receiver must listen to know that there is one."""
     timetable: Timetable
+    """The first release's, whose slot is the gateway's."""
+    with_turns: Timetable
+    """That of every site that was begun since."""
     duty_cycle: float
     sleep_w: float
     listen_w: float
@@ -32,6 +37,9 @@ class RadioProfile:
     floors_per_frame: int
     """Of readings that are each alone in a message."""
     report_slots: int
+
+    def on_air(self, has_turns: bool) -> Timetable:
+        return self.with_turns if has_turns else self.timetable
 
     @cached_property
     def frame_s(self) -> float:
@@ -101,6 +109,10 @@ def power_dbm(radio: Radio) -> int:
     return min(13, most) if radio.power_dbm is None else radio.power_dbm
 
 
+def _is_ample(table: Timetable) -> bool:
+    return table.slot_ms >= _SHORTEST_PART_MS and table.places >= _FEWEST_PLACES_IN_A_PART
+
+
 def radio_profile(site: Site) -> RadioProfile:
     radio = site.radio
     assert radio is not None
@@ -121,15 +133,19 @@ def radio_profile(site: Site) -> RadioProfile:
     lone_readings = (frames.MAX_BYTES - frames.OVERHEAD_BYTES) // (
         _LONE_BYTES + radio.reading_bytes
     )
+    times = (
+        [round(seconds * 1000) for seconds in airtime_s],
+        radio.guard_ms or modem.guard_ms,
+        modem.gap_ms,
+    )
+    slot_ms, parts = round(site.slot_s * 1000), 1
+    while not radio.is_zigbee and _is_ample(Timetable(slot_ms // (2 * parts), *times, 2 * parts)):
+        parts *= 2
     return RadioProfile(
         airtime_s=airtime_s,
         detect_s=airtime_s[-1] if modem.serial_bytes else _preamble_and_header_s(radio),
-        timetable=Timetable(
-            round(site.slot_s * 1000),
-            [round(seconds * 1000) for seconds in airtime_s],
-            radio.guard_ms or modem.guard_ms,
-            modem.gap_ms,
-        ),
+        timetable=Timetable(slot_ms, *times),
+        with_turns=Timetable(slot_ms // parts, *times, parts),
         duty_cycle=radio.duty_cycle or legal_duty_cycle(radio) or 0.0,
         sleep_w=sleep_ma * watts_per_ma,
         listen_w=listen_w,

@@ -33,8 +33,9 @@ class Log:
 
     def __init__(self, settings: "Settings", pages: "Pages", author: "Author") -> None:
         self.pages, self._author = pages, author
-        self._slot_ms = settings.timetable.slot_ms
-        self._overdue_s = _OVERDUE_REPORTS * settings.report_slots * self._slot_ms // 1000
+        table = settings.timetable
+        self._under_way_ms = _UNDER_WAY_SLOTS * table.plan_slots * table.slot_ms
+        self._overdue_s = _OVERDUE_REPORTS * settings.report_slots * table.slot_ms // 1000
         self.dates = Dates()
         self.has_chores = False
         self.write_from_ms = 0
@@ -90,7 +91,7 @@ class Log:
 
     def review(self, now_ms: int, may_fail: bool) -> None:
         """Once a slot. A mote that `may_fail` soon keeps nothing in memory alone."""
-        if now_ms - self._sent_since_ms >= _UNDER_WAY_SLOTS * self._slot_ms:
+        if now_ms - self._sent_since_ms >= self._under_way_ms:
             self._overdue.add_all(self._under_way.edges)
             self._just_sent, self._under_way = Ranges(), self._just_sent
             self._sent_since_ms = now_ms

@@ -47,6 +47,8 @@ class Link:
         self.rank = frames.DETACHED
         self.is_lean = False  # Whether the site's motes may spare doors, and doze.
         self.is_dozing = False
+        self.is_crowded = False  # Whether nodes share places, for all that this one knows.
+        self.window_every = self.timetable.plan_slots  # Slots. What waits for it is given as long.
         self.sink_heard_ms = frames.NEVER
         self.spent_uj = self.sent_ms = 0
         self.last_send_at_ms = 0

@@ -37,7 +37,7 @@ class Agenda:
         """`review` follows each call to a next hop, which may have changed this mote's way."""
         self._link, self._neighbors, self._beacons = link, neighbors, beacons
         self._uplink, self._relay, self._review = uplink, relay, review
-        self._drowsy_in = 0
+        self._drowsy_in = self._open_until = 0
 
     def next_slot(self, slot: int, hops: "NextHops") -> int:
         """From this one on, the first in which it has anything to do."""
@@ -46,7 +46,9 @@ class Agenda:
             not n.misses and n.address in hops.planned for n in hops.in_use
         )
         if link.is_dozing and is_at_ease and not self._relay.downlinks.waiting:
-            while not (self._is_home(slot) or slot >= self._beacons.survey_in):
+            while not (
+                self._is_home(slot) or slot >= self._beacons.survey_in or self._has_a_turn(slot)
+            ):
                 if any(table.has_beacon(address, slot) for address in hops.planned):
                     break
                 slot += 1
@@ -61,7 +63,7 @@ class Agenda:
             self._uplink.knock_next()
         if self._beacons.is_welcoming(slot):
             return frames.AT_ALL_DOORS
-        is_quiet = is_calm and slot >= self._uplink.expects_plans_until
+        is_quiet = is_calm and slot >= max(self._uplink.expects_plans_until, self._open_until)
         return frames.AT_FIRST_DOOR if link.is_lean and is_quiet else 0
 
     def doors(self, slot: int, doors: int) -> "Steps[None]":
@@ -71,7 +73,7 @@ class Agenda:
         # A door is wide enough to spare a little of what a slow node listens early.
         early_ms = wide_ms - min(link.latencies.early_ms, table.guard_ms // 2)
         own = range(table.places) if doors == frames.AT_ALL_DOORS else [link.address]
-        is_open = self._is_home(slot)
+        is_open = self._is_home(slot) and (doors != frames.AT_FIRST_DOOR or self._is_in(slot))
         for round_ in range(DOOR_ROUNDS):
             may_knock = self._uplink.may_knock(slot)
             if not (is_open or may_knock or relay.downlinks.waiting):
@@ -95,33 +97,59 @@ class Agenda:
                 if visit := visits[at_ms]:
                     yield from visit
                 elif (yield from relay.listen(span[0], span[1], slot)):
-                    is_open = True
+                    is_open, self._open_until = True, slot + table.plan_slots
 
     def windows(self, slot: int) -> "Steps[None]":
         table, uplink = self._link.timetable, self._uplink
-        has_beacon, is_home = table.has_beacon(self._link.address, slot), self._is_home(slot)
         windows: dict[int, Neighbor | None] = {
-            child.window: child
+            table.window_ms(child.window, slot): child
             for child in self._neighbors.by_address.values()
-            if child.child_until > slot and (has_beacon if child.is_dozing else is_home)
+            if child.child_until > slot and self._may_call(child, slot)
         }
-        windows[uplink.window] = None
-        for cell in sorted(windows):
-            if cell >= table.cells:
-                break
-            at_ms, child = table.window_ms(cell, slot), windows[cell]
-            if child:
-                quiet_ms = (slot - child.called_in) * table.slot_ms
-                guard_ms = min(
-                    table.guard_ms + quiet_ms * _SYNC_DOUBT_PPM // 1_000_000, table.wide_guard_ms
-                )
-                # The second cell is tried too, or one lost frame would waste a long burst.
-                for _ in range(2 if child.long_bursts_until > slot else 1):
-                    if (yield from self._relay.listen(at_ms - guard_ms, at_ms + guard_ms, slot)):
-                        break
-                    at_ms += table.cell_ms
-            elif (hop := uplink.target(slot)) and uplink.expects_us(hop, slot):
+        windows[table.window_ms(uplink.window, slot)] = None
+        windows.pop(0, None)
+        for at_ms in sorted(windows):
+            if child := windows[at_ms]:
+                yield from self._await(child, at_ms, slot)
+            elif hop := uplink.in_window(slot):
                 yield from self._send_up(at_ms, frames.UP, hop, slot)
+
+    def _is_in(self, slot: int) -> bool:
+        """Whether it listens at its first door. A relay does in every slot, as all do in a crowd."""
+        link = self._link
+        if (
+            link.timetable.is_home(link.address, slot)
+            or link.is_crowded
+            or self._beacons.is_new(slot)
+        ):
+            return True
+        return any(n.child_until > slot for n in self._neighbors.by_address.values())
+
+    def _has_a_turn(self, slot: int) -> bool:
+        """Whether a window that comes seldom does so now: its own, or a child's."""
+        table, neighbors = self._link.timetable, self._neighbors.by_address.values()
+        windows = [self._uplink.window] + [n.window for n in neighbors if n.child_until > slot]
+        return any(each >= table.cells and table.window_ms(each, slot) for each in windows)
+
+    def _may_call(self, child: "Neighbor", slot: int) -> bool:
+        table = self._link.timetable
+        if child.window >= table.cells:  # It comes seldom enough for a doze as it is.
+            return True
+        return (
+            table.has_beacon(self._link.address, slot) if child.is_dozing else self._is_home(slot)
+        )
+
+    def _await(self, child: "Neighbor", at_ms: int, slot: int) -> "Steps[None]":
+        table = self._link.timetable
+        quiet_ms = (slot - child.called_in) * table.slot_ms
+        guard_ms = min(
+            table.guard_ms + quiet_ms * _SYNC_DOUBT_PPM // 1_000_000, table.wide_guard_ms
+        )
+        # The second cell is tried too, or one lost frame would waste a long burst.
+        for _ in range(2 if child.long_bursts_until > slot else 1):
+            if (yield from self._relay.listen(at_ms - guard_ms, at_ms + guard_ms, slot)):
+                break
+            at_ms += table.cell_ms
 
     def _is_home(self, slot: int) -> bool:
         """For two cycles it says that it dozes, yet stays at home, for its children to learn."""

@@ -3,7 +3,7 @@
 from sunmote.const import const
 from sunmote.mac import exchange
 from sunmote.wire import frames
-from sunmote.wire.timetable import BEACON_CYCLE, STRANGERS_EVERY_SLOTS, beacon_is_due
+from sunmote.wire.timetable import BEACON_CYCLE, STRANGERS_EVERY_SLOTS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sunmote.wire.frames import Frame
 
 _SURVEY_GAP_SLOTS = 5 * BEACON_CYCLE, 64 * BEACON_CYCLE  # At first, and once all has settled.
+_FEW_NEIGHBORS = const(10)
 _EAGER_SLOTS = const(20)
 _SEARCH_PERIOD_SLOTS = const(60)  # A mote with no allowance left listens once in so many.
 _CALLS = const(3)  # A beacon is cheap beside a search, so each searcher gets so many chances.
@@ -42,6 +43,10 @@ class Beacons:
         self._eager_until = slot + _SEARCH_PERIOD_SLOTS
         self._calling_until = slot + _CALLS * _SEARCH_PERIOD_SLOTS
 
+    def is_new(self, slot: int) -> bool:
+        """Whether those who search may not have found it yet."""
+        return slot < self._calling_until
+
     def is_calm(self, slot: int) -> bool:
         return slot > max(self._curious_until, self._eager_until)
 
@@ -57,6 +62,8 @@ class Beacons:
     ) -> "Steps[None]":
         """`sources` set the clock. In trouble, so does any neighbour with newer word of a sink."""
         link, table = self._link, self._link.timetable
+        if table.has_turns and not link.is_crowded:
+            link.is_crowded = max(link.address, 0, *self._neighbors.by_address) >= table.places
         doubt_ms = self._doubt_ms(sources)
         is_adrift = doubt_ms > 0
         if not is_adrift and sources[0].is_dead:  # Its beacon is the cheapest way back.
@@ -64,8 +71,7 @@ class Beacons:
         guard_ms = table.wide_guard_ms + doubt_ms
         places, due = self._places(slot, planned, sources, is_adrift)
         own = table.place(link.address, slot)
-        is_calling = slot < self._calling_until and not link.is_dozing
-        if is_calling or slot < self._eager_until or beacon_is_due(own, slot):
+        if table.has_beacon(link.address, slot) or self._is_calling(slot):
             places[own] = link.address
 
         heard: list[int] = []
@@ -86,9 +92,16 @@ class Beacons:
                     heard.append(frame.sender)
                     if table.place(frame.sender, slot) == place:
                         break
-        for neighbor in due:
+        is_drowned = slot < self._calling_until and self._link.is_crowded  # By those who call.
+        for neighbor in () if is_drowned else due:
             if places[table.place(neighbor.address, slot)] != link.address:
                 neighbor.count(neighbor.address in heard, 1)
+
+    def _is_calling(self, slot: int) -> bool:
+        """Whether it beacons out of turn. In a crowd that would drown those whose turn it is."""
+        if self._link.is_crowded and len(self._neighbors.by_address) > _FEW_NEIGHBORS:
+            return False
+        return slot < self._eager_until or (slot < self._calling_until and not self._link.is_dozing)
 
     def _doubt_ms(self, sources: "list[Neighbor]") -> int:
         """How much wider to listen. 0 if all is well, or so far gone that only a search will do."""
@@ -107,7 +120,7 @@ class Beacons:
         link, table = self._link, self._link.timetable
         is_detached = link.rank == frames.DETACHED
         is_survey = self._is_survey(slot, is_detached and is_adrift)
-        everywhere = range(slot % BEACON_CYCLE, table.places, BEACON_CYCLE) if is_survey else ()
+        everywhere = self._everywhere(slot) if is_survey else ()
         places, due = dict.fromkeys(everywhere, frames.EVERYONE), []
         is_eager = slot < self._eager_until
         is_looking = is_survey or is_adrift or (planned and sources[0].address not in planned)
@@ -116,7 +129,7 @@ class Beacons:
             is_hop = is_source or neighbor.address in planned
             if is_looking or (is_hop and self._lacks_news(neighbor, slot)):
                 place = table.place(neighbor.address, slot)
-                if beacon_is_due(place, slot):
+                if table.has_beacon(neighbor.address, slot):
                     due.append(neighbor)
                 elif not (is_eager and (is_detached or is_source)) and not (
                     is_adrift and is_source
@@ -124,6 +137,13 @@ class Beacons:
                     continue  # Otherwise it may be eager too.
                 places[place] = neighbor.address
         return places, due
+
+    def _everywhere(self, slot: int) -> range:
+        """The places at which a beacon may be due."""
+        places = self._link.timetable.places
+        if self._link.is_crowded:
+            return range(places)
+        return range(slot % BEACON_CYCLE, places, BEACON_CYCLE)
 
     def _is_survey(self, slot: int, is_lost: bool) -> bool:
         """For one cycle it listens at every place: less often, the longer nothing changes."""

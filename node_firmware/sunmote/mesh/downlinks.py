@@ -7,6 +7,7 @@ from sunmote.const import const
 from sunmote.mac import exchange
 from sunmote.mesh.neighbors import Neighbor
 from sunmote.wire import frames, messages
+from sunmote.wire.payloads import NO_WINDOW
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 MOST_HOPS = 15
 _SLOT_MASK = const(0x3FFF)
+_WINDOW_AT = const(13)  # In an allocation, which is plain.
 _MOST_TRIES = const(20)
 
 
@@ -63,12 +65,16 @@ class Downlinks:
         """(time, neighbour, downlink) for this round of doors; one for each neighbour at most."""
         chosen: dict[int, Downlink] = {}
         for downlink in self.waiting[:]:
-            if downlink.tries >= _MOST_TRIES or downlink.mote not in self._ways_back:
+            if (
+                downlink.tries >= _MOST_TRIES * min(link.timetable.plan_slots, 2)
+                or downlink.mote not in self._ways_back
+            ):
                 self.waiting.remove(downlink)
                 continue
             address = self._ways_back[downlink.mote] & 0xFFFF
             child = self._neighbors.by_address.get(address) or Neighbor(address)
-            if child.is_home(link, slot) and (not round_ or child.opens_all_doors(link, slot)):
+            is_home = child.is_home(link, slot, downlink.mote != address or downlink.tries < 3)
+            if is_home and (not round_ or child.opens_all_doors(link, slot)):
                 chosen.setdefault(address, downlink)
         return [
             (link.timetable.door_ms(neighbor, slot, round_), neighbor, downlink)
@@ -84,7 +90,12 @@ class Downlinks:
             link, at_ms, frames.DOWN, to, downlink.tries, [body]
         )
         downlink.tries += sent
-        if reply and (child := self._neighbors.sender_of(reply, at_ms // link.timetable.slot_ms)):
-            child.open_until = max(child.open_until, at_ms // link.timetable.slot_ms + 1)
+        table = link.timetable
+        slot = at_ms // table.slot_ms
+        if reply and (child := self._neighbors.sender_of(reply, slot)):
+            child.open_until = max(child.open_until, slot + table.plan_slots)
+            window = int.from_bytes(downlink.message[_WINDOW_AT : _WINDOW_AT + 2], "big")
+            if downlink.mote == to and table.cells <= window < NO_WINDOW:
+                child.expect_in(link, window, slot)  # That spares it a knock.
         if reply and exchange.was_taken(reply, 0, 1) and downlink in self.waiting:
             self.waiting.remove(downlink)

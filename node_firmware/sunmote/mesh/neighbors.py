@@ -17,13 +17,18 @@ if TYPE_CHECKING:
 
 _CHILD_SLOTS = const(12)
 _DOZING_CHILD_SLOTS = const(48)
-NEWCOMER_SLOTS = 10  # After passing on a newcomer's message, a mote listens at all its doors.
 _LEAST_PATIENCE = const(4)
+_LEAST_WINDOWS = const(3)
 _MOST_PATIENCE = const(12)
 _UNLIKELY = const(300)  # One in so many.
 _GONE_SLOTS = BEACON_CYCLE + 1, 6 * BEACON_CYCLE  # At first, and where links have long fades.
 _WEAK_BELOW_DB = const(3)
 _MEMORY = const(96 * 16)  # Counts are in sixteenths of a frame, and are cut back at this.
+
+
+def newcomer_slots(link: "Link") -> int:
+    """For so long after passing on a newcomer's message, a mote listens at all its doors."""
+    return 7 + 3 * link.timetable.plan_slots
 
 
 class Neighbor:
@@ -70,22 +75,35 @@ class Neighbor:
     def is_dead(self) -> bool:
         return self.misses >= self.patience
 
-    def is_home(self, link: "Link", slot: int) -> bool:
-        return not self.is_dozing or link.timetable.has_beacon(self.address, slot)
+    def is_home(self, link: "Link", slot: int, relays: bool = False) -> bool:
+        """Whether it listens at its door. Unless it dozes, one that `relays` always does."""
+        if self.is_dozing:
+            return link.timetable.has_beacon(self.address, slot)
+        if relays or link.is_crowded or self.knows_window_until > slot:
+            return True
+        return link.timetable.is_home(self.address, slot) or self.opens_all_doors(link, slot)
 
     def opens_all_doors(self, link: "Link", slot: int) -> bool:
         return not self.rank or self.open_until > slot or not (link.is_lean or self.is_sparing)
 
-    def listening_slots(self, link: "Link") -> int:
+    def listening_slots(self, link: "Link", window_every: int) -> int:
         """For how long after a frame between the two, the parent listens at the child's window."""
-        return _DOZING_CHILD_SLOTS if self.is_dozing or link.is_dozing else _CHILD_SLOTS
+        least = _DOZING_CHILD_SLOTS if self.is_dozing or link.is_dozing else 0
+        return max(_CHILD_SLOTS * window_every, least)
 
-    def brought(self, batch: list[bytes], slot: int) -> None:
+    def expect_in(self, link: "Link", window: int, slot: int) -> None:
+        self.window = window
+        self.child_until = slot + self.listening_slots(link, link.timetable.window_every(window))
+
+    def brought(self, link: "Link", batch: list[bytes], slot: int) -> None:
         if any(map(is_of_a_newcomer, batch)):
-            self.open_until = slot + NEWCOMER_SLOTS
+            self.open_until = slot + newcomer_slots(link)
 
-    def missed(self, slot: int, is_unrivalled: bool) -> None:
-        """At a door that others want too, a miss says nothing of how good the link is."""
+    def missed(self, slot: int, is_unrivalled: bool, window_every: int = 1) -> None:
+        """At a door that others want too, a miss says nothing of how good the link is.
+
+        So where windows come seldom, knocks alone do not end a hop before three have had time to.
+        """
         if not self.misses:
             failure, odds, self.patience = 255 - self.quality**2 // 255, 255 * _UNLIKELY, 0
             while self.patience < _MOST_PATIENCE and (
@@ -95,8 +113,11 @@ class Neighbor:
         self.misses, self._beacons_since_tried = self.misses + 1, 0
         if self.misses == 1:
             self.failing_since = slot
-        is_slow = self.misses >= _LEAST_PATIENCE and slot >= self.failing_since + self.patience
-        if self.misses == self.patience or (is_slow and not self.is_dead):
+        windows = (slot - self.failing_since) // window_every
+        is_slow = self.misses >= _LEAST_PATIENCE and windows >= self.patience
+        if self.misses == self.patience and window_every > 1 and windows < _LEAST_WINDOWS:
+            self.misses -= 1
+        elif self.misses == self.patience or (is_slow and not self.is_dead):
             self.misses, self.dead_since = self.patience, slot
         if is_unrivalled:
             self.count(0, not self.is_dead)  # A fade tells nothing of the link at other times.

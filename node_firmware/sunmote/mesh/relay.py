@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sunmote.wire.frames import Frame
 
 _REMEMBERED_BYTES = const(6 * 24)
-_LONG_BURSTS_SLOTS = const(4)
+_LONG_BURSTS = const(4)  # For so many windows, one of several frames makes more likely.
 
 
 def upward_messages(frame: "Frame") -> list[bytes] | None:
@@ -34,7 +34,7 @@ class Relay:
         queues: "Queues",
         downlinks: "Downlinks",
         energy: "Energy",
-        take_own: "Callable[[bytes], None]",
+        take_own: "Callable[[bytes, int], None]",
     ) -> None:
         self._link, self._neighbors, self._queues = link, neighbors, queues
         self.downlinks, self._energy, self._take_own = downlinks, energy, take_own
@@ -67,13 +67,15 @@ class Relay:
         if not child or batch is None:
             return False
         child.called_in = self._slot
-        child.child_until = self._slot + child.listening_slots(self._link)
-        child.brought(batch, self._slot)
+        is_knock = frame.kind == frames.KNOCK
+        window = int.from_bytes(frame.body[:2], "big") if is_knock else child.window
+        child.expect_in(self._link, window, self._slot)
+        child.brought(self._link, batch, self._slot)
         child.is_child = self._link.rank < frames.DETACHED
-        if frame.kind == frames.KNOCK:
-            child.window = int.from_bytes(frame.body[:2], "big")
         if frame.number:
-            child.long_bursts_until = self._slot + _LONG_BURSTS_SLOTS
+            child.long_bursts_until = self._slot + _LONG_BURSTS * self._link.timetable.window_every(
+                window
+            )
         if len(self._kinds) == 1 and not frame.flag:
             child.taken = b""
 
@@ -99,5 +101,5 @@ class Relay:
             return False
         if messages.mote_of(batch[0]) != self._link.address:
             return self.downlinks.add(batch[0], frame.body[0])
-        self._take_own(batch[0])
+        self._take_own(batch[0], frame.sender)
         return True

@@ -30,6 +30,7 @@ class Reporter:
     ) -> None:
         self._author, self._neighbors, self._hops, self._dice = author, neighbors, hops, dice
         self._report, self._report_slots = report, settings.report_slots
+        self._ask_again_slots = _ASK_AGAIN_SLOTS * settings.timetable.plan_slots
         self._slots_left = self._unanswered = self._slot = 0
         self._was_dozing = False
 
@@ -51,10 +52,13 @@ class Reporter:
         self.set_next(is_waiting)
         return True
 
+    def hasten(self) -> None:
+        self._slots_left = min(self._slots_left, self._ask_again_slots // 2)
+
     def set_next(self, is_waiting: bool) -> None:
         """A mote that waits for a plan to work by asks again sooner, though less soon each time."""
         slots = self._report_slots
         if is_waiting:
             self._unanswered += 1
-            slots = min(_ASK_AGAIN_SLOTS * self._unanswered, slots)
+            slots = min(self._ask_again_slots * self._unanswered, slots)
         self._slots_left = slots - self._dice.below(2)

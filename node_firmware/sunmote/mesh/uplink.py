@@ -2,7 +2,7 @@
 
 from sunmote.const import const
 from sunmote.mac import exchange
-from sunmote.mesh.neighbors import NEWCOMER_SLOTS
+from sunmote.mesh.neighbors import newcomer_slots
 from sunmote.mesh.search import rounds_to_knock
 from sunmote.outbox.queues import pack
 from sunmote.wire import frames, messages
@@ -25,7 +25,7 @@ _POLL_SLOTS = BEACON_CYCLE + 1  # If no beacon came, the time has to be asked fo
 _LONGEST_BUSY_SLOTS = const(16)
 _MOST_SHYNESS_IN_A_DOZE = const(5)
 _PARENT_SLOTS = const(64)
-_BACKLOG_PAUSE_SLOTS = const(3)
+_BACKLOG_PAUSE = const(3)  # Windows.
 
 
 class Uplink:
@@ -56,14 +56,39 @@ class Uplink:
         self._take_reply(hop, reply, slot)
         hop.knows_window_until = 0
 
-    def move_window(self, window: int, burst: int) -> None:
+    def move_window(self, window: int, burst: int, told_by: int, slot: int) -> bool:
+        """Tell whether it has left cells, which the gateway keeps for it until it reports."""
+        has_left = self.window not in (window, NO_WINDOW)
         if window != self.window:
             self.knock_next()
         self.window, self.burst = window, burst
+        self._link.window_every = self._link.timetable.window_every(window)
+        if self._link.window_every > 1 and window != NO_WINDOW:  # It has read the allocation.
+            hop = self._neighbors.get(told_by, slot)
+            hop.knows_window_until = slot + hop.listening_slots(self._link, self._link.window_every)
+        return has_left and self._link.window_every > 1
 
     def knock_next(self) -> None:
         for neighbor in self._neighbors.by_address.values():
             neighbor.knows_window_until = 0
+
+    def in_window(self, slot: int) -> "Neighbor | None":
+        """Whom to send to. A window that comes seldom is kept by those who doze, too."""
+        if self._link.window_every == 1:
+            hop = self.target(slot)
+            return hop if hop and self.expects_us(hop, slot) else None
+        hop = self._wanted(slot)
+        if not hop or self.expects_us(hop, slot):
+            return hop
+        for other in self._neighbors.by_address.values():  # Until the new hop has answered.
+            if other.knows_window_until > slot and self._leads_on(other):
+                return other
+        return None
+
+    def _leads_on(self, hop: "Neighbor") -> bool:
+        link = self._link
+        is_nearer = hop.rank < link.rank < frames.DETACHED and not hop.is_dead
+        return hop in self._hops.in_use or (link.window_every > 1 and is_nearer)
 
     def target(self, slot: int) -> "Neighbor | None":
         """Whom to speak to now. A mote that dozes does so just after that one's beacon."""
@@ -87,7 +112,7 @@ class Uplink:
         queues = self._queues
         has_news = queues.reports or queues.notes or hop.misses or self._has_backlog(hop, slot)
         has_news = has_news or self._frames_of_readings(hop, slot)
-        return hop if has_news or link.needs_the_time() else None
+        return hop if has_news or self._must_ask_the_time() else None
 
     def expects_us(self, hop: "Neighbor", slot: int) -> bool:
         return self.window != NO_WINDOW and (hop.rank == 0 or hop.knows_window_until > slot)
@@ -100,7 +125,18 @@ class Uplink:
         return not self._hops.in_use
 
     def _needs_a_knock(self, hop: "Neighbor", slot: int) -> bool:
-        return hop.misses >= _KNOCK_AFTER_MISSES or not self.expects_us(hop, slot)
+        if hop.misses >= _KNOCK_AFTER_MISSES or not self.expects_us(hop, slot):
+            return True
+        link, queues = self._link, self._queues
+        is_overrun = len(queues.reports) + len(queues.notes) // 2 >= self.burst
+        return link.window_every > 1 and (is_overrun or self._must_ask_the_time())
+
+    def _must_ask_the_time(self) -> bool:
+        """Where that takes a knock, the hop's next beacon is given a chance first."""
+        link = self._link
+        if link.window_every == 1:
+            return link.needs_the_time()
+        return link.clock.doubt_ms(link.now_ms) > 2 * link.timetable.wide_guard_ms
 
     def knock(self, slot: int, round_: int) -> "tuple[int, Neighbor] | None":
         """When, and on whom, to knock in this round of doors, if the window will not do."""
@@ -130,7 +166,7 @@ class Uplink:
         link, queues = self._link, self._queues
         most = 1 if kind == frames.KNOCK else self.burst
         most = min(most, link.duty.left_ms(link.now_ms) // link.timetable.airtime_ms[-1] or 1)
-        batches = (self._batches(hop, most, slot) if hop in self._hops.in_use else []) or [[]]
+        batches = (self._batches(hop, most, slot) if self._leads_on(hop) else []) or [[]]
         kinds = [messages.kind_of(batch[-1]) if batch else messages.REPORT for batch in batches]
         head = self.window.to_bytes(2, "big") if kind == frames.KNOCK else b""
         bodies = [head + b"".join(batch) for batch in batches]
@@ -140,25 +176,29 @@ class Uplink:
         self._energy.spend_on_radio(link.spent_uj - before_uj, kinds)
         if reply and self._neighbors.sender_of(reply, slot):
             self._take_reply(hop, reply, slot)
+            if kind == frames.KNOCK and link.timetable.plan_slots > 1:
+                hop.open_until = max(hop.open_until, slot + link.timetable.plan_slots)
             if messages.READINGS in kinds:
                 first = kinds.index(messages.READINGS)
                 hop.is_refusing = reply.flag and not exchange.was_taken(reply, first, len(kinds))
             if messages.BACKLOG in kinds:
-                hop.backlog_from = slot + _BACKLOG_PAUSE_SLOTS  # Unless it has taken some.
+                hop.backlog_from = (
+                    slot + _BACKLOG_PAUSE * link.window_every
+                )  # Unless it takes some.
             for index, batch in enumerate(batches):
                 if exchange.was_taken(reply, index, len(batches)):
                     self._hops.credit(hop, kinds[index] != messages.REPORT)
                     if kinds[index] == messages.BACKLOG:
                         hop.backlog_from = 0
                     if any(map(messages.is_of_a_newcomer, batch)):
-                        self.expects_plans_until = slot + NEWCOMER_SLOTS + 2
+                        self.expects_plans_until = slot + newcomer_slots(link) + 2
                     for message in batch:
                         queues.remove(message)
         elif sent:
             hop.failed_knocks += kind == frames.KNOCK and not hop.is_dead
             # A sink listens at every door, so there a mote with a plan has hardly a rival either.
             is_unrivalled = kind == frames.UP or (hop.rank == 0 and self.window != NO_WINDOW)
-            hop.missed(slot, is_unrivalled)
+            hop.missed(slot, is_unrivalled, link.window_every)
 
     def _batches(self, hop: "Neighbor", most: int, slot: int) -> list[list[bytes]]:
         """The messages of each frame. Readings leave one to the backlog, or it might starve."""
@@ -181,7 +221,8 @@ class Uplink:
     def _take_reply(self, hop: "Neighbor", reply: "Frame", slot: int) -> None:
         hop.count(2, 2)
         hop.failed_knocks, hop.unanswered = hop.failed_knocks // 2, 0
-        hop.misses, hop.knows_window_until = 0, slot + hop.listening_slots(self._link)
+        every = self._link.window_every
+        hop.misses, hop.knows_window_until = 0, slot + hop.listening_slots(self._link, every)
         is_nearer = reply.rank <= self._parent_rank or slot >= self._parent_until
         if is_nearer and reply.rank < frames.DETACHED and hop in self._hops.in_use:
             self.parent, self._parent_rank, self._parent_until = (
@@ -190,7 +231,7 @@ class Uplink:
                 slot + _PARENT_SLOTS,
             )
         hop.busy_slots = min(2 * hop.busy_slots or 2, _LONGEST_BUSY_SLOTS) if reply.flag else 0
-        hop.busy_until = slot + hop.busy_slots
+        hop.busy_until = slot + hop.busy_slots * every
         if hop in self._hops.in_use or hop is self.parent:
             self._link.follow(reply)
 

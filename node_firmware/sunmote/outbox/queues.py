@@ -5,7 +5,7 @@ from sunmote.wire import messages
 
 MOST_READINGS = 40
 _MOST = MOST_READINGS, 24, 32, 8  # By kind.
-_STALE_SLOTS = const(7)
+_STALE_WINDOWS = const(7)
 
 
 class Queues:
@@ -15,12 +15,16 @@ class Queues:
         self._by_kind: list[list[bytes]] = [[], [], [], []]
         self.readings, self.reports, self.notes, self.backlog = self._by_kind
         self.is_held_up = False  # Readings are not moving, here or further on.
-        self._added, self._added_before = 0, [0] * _STALE_SLOTS
+        self._slots = self._added = self._added_long_ago = 0
+        self._added_before = [0] * _STALE_WINDOWS
 
-    def review(self, is_busy_ahead: bool, keeps_a_floor: bool) -> None:
+    def review(self, is_busy_ahead: bool, keeps_a_floor: bool, window_every: int = 1) -> None:
         """Once a slot. Without a floor, late readings are better than none."""
-        self._added_before.append(self._added)
-        is_stale = self._added - len(self.readings) < self._added_before.pop(0)
+        self._slots += 1
+        if not self._slots % window_every:
+            self._added_before.append(self._added)
+            self._added_long_ago = self._added_before.pop(0)
+        is_stale = self._added - len(self.readings) < self._added_long_ago
         self.is_held_up = is_busy_ahead or self.is_full() or (is_stale and keeps_a_floor)
 
     def is_full(self) -> bool:

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from sunmote.settings import Settings
 
 NEVER_MS = 1 << 60
-_GATHER_SLOTS = const(6)  # A message that is not full by then goes as it is.
-_STUCK_SLOTS = const(3)
+_GATHER_SLOTS = const(6)  # Of the gateway's. A message that is not full by then goes as it is.
+_STUCK_WINDOWS = const(3)
 _EARLY_PERCENT = const(99)  # The clock may be slow, and the radio busy.
 
 
@@ -42,6 +42,7 @@ class Sampler:
         self._settings, self._sensors, self._link = settings, sensors, link
         self._energy, self._author, self._queues, self._log = energy, author, queues, log
         self._slot_ms = settings.timetable.slot_ms
+        self._gather_ms = _GATHER_SLOTS * settings.timetable.plan_slots * self._slot_ms
         self.gatherer = Gatherer(author, len(sensors))
         self.sensed_ms = 0  # The time awake that `sense_uj` has paid for.
         self.floor_due_ms = 0 if settings.floor_ms and sensors else NEVER_MS
@@ -61,12 +62,12 @@ class Sampler:
                 floor_ms,
             )
         self._set_rate(milli_rate if self._sensors else 0, now_ms)
-        if now_ms - gatherer.began_ms >= _GATHER_SLOTS * self._slot_ms:
+        if now_ms - gatherer.began_ms >= self._gather_ms:
             gatherer.seal()
         if self._watched not in self._queues.notes:
             self._watched, self._stuck_slots = gatherer.last_floor, 0
         self._stuck_slots += self._watched in self._queues.notes
-        self._has_way = has_way and self._stuck_slots <= _STUCK_SLOTS
+        self._has_way = has_way and self._stuck_slots <= _STUCK_WINDOWS * self._link.window_every
         if not self._has_way:
             self._log.write_soon()
 
@@ -108,7 +109,7 @@ class Sampler:
         if is_floor and not self._has_way:
             self._log.keep_unsent(now_ms, values)
             return
-        gather_ms = _GATHER_SLOTS * self._slot_ms
+        gather_ms = self._gather_ms
         if is_floor or not gatherer.has_room(time_s, values):
             gatherer.seal()  # Before the next takes its counter.
             lasts_ms = min(gatherer.per_message * self._interval_ms, gather_ms + self._interval_ms)

@@ -125,7 +125,10 @@ class Energy:
     def grant(self, budget_uj: int) -> None:
         """Once a slot. What searches and repairs cost beyond upkeep is paid off by degrees."""
         spare_uj = max(budget_uj - self.upkeep_uj(), 0)
-        most_uj = max(_SAVED_SLOTS * spare_uj, _SAVED_FRAMES * self.send_uj)
+        most_uj = max(
+            _SAVED_SLOTS * self._settings.timetable.plan_slots * spare_uj,
+            _SAVED_FRAMES * self.send_uj,
+        )
         debt_uj = max(min(self._debt_uj, _OWED_SLOTS * spare_uj), 0)
         paid_uj = min(debt_uj, spare_uj // 8)
         self._debt_uj = debt_uj - paid_uj

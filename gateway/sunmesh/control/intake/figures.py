@@ -18,6 +18,7 @@ class Figures(Struct, frozen=True, omit_defaults=True):
     backlog: int | None = None
     thinned: int | None = None
     dozing: bool = False
+    takes_turns: bool = False
     charge_estimated: bool = False
     harvest_estimated: bool = False
     is_suspect: bool = False

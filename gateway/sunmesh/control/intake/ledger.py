@@ -164,6 +164,7 @@ class Ledger(Struct, array_like=True):
             _held(report.backlog, report.backlog not in _SENTINELS, "backlog", faults),
             _held(report.thinned, report.thinned not in _SENTINELS, "thinned", faults),
             report.dozing,
+            report.takes_turns,
             charge_estimated=not is_gauged,
             harvest_estimated=not node.mains and report.harvested_j is None,
             is_suspect=self.watched_s > _DAY_S

@@ -33,6 +33,7 @@ Link = tuple[str, str]
 _SLOTS_BETWEEN_REFITS = 90
 _LONG_BACKLOG = 100
 _BACKLOG_FRAMES = 0.4  # A slot, in the windows on its way.
+_NEWCOMER_FRAMES = 0.25
 _NOTABLE_CHANGE = 0.05
 _NOTABLE_UPKEEP = 0.25
 
@@ -50,10 +51,10 @@ class RadioModel:
             n for n, node in site.nodes.items() if not node.sink and n not in leaves
         ]
 
-        self._schedule = WakeSchedule(self._radio.timetable.cells)
-        if "schedule" in saved:
-            stored = msgspec.json.decode(saved["schedule"], type=WakeSchedule)
-            self._schedule = stored if stored.cells == self._schedule.cells else self._schedule
+        self._schedule = msgspec.json.decode(
+            saved.get("schedule", b'{"cells":0}'), type=WakeSchedule
+        )
+        self._has_turns = True
         for name in self._schedule.windows.keys() - site.nodes.keys():
             self._schedule.release(name)
 
@@ -66,9 +67,12 @@ class RadioModel:
     def network(self, roster: Roster, online: frozenset[str]) -> Network:
         qualities = self._qualities(roster, online)
         self._slots_since_fit += 1
+        self._follow_timetable(roster, online)
         if online != self._online or self._is_outdated(qualities):
             in_use = {(node, hop) for node in self._routes for hop in self._next_hops(node)}
-            self._network: RadioNetwork = radio_network(self._site, self._radio, qualities, in_use)
+            self._network: RadioNetwork = radio_network(
+                self._site, self._radio, qualities, in_use, self._has_turns
+            )
             self._expected_upkeep_j = self._network.upkeep_j.tolist()
             self._depths = _depths(self._site.sinks, qualities)
             self._fitted, self._online, self._slots_since_fit = qualities, online, 0
@@ -88,11 +92,7 @@ class RadioModel:
         reports = {name: report for name in motes if (report := roster.motes[name].latest)}
         bursts = self._slow_bursts(network, roster)
         backlogs = self._carried(
-            {
-                name: _BACKLOG_FRAMES
-                for name, r in reports.items()
-                if (r.backlog or 0) > _LONG_BACKLOG
-            }
+            {name: self._unplanned_frames(report.backlog or 0) for name, report in reports.items()}
         )
         changed = self._schedule.update(
             plan,
@@ -102,6 +102,7 @@ class RadioModel:
             },
             self._depths,
             {name: report.plan or 0 for name, report in reports.items()},
+            {name: hops[0] for name in reports if (hops := self._next_hops(name))},
         )
 
         @cache
@@ -118,6 +119,24 @@ class RadioModel:
             for name in motes
         }
         return Extras(keys, {"schedule": encode(self._schedule)} if changed else {})
+
+    def _follow_timetable(self, roster: Roster, online: frozenset[str]) -> None:
+        """Only the bridge has the keyring, which says whether there are turns. Reports tell."""
+        reports = [r for n in self._mesh_motes if n in online and (r := roster.motes[n].latest)]
+        if not reports:
+            return
+        has_turns = 2 * sum(report.takes_turns for report in reports) > len(reports)
+        if has_turns != self._has_turns:
+            self._has_turns, self._online = has_turns, None
+        table, schedule = self._radio.on_air(has_turns), self._schedule
+        if (schedule.cells, schedule.plan_slots) != (table.cells, table.plan_slots):
+            self._schedule = WakeSchedule(table.cells, plan_slots=table.plan_slots)
+
+    def _unplanned_frames(self, backlog: int) -> float:
+        """In a slot. Where that is long, a newcomer's names and first readings count too."""
+        if backlog > _LONG_BACKLOG:
+            return _BACKLOG_FRAMES
+        return _NEWCOMER_FRAMES if backlog and self._schedule.plan_slots > 1 else 0.0
 
     def _slow_bursts(self, network: Network, roster: Roster) -> dict[str, float]:
         """The frames that gather between two bursts, at each mote whose link has a dozing end."""
@@ -145,7 +164,8 @@ class RadioModel:
                 send(hop, amount * share)
 
         for name, amount in made.items():
-            send(name, amount)
+            if amount:
+                send(name, amount)
         return carried
 
     def _next_hops(self, node: str) -> list[str]:

@@ -118,6 +118,7 @@ def radio_network(
     radio: RadioProfile,
     qualities: Mapping[tuple[str, str], float],
     in_use: Collection[tuple[str, str]] = (),
+    has_turns: bool = True,
 ) -> RadioNetwork:
     """`qualities` holds each link once, with the share of frames that cross it one way."""
     numbering = Numbering(site, qualities)
@@ -147,7 +148,8 @@ def radio_network(
     flow_cost = sparse.vstack((sensing, sparse.csc_array((2 * nodes + 1, len(sources)))), "csc")
 
     motes = nodes - len(site.sinks) - len(site.leaves)
-    cells = max(_AIR_FOR_WINDOWS * radio.timetable.cells - FIXED_CELLS * motes, 0)
+    table = radio.on_air(has_turns)
+    cells = max(_AIR_FOR_WINDOWS * table.plan_slots * table.cells - FIXED_CELLS * motes, 0)
     # A burst must be saved up for within the hour, which leaves long slots less of the duty cycle.
     duty_s = radio.duty_cycle * site.slot_s * min(max(1.05 - site.slot_s / 3600, 0.5), 1)
     other_limits = np.concatenate(
