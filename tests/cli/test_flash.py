@@ -382,6 +382,13 @@ def test_a_bus_that_is_held_low_is_told_from_an_empty_one(desk, wire):
     assert "the I2C bus is held low" in desk.checks(held_low=wire)["harvest"][1]
 
 
+def test_a_mote_without_a_harvest_sensor_is_not_warned_of_one(desk):
+    desk.describe(mote='harvest_sensor = "none", capacity_j = 8000, gauge = "ina226"')
+    checks = desk.checks()
+    assert "harvest" not in checks
+    assert "nothing else answers on I2C" in checks["gauge"][1]
+
+
 def test_a_xiao_s_own_pins_are_named(desk):
     desk.describe(XIAO)
     checks = desk.checks(battery_mv=0)

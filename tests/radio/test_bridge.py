@@ -197,3 +197,20 @@ def test_an_allocation_that_was_lost_is_sent_again(rig):
     rig.now_s += 600
     rig.report(2)
     assert rig.slot()
+
+
+def test_a_message_that_cannot_be_decoded_is_told_with_the_next_report():
+    rig = Rig()
+    rig.up(messages.REPORT, 0, b"\0")
+    assert ["could not be decoded" in fault for fault in rig.report(1)[0]["faults"]] == [True]
+    assert "faults" not in rig.report(2)[0]
+
+
+@pytest.mark.parametrize(("gauge", "told"), [("voltage", set()), ("max17048", {"battery_j"})])
+def test_what_a_mote_without_a_harvest_sensor_only_estimates_is_left_out(gauge, told):
+    node = f'c = {{ harvest_sensor = "none", gauge = "{gauge}", capacity_j = 8000 }}'
+    text = diamond_text(tables='[radio]\nmodem = "sx1262"\nregion = "eu868"')
+    rig = Rig()
+    rig.bridge = Bridge(site_from(text.replace("c = {}", node)), KEYRING, {})
+    figures = {"battery_j", "battery_mv", "harvested_j", "spent_j"}
+    assert figures.intersection(rig.report(0)[0]) == {"battery_mv", "spent_j", *told}

@@ -297,6 +297,15 @@ def test_a_motes_panel_explains_it_and_charts_its_journal(gateway, visit):
     expect(page.locator("#panel .failure")).to_have_text("The site has no such node.")
 
 
+def test_estimates_are_shown_as_estimates(gateway, visit):
+    marks = {"charge_estimated": True, "harvest_estimated": True, "faults": {"Its clock": 3}}
+    gateway.status = site([sink(), mote("a", **marks), mote("b")], {"a": "gw", "b": "gw"})
+    page = visit(f"{gateway.url}#node=a")
+    expect(page.locator("#motes .charge")).to_have_text(["~70%", "70%"])
+    expect(page.locator("#panel")).to_contain_text("Estimatedcharge and harvest")
+    expect(page.locator("#panel")).to_contain_text("Dropped or changed3")
+
+
 def test_whatever_motes_and_site_files_say_stays_text(gateway, visit):
     name = """=1+1, "a" 'b' <img src=x onerror=alert(1)> &amp; %41"""
     text = f'{name}\n<script>alert(2)</script><a href="x">%{{y}}</a>'

@@ -30,6 +30,7 @@ def describe_site(rig: Rig, sink: Sink, modem: str = "rylr998", radio=(), **keys
     """Steps 2 and 3. `keys` go at the top of the site file, and those of `radio` in that table."""
     site = tomlkit.parse(_blocks("toml")[0]).unwrap()
     site["radio"] |= {"modem": modem} | _RADIOS.get(modem, {}) | dict(radio)
+    del site["defaults"]["harvest_sensor"]  # The rig's Picos have one, so that their sun is known.
     site["nodes"]["gw"]["port"] = str(sink.port)
     # The machine's own broker may have the usual port.
     site |= {server: {"listen": f"127.0.0.1:{free_port()}"} for server in ("mqtt", "web")}

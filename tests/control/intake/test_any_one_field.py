@@ -31,8 +31,8 @@ def corrupted(rng, key, value):
     return rng.choice([flipped, type(value)(value * 10 ** rng.uniform(-3, 3))])
 
 
-def misses(kind, policy, seed, cases, days=10, after=8):
-    """Each corruption after which a budget was more than 10% off, from the second good report on."""
+def misses(kind, policy, seed, cases, days=10, after=8, first_day=0):
+    """Each corruption that leaves a budget over 10% off, from the second good report on."""
     rng, (keys, every_s) = random.Random(f"{kind} {policy} {seed}"), MOTES[kind]
     reports = days * DAY_S // every_s
     life = Life(policy, keys, every_s, boot_reports=reports // 3, seed=seed)
@@ -41,7 +41,7 @@ def misses(kind, policy, seed, cases, days=10, after=8):
         forks.append(life.fork())
         budgets_w.append(life.step())
     for _ in range(cases):
-        at, key = rng.randrange(reports), rng.choice(keys)
+        at, key = rng.randrange(first_day * DAY_S // every_s, reports), rng.choice(keys)
         twin = forks[at].fork()
         twin.step(lambda report, key=key: report | {key: corrupted(rng, key, report[key])})
         bad, kept = twin.sent, [(twin.sent | {key: None}, twin.stored)]
@@ -59,6 +59,16 @@ def misses(kind, policy, seed, cases, days=10, after=8):
 
 
 @pytest.mark.parametrize("policy", ["scheme-lb", "adaptive"])
-@pytest.mark.parametrize("kind", MOTES)
+@pytest.mark.parametrize("kind", ["full", "counted"])
 def test_budgets_are_back_after_two_good_reports_and_no_good_value_is_lost(kind, policy):
-    assert list(misses(kind, policy, seed=0, cases=40)) == []
+    assert list(misses(kind, policy, seed=0, cases=150, after=4)) == []
+
+
+@pytest.mark.parametrize("policy", ["scheme-lb", "adaptive"])
+@pytest.mark.parametrize("kind", ["voltage", "percent", "no sensor"])
+def test_so_are_nearly_all_of_those_that_rest_on_estimates(kind, policy):
+    """A false charge that could be true cannot be undone, and on the first day is all there is."""
+    missed = list(misses(kind, policy, seed=0, cases=60, after=4, first_day=1))
+    assert len(missed) <= 3
+    for *_, twins_w, budgets_w in missed:
+        assert twins_w == pytest.approx(budgets_w, rel=0.25)

@@ -116,6 +116,21 @@ def test_a_gauge_that_fails_or_reads_below_zero_neither_crashes_nor_silences():
     assert (energy.battery_mv, energy.available_uj() > 0) == (3300, False)
 
 
+def test_without_a_sensor_the_harvest_is_what_was_spent_and_what_the_charge_gained():
+    power = Power()
+    energy = Energy(settings(1, capacity_mj=3_200_000, power={"harvest_sensor": "none"}), power)
+    for minute in range(10):  # Its gauge wavers by 2% of the capacity.
+        power.battery_mj = 1_000_000 + minute % 2 * 64_000
+        energy.measure(minute * 60_000, 0)
+    assert energy.own_budget_uj(540_000) == 0
+    power.battery_mj = 1_900_000
+    for hour in 47, 48:
+        energy.measure(hour * 3_600_000, 0)
+    spent_uj = 2600 * 47 * 3600
+    assert energy.harvested_uj == spent_uj + 800_000_000
+    assert energy.own_budget_uj(48 * 3_600_000) == energy.harvested_uj // (48 * 60)
+
+
 def allocation(number, boot=1, sent_slot=100, introduce=False):
     plan = payloads.Allocation()
     plan.sent_slot, plan.slots_left, plan.introduce = sent_slot, 30, introduce

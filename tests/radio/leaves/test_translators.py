@@ -1,8 +1,10 @@
 import json
+import math
 from base64 import b64decode
 from datetime import datetime
 
 import pytest
+from msgspec.structs import replace
 
 from sunmesh.errors import SiteError
 from sunmesh.mqtt.messages import Message, MessageError
@@ -93,11 +95,81 @@ def test_retained_and_repeated_reports_are_ignored(bench):
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"boot": 1.5}, {"battery_j": -1}, {"uptime_s": None}, {"plan": "x"}, {"a\\b": 1}]
+    "wrong", [{"boot": 1.5}, {"battery_j": -1}, {"uptime_s": math.nan}, {"plan": "x"}], ids=str
 )
-def test_a_report_that_breaks_the_contract_is_refused(bench, wrong):
+def test_a_bad_field_costs_only_itself_and_is_told_to_the_controller(bench, wrong):
+    bench.plan(0)
+    translation, (key,) = bench.report(soil=0.3, **wrong), wrong
+    told = reports(translation)
+    assert (told["telemetry"]["harvested_j"], told["readings"]["values"]) == (1, {"soil": 0.3})
+    assert key not in told["telemetry"]
+    assert [key in fault for fault in told["telemetry"]["faults"]] == [True]
+    assert translation.downlink
+
+
+def test_a_sensor_that_gives_no_number_has_failed(bench):
+    told = reports(bench.report(soil=0.3, air_c=math.nan))["readings"]
+    assert (told["values"], len(told["faults"])) == ({"soil": 0.3, "air_c": None}, 1)
+
+
+def test_a_dropped_message_is_told_with_the_next_report(bench):
     with pytest.raises(MessageError):
-        bench.report(**wrong)
+        bench.hear([])
+    assert reports(bench.report())["telemetry"]["faults"] == [
+        "A message was dropped: it is not a JSON object"
+    ]
+    assert "faults" not in reports(bench.report())["telemetry"]
+
+
+def test_counters_that_start_again_are_new_reports_and_bring_the_lease_again(bench):
+    bench.plan(0)
+    bench.lease_at(0, uptime_s=900)
+    bench.seq = 0
+    assert bench.lease_at(60, uptime_s=30, battery_j=100)
+
+
+def test_a_report_that_its_device_sends_again_is_taken_once(bench):
+    assert bench.report(0, soil=0.3).reports
+    bench.seq = 0
+    assert bench.report(4, soil=0.3) == Translation()
+
+
+def test_without_a_counter_or_a_time_only_mqtts_flag_marks_a_repeat():
+    bench = Zigbee()
+    plain = message(ZIGBEE, {"battery_mv": 3700, "action": "report", "reported": ["battery_mv"]})
+    assert [bool(bench.translator.translate(plain, at(0)).reports) for _ in "12"] == [True, True]
+    assert not bench.translator.translate(replace(plain, duplicate=True), at(0)).reports
+
+
+@pytest.mark.parametrize("off_s", [1800, -1800, -50 * 365 * 86400])
+def test_chirpstacks_own_clock_dates_an_uplink_and_lets_leases_through(off_s):
+    bench = Lorawan()
+    bench.plan(0)
+    event = lorawan_report(at(10 + off_s).wall, soil=0.3)
+    event["rxInfo"] = [{"nsTime": "soon"}, {"nsTime": at(10).wall.isoformat()}]
+    translation = bench.hear(event, seconds=10)
+    told = reports(translation)
+    assert told["readings"]["time"] == "2026-06-01T12:00:10Z"
+    assert "clock" in told["telemetry"]["faults"][0]
+    assert (
+        datetime.fromisoformat(json.loads(translation.downlink.payload)["expiresAt"]) == at(25).wall
+    )
+
+
+@pytest.mark.parametrize(("off_s", "answered"), [(1800, 0), (-50 * 365 * 86400, 0), (-1800, 1)])
+def test_a_network_whose_only_clock_is_off_still_gets_leases(bench, off_s, answered):
+    bench.plan(0)
+    reports = (bench.payload(at(60 * n + off_s).wall, seq=n) for n in range(3))
+    downlinks = [bool(bench.hear(report, 60 * n).downlink) for n, report in enumerate(reports)]
+    assert downlinks.index(True) == answered
+
+
+def test_a_downlink_expires_by_chirpstacks_clock():
+    bench = Lorawan()
+    bench.plan(0)
+    event = lorawan_report(at(1800).wall) | {"rxInfo": [{"nsTime": at(1800).wall.isoformat()}]}
+    command = json.loads(bench.hear(event).downlink.payload)
+    assert datetime.fromisoformat(command["expiresAt"]) == at(1815).wall
 
 
 @pytest.mark.parametrize("payload", [b"{", b"[]", b"{}", b"\xff", b"[" * 9000, b" " * 70_000])
@@ -196,8 +268,7 @@ def test_a_cached_value_beside_fresh_ones_is_left_out():
     merged["reported"].append("linkquality")
     assert reports(Zigbee().hear(merged))["readings"]["values"] == {"soil": 0.3}
     merged["reported"].remove("battery_j")
-    with pytest.raises(MessageError, match="battery_j"):
-        Zigbee().hear(merged)
+    assert "battery_j" not in reports(Zigbee().hear(merged))["telemetry"]
 
 
 def test_the_friendly_name_defaults_to_the_id():

@@ -115,4 +115,4 @@ class Balance(Struct, array_like=True):
             self.surprise_j = off_j
             return 0.0
         self.level_j, self.doubt_j, self.surprise_j = charge.joules, error_j, 0.0
-        return off_j - math.copysign(self.is_borne_out * _SURPRISE * spread_j, off_j)
+        return off_j - math.copysign(self.is_borne_out * spread_j, off_j)

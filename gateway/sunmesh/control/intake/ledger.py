@@ -124,7 +124,7 @@ class Ledger(Struct, array_like=True):
             if self.balance:
                 self.balance.planned.take_back(gap_s - span_s)
             span_s = gap_s
-        charge = self._charge(node, report, last, faults)
+        charge = self._charge(node, new, last, faults)
         change_j = charge.joules - last.battery_j if charge and last else 0.0
         spent_j = self._take_spending(node, report, span_s, change_j, faults)
         harvested_j = self.harvested.total
@@ -195,7 +195,9 @@ class Ledger(Struct, array_like=True):
         counter, told_s, before = self.uptime, new.report.uptime_s, new.before
         total_s, waited_s = counter.total, new.heard.came_s - before.came_s if before else 0.0
         steps = max((new.heard.seq or 0) - (before.seq or 0), 1) if before else 1
-        most_s = 1.05 * max(gap_s, waited_s) + 4 * self.span_s * steps + 60
+        most_s = 1.05 * max(gap_s, waited_s) + 60
+        if counter.most is None or waited_s < self.span_s / 2:
+            most_s += 4 * self.span_s * steps
         if before is None or (is_a_boot and not self.watched_s):
             most_s = _LONGEST_LIFE_S
         else:
@@ -217,16 +219,17 @@ class Ledger(Struct, array_like=True):
         return span_s
 
     def _charge(
-        self, node: Node, report: Telemetry, last: Figures | None, faults: list[str]
+        self, node: Node, new: Arrival, last: Figures | None, faults: list[str]
     ) -> Charge | None:
         """Too great a `battery_j` is believed when the next agrees, unless it is stuck."""
+        report = new.report
         told_j, doubted_j, self.doubted_j = report.battery_j, self.doubted_j, None
         if node.mains:
             return Charge(told_j or 0.0)
         if told_j is not None:
             is_stuck = told_j == doubted_j and told_j > node.capacity_j
             is_agreed = doubted_j and abs(told_j - doubted_j) < doubted_j / 2 and not is_stuck
-            if is_agreed or told_j <= self._most_charge_j(node, report, last):
+            if is_agreed or told_j <= self._most_charge_j(node, new, last):
                 return gauged(told_j, max(self._size_j(node), told_j))
             self.doubted_j = told_j
             faults.append("`battery_j` was more than its battery could hold, and was passed over")
@@ -238,15 +241,16 @@ class Ledger(Struct, array_like=True):
             faults.append("A report had no `battery_j`, `battery_mv` or `battery_percent`")
         return charge
 
-    def _most_charge_j(self, node: Node, report: Telemetry, last: Figures | None) -> float:
+    def _most_charge_j(self, node: Node, new: Arrival, last: Figures | None) -> float:
         held_j = max(self.fullest_j, last.battery_j if last else 0.0)
+        told_j = new.report.harvested_j
+        gain_j = abs((told_j or 0) + (self.harvested.offset or 0) - self.harvested.total)
         if math.isinf(node.capacity_j):
-            return 2 * _BEYOND_THE_PAST * held_j or math.inf
+            return 2 * _BEYOND_THE_PAST * (held_j + gain_j) if held_j else math.inf
         most_j = (1 + _GAUGE_ERROR) * max(node.capacity_j, held_j)
-        if not last or report.harvested_j is None or self.watched_s < _DAY_S:
-            return most_j
-        gain_j = report.harvested_j + (self.harvested.offset or 0) - self.harvested.total
-        return min(most_j, last.battery_j + abs(gain_j) + _GAUGE_ERROR * node.capacity_j)
+        if last and told_j is not None and new.place is Place.NEXT and self.watched_s >= _DAY_S:
+            return min(most_j, last.battery_j + gain_j + _GAUGE_ERROR * node.capacity_j)
+        return most_j
 
     def _take_spending(
         self, node: Node, report: Telemetry, span_s: float, change_j: float, faults: list[str]
@@ -270,14 +274,15 @@ class Ledger(Struct, array_like=True):
     ) -> None:
         """`shown_j` is the harvest that its charge and spending bear out."""
         total_j, most_j = self.harvested.total, self._most_harvest_j(node, span_s, shown_j)
-        if not self.watched_s or self._may_spill(node, report):
+        if self._may_spill(node, report):
             most_j += self._size_j(node) + _MOST_FIRST_W * span_s
-        expected_j = min(self.harvest_w, self.peak_w) * span_s
+        has_a_past = self.watched_s > 1.5 * span_s
+        expected_j = min(self.harvest_w, self.peak_w if has_a_past else math.inf) * span_s
         step = self.harvested.take(report.harvested_j, expected_j, most_j)
         _tell(step, "harvested_j", faults)
         if step is Step.JUMPED and span_s > 0:  # If it was true, the like will pass sooner.
             self.peak_w = most_j / span_s
-        elif step is Step.SOUND and self.harvested.total >= total_j:
+        elif step in (Step.SOUND, Step.WRAPPED) and self.harvested.total >= total_j:
             self.peak_w = max(self.peak_w, self.harvest_w)
 
     def _most_harvest_j(self, node: Node, span_s: float, shown_j: float) -> float:
@@ -287,9 +292,9 @@ class Ledger(Struct, array_like=True):
         return most_w * max(span_s, self.span_s) + unseen_j + 2 * max(shown_j, 0)
 
     def _may_spill(self, node: Node, report: Telemetry) -> bool:
-        """Whether neither bounds its harvest: its past may be a night, and its battery full."""
+        """Whether its harvest is unbounded: its past may be a night, and its battery fill."""
         has_room = (report.battery_j or 0) < (1 - _GAUGE_ERROR) * node.capacity_j < math.inf
-        return not has_room and (self.watched_s < _DAY_S or not self.peak_w)
+        return not (self.peak_w or self.harvest_w) or (self.watched_s < _DAY_S and not has_room)
 
     def _take_balance(
         self,

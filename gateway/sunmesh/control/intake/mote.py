@@ -1,5 +1,6 @@
 """All that the controller remembers of one mote. It is stored as JSON, and outlives restarts."""
 
+import math
 from copy import copy
 
 from msgspec import Struct, field
@@ -61,10 +62,10 @@ class Mote(Struct):
 
     def __post_init__(self) -> None:
         if (latest := self.latest) and not self.sequence.newest:  # As an earlier release stored it.
-            self.sequence.newest = Heard(
-                latest.boot, latest.seq, latest.uptime_s, None, self.heard_s
-            )
-            self.ledger = Ledger.resumed(latest, self.harvest.mean_w, self.heard_s)
+            stamp_s = self.harvest.boots[-1].last.stated_s if self.harvest.boots else None
+            heard = Heard(latest.boot, latest.seq, latest.uptime_s, stamp_s, self.heard_s)
+            self.sequence.newest = heard
+            self.ledger = Ledger.resumed(latest, self.harvest.mean_w, stamp_s or self.heard_s)
 
     @property
     def is_dozing(self) -> bool:
@@ -108,11 +109,14 @@ class Mote(Struct):
     def is_probing_at(self, new: Figures, capacity_j: float, keep_j: float) -> bool:
         """A charge that stands out from both its neighbours, beyond any harvest, is forgotten."""
         was_probing, latest, before = self.probing, self.latest, self.before
-        if latest and before and before.battery_j is not None and was_probing != before.probing:
+        if latest and before and was_probing != before.probing and before.battery_j is not None:
             low_j, high_j = sorted((before.battery_j, new.battery_j))
             blip_j = max(low_j - latest.battery_j, latest.battery_j - high_j)
-            start_j = before.boot.last.harvested_j if before.boot else 0.0
-            harvest_j = 0.0 if new.harvest_estimated else max(new.harvested_j - start_j, 0)
+            harvest_j = math.inf
+            if new.harvest_estimated:
+                harvest_j = 0.0
+            elif before.boot and before.boot.number == new.boot:
+                harvest_j = new.harvested_j - before.boot.last.harvested_j
             if blip_j > max(3 * (high_j - low_j), harvest_j + _LEAST_BLIP * capacity_j):
                 was_probing = before.probing
         return bool(probe.is_on(was_probing, new.battery_j, capacity_j, keep_j))

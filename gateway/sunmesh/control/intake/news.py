@@ -36,11 +36,11 @@ def of_undated(name: str) -> Event:
     return Event("undated", text, name, warning=True)
 
 
-def of_silence(name: str, mote: Mote, patience_s: float, stragglers: int) -> Event:
+def of_silence(name: str, mote: Mote, patience_s: float) -> Event:
     text = f"{name} has been silent for {patience_s:g} s"
     if (latest := mote.latest) is not None:
         volts = "" if latest.battery_mv is None else f" at {latest.battery_mv:g} mV"
         text += f"; it last had {'about ' * latest.charge_estimated}{latest.battery_j:g} J{volts}"
-    if stragglers > 1:
+    if mote.sequence.stragglers > 1:
         text += "; it still sends old counters, so if it was flashed, request a reset"
     return Event("offline", text, name, warning=not mote.maintenance)

@@ -53,4 +53,6 @@ class ReadingStream:
             mark, is_new = digest(mark, now.wall_ns), True
         if is_new:
             self._next = (boot, seq + 1) if has_restarted or is_due else None
+        elif (boot, seq + 1) != self._next:
+            self._next = None
         return identity(mote.life, report, mark), is_new

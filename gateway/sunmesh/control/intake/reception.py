@@ -52,8 +52,6 @@ class Reception:
             self._take_straggler(name, report, stamp_s)
         else:
             effects.add(self._take_newest(name, Arrival(report, place, heard, before), faults, now))
-        is_old = place in (Place.REPEAT, Place.LATE)
-        self._roster.stragglers[name] = self._roster.stragglers[name] + 1 if is_old else 0
         if place is not Place.REPEAT:
             known_as = identity(mote.life, report, mark) if _is_marked(report) else None
             point = telemetry_point(name, report, known_as, now, bool(wrong_clock), faults)

@@ -1,6 +1,5 @@
 """The site's motes: what is known of each, and which of them are in service."""
 
-from collections import Counter
 from collections.abc import Mapping
 
 import msgspec
@@ -36,8 +35,6 @@ class Roster:
         )
         self.coverages = Coverages(site, saved, clock)
         self.silence = Silence(site, self.motes, now)
-        self.stragglers: Counter[str] = Counter()
-        """How many reports in a row were no newer than a mote's newest."""
 
     def is_online(self, name: str) -> bool:
         """A node on mains has no energy to report, so it is trusted unless it falls silent."""
@@ -119,7 +116,7 @@ class Roster:
         for name, patience_s in self.silence.too_long(now):
             mote = self.motes[name]
             mote.online = False
-            event = news.of_silence(name, mote, patience_s, self.stragglers[name])
+            event = news.of_silence(name, mote, patience_s)
             effects.add(self._changed(name, event))
         return effects
 

@@ -13,12 +13,14 @@ from sunmesh.control.intake.repeats import Recent, digest, is_bridged
 from sunmesh.mqtt.messages import Telemetry
 
 _RENUMBERED = "Its `boot` or `seq` went back, and was followed"
+_UPTIME_RESTARTED = "Its `uptime_s` began again within a boot, and was followed"
 _WRONG_BOOT = "Its `boot` changed while its uptime ran on, so no reboot was counted"
 
 _SLACK_S = 5.0
 _PACE = 0.02  # How far a mote's clock may run fast or slow.
 _LEAST_SPACING_S = 30.0
 _FARTHEST_STRAGGLER = 100  # In reports, or in boots.
+_MOST_STRAGGLERS = 3
 _SLEEPER = 0.1  # Of the time between two reports: with less uptime, each is of a new start.
 
 
@@ -45,6 +47,13 @@ class Heard(Struct, array_like=True):
         stamps_s = self.stamp_s - other.stamp_s if self.stamp_s and other.stamp_s else 0.0
         return max(self.came_s - other.came_s, stamps_s)
 
+    @property
+    def number(self) -> tuple[int, int]:
+        return self.boot or 0, self.seq or 0
+
+    def may_have_begun_since(self, other: "Heard") -> bool:
+        return (self.uptime_s or 0) <= self.since_s(other) * (1 + _PACE) + _SLACK_S
+
     def ran_s(self, other: "Heard") -> float | None:
         if self.uptime_s is None or other.uptime_s is None:
             return None
@@ -68,6 +77,8 @@ class Sequence(Struct, array_like=True):
     newest: Heard | None = None
     straggler: Heard | None = None
     """The last report, if it was taken for one."""
+    stragglers: int = 0
+    """How many have come in a row."""
     recent: Recent = field(default_factory=Recent)
 
     def is_fresh(self, report: Telemetry, now_s: float) -> bool:
@@ -89,11 +100,11 @@ class Sequence(Struct, array_like=True):
             begins_a_run = new.seq is not None and place in (Place.RESTART, Place.BOOT)
             self.recent.add(known_as, begins_a_run)
         if place in (Place.REPEAT, Place.LATE):
-            self.straggler = new
+            self.straggler, self.stragglers = new, self.stragglers + 1
         else:
             if last and new.boot is None:
                 new.boot = last.boot
-            self.newest, self.straggler = new, None
+            self.newest, self.straggler, self.stragglers = new, None, 0
         return place
 
     def _by_witnesses(self, last: Heard, new: Heard, faults: list[str]) -> Place:
@@ -110,13 +121,18 @@ class Sequence(Struct, array_like=True):
         if not boots and (steps is None or steps > 0):
             if stamps_s < 0 and not has_run and (steps is None or ran_s is not None):
                 return Place.LATE
-            return Place.RESTART if _has_restarted(last, new, steps) else Place.NEXT
+            if not _has_restarted(last, new, steps):
+                return Place.NEXT
+            if new.boot is not None:
+                faults.append(_UPTIME_RESTARTED)
+            return Place.RESTART
         is_new = (
             stamps_s > 0
             or has_run
+            or (new.boot is None and last.boot is not None)
             or self.recent.has_number(new.boot, new.seq)
             or (ran_s is None and -(steps or 0) > _FARTHEST_STRAGGLER)
-            or self._follows_a_straggler(new)
+            or self._follows_a_straggler(last, new)
         )
         if stamps_s < 0 or not is_new:
             return Place.LATE
@@ -128,20 +144,20 @@ class Sequence(Struct, array_like=True):
             faults.append(_RENUMBERED)
         return Place.RESTART if is_restart else Place.NEXT
 
-    def _follows_a_straggler(self, new: Heard) -> bool:
-        """Stragglers come in a burst, and a mote that lives on does not."""
-        if not (late := self.straggler) or (new.boot or 0, new.seq or 0) <= (
-            late.boot or 0,
-            late.seq or 0,
-        ):
+    def _follows_a_straggler(self, last: Heard, new: Heard) -> bool:
+        """Stragglers come in a burst and soon end. A mote that has started again lives on."""
+        if not (late := self.straggler) or new.number <= late.number:
             return False
-        return new.came_s - late.came_s >= max((new.ran_s(late) or 0) / 2, _LEAST_SPACING_S)
+        ran_s, waited_s = new.ran_s(late), new.came_s - late.came_s
+        if ran_s is None or ran_s <= 0:
+            return waited_s >= _LEAST_SPACING_S
+        is_possible = new.may_have_begun_since(last) or self.stragglers >= _MOST_STRAGGLERS
+        return is_possible and is_in_pace(ran_s, waited_s)
 
 
 def _by_number(last: Heard, new: Heard) -> Place:
-    number, newest = (new.boot, new.seq), (last.boot, last.seq or 0)
-    if number <= newest:
-        return Place.REPEAT if number == newest else Place.LATE
+    if new.number <= last.number:
+        return Place.REPEAT if new.number == last.number else Place.LATE
     return Place.NEXT if new.boot == last.boot else Place.BOOT
 
 
@@ -150,15 +166,14 @@ def _runs_on(last: Heard, new: Heard, boots: int, steps: int | None) -> bool:
     ran_s, since_s = new.ran_s(last), new.since_s(last)
     if steps == 1 and abs(boots) > _FARTHEST_STRAGGLER and (ran_s is None or ran_s > 0):
         return True
-    has_been_up_longer = (new.uptime_s or 0) > since_s * (1 + _PACE) + _SLACK_S
-    return (steps is None or steps > 0) and has_been_up_longer and is_in_pace(ran_s, since_s)
+    is_next = steps is None or 0 < steps <= _MOST_STRAGGLERS
+    return is_next and is_in_pace(ran_s, since_s) and not new.may_have_begun_since(last)
 
 
 def _has_restarted(last: Heard, new: Heard, steps: int | None) -> bool:
     """A device that sleeps deeply starts anew for each report, with an uptime of seconds."""
     if new.uptime_s is None or last.uptime_s is None:
         return False
-    since_s = new.since_s(last)
     if new.uptime_s < last.uptime_s:
-        return new.uptime_s <= since_s * (1 + _PACE) + _SLACK_S
-    return new.uptime_s < _SLEEPER * since_s and (steps is None or new.boot is None)
+        return new.may_have_begun_since(last)
+    return new.uptime_s < _SLEEPER * new.since_s(last) and (steps is None or new.boot is None)

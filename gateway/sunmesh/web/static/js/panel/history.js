@@ -7,15 +7,22 @@ import { plot, release } from "./plot.js";
 const GAP_STEPS = 3;
 const canHover = matchMedia("(hover: hover)");
 
-const nodeCharts = (site) => [
+const marked = (name, isEstimated) => (isEstimated ? `${name}, estimated` : name);
+
+const nodeCharts = (site, node) => [
   {
-    title: "Battery, J",
+    title: marked("Battery, J", node?.charge_estimated),
     lines: [{ field: "battery_j", name: "Battery", colour: "accent", isFilled: true }],
   },
   {
     title: "Energy in a slot, J",
     lines: [
-      { field: "harvest_j", name: "Harvest", colour: "sun", isFilled: true },
+      {
+        field: "harvest_j",
+        name: marked("Harvest", node?.harvest_estimated),
+        colour: "sun",
+        isFilled: true,
+      },
       { field: "spending_j", name: "Spending", colour: "accent" },
       { field: "budget_j", name: "Budget", colour: "ink", isDashed: true },
     ],
@@ -38,7 +45,7 @@ export async function showHistory(container, answer, span_s, site) {
   const isMereSink =
     site.byId.get(answer.id)?.role === "sink" && !answer.history.fields.load?.some(Boolean);
   const charts = [
-    ...nodeCharts(site)
+    ...nodeCharts(site, site.byId.get(answer.id))
       .filter((chart) => !(chart.isForSenders && isMereSink))
       .flatMap((chart) => nodeChart(chart, answer.history, step_s)),
     ...answer.sensors.map((sensor) => sensorChart(sensor, step_s, site.time)),
