@@ -71,7 +71,7 @@ class Telemetry(Report, frozen=True, kw_only=True):
     @property
     def has_figures(self) -> bool:
         charges = self.battery_j, self.battery_mv, self.battery_percent
-        return any(figure is not None for figure in (*charges, self.uptime_s, self.harvested_j))
+        return (*charges, self.uptime_s, self.harvested_j) != (None,) * 5
 
 
 class Readings(Report, frozen=True, kw_only=True):

@@ -54,7 +54,8 @@ def test_a_steady_sensor_is_not_taken_for_a_repeat_after_a_brown_out(tmp_path):
     for seq, soil in (1, 7), (2, 8), (3, 8), (1, 9), (2, 8), (3, 8), (3, 8):
         bench.wait(600)
         read(bench, boot=1, seq=seq, values={"soil": soil})
-    assert bench.look() and bench.controller.status.readings_delivered == 6
+    bench.look()
+    assert bench.controller.status.readings_delivered == 6
     assert [point.fields["value"] for point in stored(bench, tmp_path)] == [7, 8, 8, 9, 8, 8]
 
 

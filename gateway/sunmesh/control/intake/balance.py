@@ -31,23 +31,19 @@ class Spending(Struct, array_like=True):
     joules: float = 0.0
     seconds: float = 0.0
     last_w: float = 0.0
-    excess_j: float = 0.0
 
     def plan(self, watts: float, now_s: float) -> None:
         span_s = max(now_s - self.since_s, 0.0)
         self.joules, self.seconds = self.joules + self.watts * span_s, self.seconds + span_s
         self.since_s, self.watts = now_s, watts
 
-    def take_j(self, span_s: float, now_s: float) -> float:
-        """`span_s` is by the mote's own clock."""
+    def take_j(self, span_s: float, excess_s: float, now_s: float) -> float:
+        """Over a span of the mote's own clock, less what the span before was too long."""
         self.plan(self.watts, now_s)
+        excess_j = self.last_w * excess_s
         self.last_w = self.joules / self.seconds if self.seconds >= 1 else self.watts
-        spent_j = self.last_w * span_s - self.excess_j
-        self.joules = self.seconds = self.excess_j = 0.0
-        return spent_j
-
-    def take_back(self, seconds: float) -> None:
-        self.excess_j = self.last_w * seconds
+        self.joules = self.seconds = 0.0
+        return self.last_w * span_s - excess_j
 
 
 class Balance(Struct, array_like=True):
@@ -65,13 +61,13 @@ class Balance(Struct, array_like=True):
     still_s: float = 0.0
     """For how long the charge has stayed near `still_j`."""
 
-    def budgeted_j(self, span_s: float, size_j: float, now_s: float) -> float:
+    def budgeted_j(self, span_s: float, excess_s: float, size_j: float, now_s: float) -> float:
         """What a mote that does not count its spending is taken to have spent.
 
         If it ignored its plans, each rise of them would be taken for harvest, without end. But a
         battery that no night draws down is not being spent in a day, and an empty one not at all.
         """
-        spent_j = self.planned.take_j(span_s, now_s)
+        spent_j = self.planned.take_j(span_s, excess_s, now_s)
         if self.still_s > _DAY_S:
             return min(spent_j, self.level_j * span_s / _DAY_S)
         return spent_j if self.level_j > _EMPTY * size_j else min(spent_j, self.level_j)
@@ -95,6 +91,17 @@ class Balance(Struct, array_like=True):
         self.gained_j = max(gain_j, -max(self.gained_j, 0))
         self.owed_j = min(self.gained_j - gain_j, _MOST_OWED * size_j)
         return self.gained_j
+
+    def planned_with_j(self, charge: Charge | None, is_unsettled: bool) -> float:
+        """A gauge is taken at its word. A surprise waits for the next report, unless the mote
+        `is_unsettled`, and even then if it is a voltage that charging may have lifted.
+        """
+        if charge is None:
+            return self.level_j
+        if not self.surprise_j:
+            return self.level_j if charge.by_voltage else charge.joules
+        is_believed = is_unsettled and (self.surprise_j < 0 or not charge.by_voltage)
+        return charge.joules if is_believed else self.level_j
 
     def _correct(self, charge: Charge) -> float:
         """Return the part of the correction that is no harvest.

@@ -27,6 +27,18 @@ class Step(Enum):
     """The leap that was passed over last time has lasted."""
 
 
+_TOLD = {
+    Step.PASSED_OVER: "`{}` leapt or fell by more than is possible, and was passed over",
+    Step.WRAPPED: "`{}` wrapped, and was followed",
+    Step.TAKEN_BACK: "`{}` ran backwards, so the report before was taken to be wrong",
+}
+
+
+def tell(step: Step, key: str, faults: list[str]) -> None:
+    if step is not Step.SOUND and step in _TOLD:
+        faults.append(_TOLD[step].format(key))
+
+
 class Counter(Struct, array_like=True):
     total: float = 0.0
     offset: float | None = None
@@ -57,7 +69,8 @@ class Counter(Struct, array_like=True):
             return Step.PASSED_OVER
         _, offset, step = min(readings, key=itemgetter(0))
         if offset == self.offset:
-            self.most, self.rival = None, None if told + offset != self.total else self.rival
+            self.least = self.total if gain >= 0 else self.least
+            self.most, self.rival = None, None if gain else self.rival
         else:  # The next value may still speak for the old offset.
             self._doubt(most)
             self.rival, self.offset = self.offset, offset
@@ -76,6 +89,10 @@ class Counter(Struct, array_like=True):
         """Another clock has borne out the total, so it will not be taken back."""
         if self.most is None:
             self.least = self.total
+
+    def rebooted(self) -> "Counter":
+        """One that counts from 0, unless it turns out to have outlived the boot."""
+        return Counter(0.0, 0.0, None if self.offset is None else self.offset - self.total)
 
     def restart(self, told: float | None) -> None:
         """Its mote may have started again. If it has not fallen, it has outlived that."""

@@ -15,6 +15,7 @@ from sunmesh.control.intake.mote_clock import MoteClock
 from sunmesh.control.intake.repeats import Recent
 from sunmesh.control.intake.sequence import Heard, Sequence
 from sunmesh.planning.policies import probe
+from sunmote.power.probe import FULL_PERCENT
 
 _LONGEST_HABIT_S = 86_400  # A longer silence is remembered as this, unless it comes again.
 _DAY_S = 86_400
@@ -90,7 +91,7 @@ class Mote(Struct):
         if latest:
             if figures.uptime_s < latest.uptime_s or figures.harvested_j < latest.harvested_j:
                 self._take_back()
-        elif self.latest and self.latest.is_suspect and not self.latest.harvest_estimated:
+        elif self.latest and self.latest.is_suspect:
             self._take_back()
         boots = self.harvest.boots
         boot = copy(boots[-1]) if boots and boots[-1].number == figures.boot else None
@@ -119,6 +120,8 @@ class Mote(Struct):
                 harvest_j = new.harvested_j - before.boot.last.harvested_j
             if blip_j > max(3 * (high_j - low_j), harvest_j + _LEAST_BLIP * capacity_j):
                 was_probing = before.probing
+        if not was_probing and new.battery_j < capacity_j * FULL_PERCENT / 100:
+            return False  # As `is_on` would say, at a tenth of the cost.
         return bool(probe.is_on(was_probing, new.battery_j, capacity_j, keep_j))
 
     def coming_day_w(self) -> Floats:

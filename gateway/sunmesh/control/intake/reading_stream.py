@@ -30,8 +30,8 @@ class ReadingStream:
         A number and a true time are enough to know it by. Without either, its values count too.
         """
         boot, seq, time, recent = report.boot, report.seq, report.time, mote.readings
-        if is_bridged(boot) and seq is not None:
-            return identity(mote.life, report, 0), self._numbers.is_new(boot or 0, seq)
+        if is_bridged(report):
+            return identity(mote.life, report, 0), self._numbers.is_new(boot or 0, seq or 0)
         is_timed = time is not None and wrong_clock in (None, AHEAD)
         values = None if is_timed and seq is not None else sorted(report.values.items())
         mark = digest(time and time.timestamp(), values)

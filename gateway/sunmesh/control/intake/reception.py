@@ -6,13 +6,12 @@ from sunmesh.control.effects import Effects, Now
 from sunmesh.control.intake import news
 from sunmesh.control.intake.faults import REPEATED, dropped
 from sunmesh.control.intake.figures import Figures
-from sunmesh.control.intake.ledger import Arrival
 from sunmesh.control.intake.mote import Mote
 from sunmesh.control.intake.points import readings_points, telemetry_point
 from sunmesh.control.intake.reading_stream import ReadingStream
 from sunmesh.control.intake.repeats import identity, is_bridged
 from sunmesh.control.intake.roster import Roster
-from sunmesh.control.intake.sequence import Heard, Place, digest_of
+from sunmesh.control.intake.sequence import Arrival, Heard, Place, digest_of
 from sunmesh.control.intake.steady_clock import SteadyClock
 from sunmesh.mqtt.messages import MessageError, Readings, Report, Telemetry
 from sunmesh.site.schema import Site
@@ -41,7 +40,7 @@ class Reception:
         stamp_s = None
         if report.time and not wrong_clock:
             stamp_s = self._clock.of_stamp(report.time.timestamp())
-        before, mark = mote.sequence.newest, digest_of(report)
+        before, mark = mote.sequence.newest, 0 if is_bridged(report) else digest_of(report)
         heard = Heard(report.boot, report.seq, report.uptime_s, stamp_s, now_s)
         place = mote.sequence.place(heard, mark, is_flagged or bool(report.time), faults)
 
@@ -93,13 +92,12 @@ class Reception:
 
     def _take_newest(self, name: str, new: Arrival, faults: list[str], now: Now) -> Effects:
         mote, node, report = self._roster.motes[name], self._site.nodes[name], new.report
-        last, knew, made_s = mote.latest, mote.neighbors, mote.ledger.made_s
+        last, knew = mote.latest, mote.neighbors
         figures = mote.ledger.enter(node, new, last, lambda: mote.mean_w, faults)
         keep_j = self._roster.keep_j[name]
         is_probing = not node.mains and mote.is_probing_at(figures, node.capacity_j, keep_j)
-        stamp_s = new.heard.stamp_s
-        is_in_order = stamp_s and stamp_s == mote.ledger.made_s and stamp_s != made_s
-        mote.take(figures, self._clock.now_s, stamp_s if is_in_order else None)
+        is_in_order = new.heard.stamp_s == mote.ledger.time.made_s
+        mote.take(figures, self._clock.now_s, new.heard.stamp_s if is_in_order else None)
         mote.probing = is_probing
         if report.neighbors is not None:
             mote.take_neighbors(report.neighbors)
@@ -118,7 +116,7 @@ class Reception:
         latest, newest = mote.latest, mote.sequence.newest
         if not (latest and newest):
             return
-        is_plain = mote.ledger.is_plain and (latest.boot, latest.seq) == (newest.boot, newest.seq)
+        is_plain = (latest.boot, latest.seq) == newest.number
         if is_plain and (totals := mote.ledger.possible_totals(self._site.nodes[name], report)):
             figures = Figures(report.boot or 0, report.seq or 0, *totals, battery_j=0.0)
             mote.count(figures, self._clock.now_s, stamp_s)
@@ -131,7 +129,7 @@ class Reception:
             return None
         now_s = self._clock.now_s
         age_s = now_s - self._clock.of_stamp(report.time.timestamp())
-        if is_bridged(report.boot) and age_s > 0:
+        if is_bridged(report) and age_s > 0:
             return None
         return mote.clock.fault(age_s, now_s, is_fresh)
 

@@ -5,6 +5,7 @@ its number together with a digest of what it says. The journal, whose memory is 
 that same identity what is stored.
 """
 
+from typing import Protocol
 from zlib import crc32
 
 from msgspec import Struct, field
@@ -25,14 +26,22 @@ def digest(*parts: object) -> int:
     return crc32(encode(parts))
 
 
-def is_bridged(boot: int | None) -> bool:
+class _Numbered(Protocol):
+    @property
+    def boot(self) -> int | None: ...
+
+    @property
+    def seq(self) -> int | None: ...
+
+
+def is_bridged(report: _Numbered) -> bool:
     """A bridge makes `boot` from the time of flashing, and lets no number through twice."""
-    return boot is not None and boot >= _LEAST_BRIDGED_BOOT
+    return (report.boot or 0) >= _LEAST_BRIDGED_BOOT and report.seq is not None
 
 
 def identity(life: int, report: Report, mark: int) -> str:
     number = f"{life}.{report.boot or 0}.{'' if report.seq is None else report.seq}"
-    return number if is_bridged(report.boot) and report.seq is not None else f"{number}/{mark:x}"
+    return number if is_bridged(report) else f"{number}/{mark:x}"
 
 
 class Recent(Struct, array_like=True):

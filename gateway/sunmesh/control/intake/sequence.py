@@ -6,6 +6,7 @@ that follows it at the pace of life.
 """
 
 from enum import Enum, auto
+from typing import NamedTuple
 
 from msgspec import Struct, field
 
@@ -44,8 +45,10 @@ class Heard(Struct, array_like=True):
 
     def since_s(self, other: "Heard") -> float:
         """The longest that either clock on the gateway's side allows between the two."""
-        stamps_s = self.stamp_s - other.stamp_s if self.stamp_s and other.stamp_s else 0.0
-        return max(self.came_s - other.came_s, stamps_s)
+        return max(self.came_s - other.came_s, self.stamps_s(other))
+
+    def stamps_s(self, other: "Heard") -> float:
+        return self.stamp_s - other.stamp_s if self.stamp_s and other.stamp_s else 0.0
 
     @property
     def number(self) -> tuple[int, int]:
@@ -58,6 +61,24 @@ class Heard(Struct, array_like=True):
         if self.uptime_s is None or other.uptime_s is None:
             return None
         return self.uptime_s - other.uptime_s
+
+
+class Arrival(NamedTuple):
+    """A report that is its mote's newest."""
+
+    report: Telemetry
+    place: Place
+    heard: Heard
+    before: Heard | None
+
+    @property
+    def is_news_of_a_reboot(self) -> bool:
+        """That of a device which starts anew for each report is not."""
+        if self.place is Place.NEXT or not (before := self.before):
+            return False
+        if self.place is Place.BOOT:
+            return True
+        return before.uptime_s is not None and before.uptime_s > self.heard.since_s(before) / 2
 
 
 def is_in_pace(ran_s: float | None, waited_s: float) -> bool:
@@ -89,7 +110,7 @@ class Sequence(Struct, array_like=True):
     def place(self, new: Heard, mark: int, may_repeat: bool, faults: list[str]) -> Place:
         """It `may_repeat` if MQTT has flagged it so, or it has a `time` by which to be known."""
         last, known_as = self.newest, (new.boot, new.seq, mark)
-        if last and is_bridged(new.boot) and is_bridged(last.boot) and new.seq is not None:
+        if last and is_bridged(new) and is_bridged(last):
             place = _by_number(last, new)
         else:
             # To tell the same uptime again, a mote would have had to start and run for as long.
@@ -110,14 +131,14 @@ class Sequence(Struct, array_like=True):
     def _by_witnesses(self, last: Heard, new: Heard, faults: list[str]) -> Place:
         boots = 0 if new.boot is None or last.boot is None else new.boot - last.boot
         steps = None if new.seq is None or last.seq is None else new.seq - last.seq
-        if boots and _runs_on(last, new, boots, steps):
+        stamps_s = new.stamps_s(last)
+        if boots and stamps_s >= 0 and _runs_on(last, new, boots, steps):
             faults.append(_WRONG_BOOT)
             return Place.NEXT
         if boots > 0:
             return Place.BOOT
         ran_s = new.ran_s(last)
         has_run = not boots and (ran_s or 0) > 0
-        stamps_s = new.stamp_s - last.stamp_s if new.stamp_s and last.stamp_s else 0.0
         if not boots and (steps is None or steps > 0):
             if stamps_s < 0 and not has_run and (steps is None or ran_s is not None):
                 return Place.LATE

@@ -50,7 +50,7 @@ def budgets(site: Site, roster: Roster, slots_to_last: int) -> Budgets:
     wanted_j = np.where(probing, probe_w * site.slot_s, wanted_j)
     allowed_j = wanted_j
     if any(is_estimated := [mote.is_estimated for mote in motes]):
-        known_s = np.array([mote.ledger.watched_s for mote in motes])
+        known_s = np.array([mote.ledger.time.watched_s for mote in motes])
         first_j = caution.first_w(stored_j, keep_j, known_s) * site.slot_s
         wanted_j = np.where(is_estimated, np.maximum(wanted_j, first_j), wanted_j)
         by_voltage = np.array([bool(m.latest and m.latest.charge_estimated) for m in motes])
