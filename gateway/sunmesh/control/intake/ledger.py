@@ -76,6 +76,7 @@ class Ledger(Struct, array_like=True):
         elif balance := self.balance:
             size_j = bounds.size_j(node) or battery_j
             budgeted_j = balance.budgeted_j(span_s, excess_s, size_j, new.heard.came_s)
+            budgeted_j += node.reading_j if node.fields and span_s else 0.0  # A device's report.
             usual_j = self.harvested.total - before_j if is_sensed else mean_w() * span_s
             used_j = budgeted_j if spent_j is None else spent_j
             gain_j = balance.take(charge, used_j, usual_j, span_s, size_j)
