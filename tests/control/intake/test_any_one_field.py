@@ -2,11 +2,13 @@
 
 import math
 import random
+from contextlib import closing
 from datetime import datetime
 
 import pytest
 
-from tests.control.intake.lives import COUNTED, DAY_S, FULL, HOUR_S, Life, stamp
+from sunmesh.storage.journal import Journal
+from tests.control.intake.lives import COUNTED, DAY_S, FULL, HOUR_S, Life, Lone, stamp
 
 MOTES = {
     "full": (FULL, HOUR_S),
@@ -72,3 +74,30 @@ def test_so_are_nearly_all_of_those_that_rest_on_estimates(kind, policy):
     assert len(missed) <= 3
     for *_, twins_w, budgets_w in missed:
         assert twins_w == pytest.approx(budgets_w, rel=0.25)
+
+
+def babble(seed, messages):
+    rng = random.Random(seed)
+    node = rng.choice(["", "capacity_j = 0", "capacity_j = 8000", "mains = true"])
+    bench = Lone(rng.choice(["scheme-lb", "adaptive"]), node)
+    keys = *FULL, "battery_percent", "upkeep_j", "neighbors", "values", "undated", "faults"
+    for _ in range(messages):
+        bench.wait(rng.choice([0, 0, 1e-4, 60, HOUR_S, 40 * DAY_S]))
+        usual = rng.randrange(5), rng.uniform(0, 5000), stamp(bench.wall_s), {"x": math.nan}
+        values = *usual * 12, *RUBBISH, 10**400, "\ud800", {"\ud800": "\ud800"}, ["\ud800"]
+        told = {key: rng.choice(values) for key in keys if rng.random() < 0.6}
+        bench.send(rng.choice(["nodes/a/telemetry", "nodes/a/readings"]), told)
+        if rng.random() < 0.2:
+            bench.restart()
+        assert 0 <= bench.budget_w() < math.inf or node == "mains = true"
+    return bench
+
+
+@pytest.mark.parametrize("seed", [*range(6), 208])
+def test_a_mote_whose_every_field_is_rubbish_breaks_neither_the_plan_nor_the_journal(
+    seed, tmp_path
+):
+    bench = babble(seed, 100)
+    with closing(Journal(tmp_path)) as journal:
+        journal.commit(bench.all.points, bench.all.state)
+    assert "left out" in bench.explained()

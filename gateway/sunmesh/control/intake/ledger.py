@@ -98,7 +98,7 @@ class Ledger(Struct, array_like=True):
             boot,
             seq,
             self.time.uptime.total,
-            self.harvested.total,
+            max(self.harvested.total, 0.0),  # What is taken back may round to just under 0.
             battery_j,
             None if spent_j is None else self.spent.total,
             _held(mv, mv is None or is_a_voltage(mv), "battery_mv", faults),
@@ -141,7 +141,8 @@ class Ledger(Struct, array_like=True):
             return Charge(told_j or 0.0)
         if told_j is not None:
             gain_j = abs((harvested_j or 0) + (self.harvested.offset or 0) - self.harvested.total)
-            is_exact = harvested_j is not None and new.place is Place.NEXT and watched_s >= DAY_S
+            is_exact = harvested_j is not None and new.place is Place.NEXT
+            is_exact &= watched_s >= DAY_S or told_j > node.capacity_j
             most_j = self.bounds.most_charge_j(
                 node, last.battery_j if last else 0, gain_j, is_exact
             )
