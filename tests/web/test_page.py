@@ -300,7 +300,7 @@ def test_a_motes_panel_explains_it_and_charts_its_journal(gateway, visit):
 def test_estimates_are_shown_as_estimates(gateway, visit):
     marks = {"charge_estimated": True, "harvest_estimated": True, "faults": {"Its clock": 3}}
     gateway.status = site([sink(), mote("a", **marks), mote("b")], {"a": "gw", "b": "gw"})
-    page = visit(f"{gateway.url}#node=a")
+    page = visit(gateway.url, "#node=a")
     expect(page.locator("#motes .charge")).to_have_text(["~70%", "70%"])
     expect(page.locator("#panel")).to_contain_text("Estimatedcharge and harvest")
     expect(page.locator("#panel")).to_contain_text("Dropped or changed3")

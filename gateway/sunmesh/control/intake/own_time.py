@@ -56,9 +56,11 @@ class OwnTime(Struct, array_like=True):
     def _gap_s(self, new: Arrival) -> float:
         """Since the last report was made, by its stamp if that is in order, or by its arrival."""
         before_s, stamp_s, came_s = self.made_s, new.heard.stamp_s, new.heard.came_s
-        earliest_s = came_s - LONGEST_DELAY_S if before_s is None else before_s
-        self.made_s = stamp_s if stamp_s and stamp_s > earliest_s else came_s
-        return 0.0 if before_s is None else max(self.made_s - before_s, 0.0)
+        self.made_s = stamp_s if stamp_s and stamp_s > (before_s or 0) else came_s
+        if before_s is None or new.before is None:
+            return 0.0
+        gap_s, waited_s = self.made_s - before_s, came_s - new.before.came_s
+        return max(gap_s if gap_s < waited_s + LONGEST_DELAY_S else waited_s, 0.0)
 
     def _most_s(self, new: Arrival, is_a_boot: bool, gap_s: float, waited_s: float) -> float:
         if new.before is None or (is_a_boot and not self.watched_s):

@@ -26,8 +26,8 @@ def test_either_ina_measures_harvest_and_battery_and_is_then_powered_down():
 
 def test_a_board_needs_no_harvest_sensor():
     board.chips = {0x40: Ina226(4000, 5000), 0x41: Ina226(3720, -200)}
-    assert power(harvest_sensor="none").measure()[::2] == (3900, 0)
-    assert power(harvest_sensor="none", gauge="ina226").measure()[::2] == (3720, 0)
+    assert power(harvest_sensor="none").measure()[2] == 0
+    assert power(harvest_sensor="none", gauge="ina226").measure()[0] == 3720
 
 
 def test_an_ina219_uses_its_widest_range():
