@@ -16,6 +16,7 @@ from sunmesh.control.intake.steady_clock import SteadyClock
 from sunmesh.mqtt.messages import MessageError, Readings, Report, Telemetry
 from sunmesh.site.schema import Site
 
+_A_LITTLE_AHEAD_S = 900.0
 _OWN_CLOCK_SET_NS = 315_532_800 * 10**9  # 1980. Before it, the gateway can judge no other clock.
 
 
@@ -96,8 +97,7 @@ class Reception:
         figures = mote.ledger.enter(node, new, last, lambda: mote.mean_w, faults)
         keep_j = self._roster.keep_j[name]
         is_probing = not node.mains and mote.is_probing_at(figures, node.capacity_j, keep_j)
-        is_in_order = new.heard.stamp_s == mote.ledger.time.made_s
-        mote.take(figures, self._clock.now_s, new.heard.stamp_s if is_in_order else None)
+        mote.take(figures, self._clock.now_s, self._stated_s(mote, new))
         mote.probing = is_probing
         if report.neighbors is not None:
             mote.take_neighbors(report.neighbors)
@@ -109,6 +109,15 @@ class Reception:
             effects.events.append(news.of_reboot(name, report))
         effects.events += news.of_figures(name, last, figures)
         return effects
+
+    def _stated_s(self, mote: Mote, new: Arrival) -> float | None:
+        """The `time` by which a dark spell is measured. A clock that is a little ahead will do."""
+        if stamp_s := new.heard.stamp_s:
+            return stamp_s if stamp_s == mote.ledger.time.made_s else None
+        if not (time := new.report.time):
+            return None
+        stamp_s = self._clock.of_stamp(time.timestamp())
+        return stamp_s if 0 < stamp_s - self._clock.now_s < _A_LITTLE_AHEAD_S else None
 
     def _take_straggler(self, name: str, report: Telemetry, stamp_s: float | None) -> None:
         """It can add to the harvest only while the mote's own numbers are the record's."""
