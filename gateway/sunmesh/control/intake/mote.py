@@ -1,5 +1,6 @@
 """All that the controller remembers of one mote. It is stored as JSON, and outlives restarts."""
 
+import math
 from copy import copy
 
 from msgspec import Struct, field
@@ -14,6 +15,7 @@ from sunmesh.control.intake.mote_clock import MoteClock
 from sunmesh.control.intake.repeats import Recent
 from sunmesh.control.intake.sequence import Heard, Sequence
 from sunmesh.planning.policies import probe
+from sunmote.power.probe import FULL_PERCENT
 
 _LONGEST_HABIT_S = 86_400  # A longer silence is remembered as this, unless it comes again.
 _DAY_S = 86_400
@@ -61,10 +63,10 @@ class Mote(Struct):
 
     def __post_init__(self) -> None:
         if (latest := self.latest) and not self.sequence.newest:  # As an earlier release stored it.
-            self.sequence.newest = Heard(
-                latest.boot, latest.seq, latest.uptime_s, None, self.heard_s
-            )
-            self.ledger = Ledger.resumed(latest, self.harvest.mean_w, self.heard_s)
+            stamp_s = self.harvest.boots[-1].last.stated_s if self.harvest.boots else None
+            heard = Heard(latest.boot, latest.seq, latest.uptime_s, stamp_s, self.heard_s)
+            self.sequence.newest = heard
+            self.ledger = Ledger.resumed(latest, self.harvest.mean_w, stamp_s or self.heard_s)
 
     @property
     def is_dozing(self) -> bool:
@@ -89,7 +91,7 @@ class Mote(Struct):
         if latest:
             if figures.uptime_s < latest.uptime_s or figures.harvested_j < latest.harvested_j:
                 self._take_back()
-        elif self.latest and self.latest.is_suspect and not self.latest.harvest_estimated:
+        elif self.latest and self.latest.is_suspect:
             self._take_back()
         boots = self.harvest.boots
         boot = copy(boots[-1]) if boots and boots[-1].number == figures.boot else None
@@ -108,13 +110,18 @@ class Mote(Struct):
     def is_probing_at(self, new: Figures, capacity_j: float, keep_j: float) -> bool:
         """A charge that stands out from both its neighbours, beyond any harvest, is forgotten."""
         was_probing, latest, before = self.probing, self.latest, self.before
-        if latest and before and before.battery_j is not None and was_probing != before.probing:
+        if latest and before and was_probing != before.probing and before.battery_j is not None:
             low_j, high_j = sorted((before.battery_j, new.battery_j))
             blip_j = max(low_j - latest.battery_j, latest.battery_j - high_j)
-            start_j = before.boot.last.harvested_j if before.boot else 0.0
-            harvest_j = 0.0 if new.harvest_estimated else max(new.harvested_j - start_j, 0)
+            harvest_j = math.inf
+            if new.harvest_estimated:
+                harvest_j = 0.0
+            elif before.boot and before.boot.number == new.boot:
+                harvest_j = new.harvested_j - before.boot.last.harvested_j
             if blip_j > max(3 * (high_j - low_j), harvest_j + _LEAST_BLIP * capacity_j):
                 was_probing = before.probing
+        if not was_probing and new.battery_j < capacity_j * FULL_PERCENT / 100:
+            return False  # As `is_on` would say, at a tenth of the cost.
         return bool(probe.is_on(was_probing, new.battery_j, capacity_j, keep_j))
 
     def coming_day_w(self) -> Floats:

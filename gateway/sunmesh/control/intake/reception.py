@@ -6,17 +6,17 @@ from sunmesh.control.effects import Effects, Now
 from sunmesh.control.intake import news
 from sunmesh.control.intake.faults import REPEATED, dropped
 from sunmesh.control.intake.figures import Figures
-from sunmesh.control.intake.ledger import Arrival
 from sunmesh.control.intake.mote import Mote
 from sunmesh.control.intake.points import readings_points, telemetry_point
 from sunmesh.control.intake.reading_stream import ReadingStream
 from sunmesh.control.intake.repeats import identity, is_bridged
 from sunmesh.control.intake.roster import Roster
-from sunmesh.control.intake.sequence import Heard, Place, digest_of
+from sunmesh.control.intake.sequence import Arrival, Heard, Place, digest_of
 from sunmesh.control.intake.steady_clock import SteadyClock
 from sunmesh.mqtt.messages import MessageError, Readings, Report, Telemetry
 from sunmesh.site.schema import Site
 
+_A_LITTLE_AHEAD_S = 900.0
 _OWN_CLOCK_SET_NS = 315_532_800 * 10**9  # 1980. Before it, the gateway can judge no other clock.
 
 
@@ -41,7 +41,7 @@ class Reception:
         stamp_s = None
         if report.time and not wrong_clock:
             stamp_s = self._clock.of_stamp(report.time.timestamp())
-        before, mark = mote.sequence.newest, digest_of(report)
+        before, mark = mote.sequence.newest, 0 if is_bridged(report) else digest_of(report)
         heard = Heard(report.boot, report.seq, report.uptime_s, stamp_s, now_s)
         place = mote.sequence.place(heard, mark, is_flagged or bool(report.time), faults)
 
@@ -52,8 +52,6 @@ class Reception:
             self._take_straggler(name, report, stamp_s)
         else:
             effects.add(self._take_newest(name, Arrival(report, place, heard, before), faults, now))
-        is_old = place in (Place.REPEAT, Place.LATE)
-        self._roster.stragglers[name] = self._roster.stragglers[name] + 1 if is_old else 0
         if place is not Place.REPEAT:
             known_as = identity(mote.life, report, mark) if _is_marked(report) else None
             point = telemetry_point(name, report, known_as, now, bool(wrong_clock), faults)
@@ -95,13 +93,11 @@ class Reception:
 
     def _take_newest(self, name: str, new: Arrival, faults: list[str], now: Now) -> Effects:
         mote, node, report = self._roster.motes[name], self._site.nodes[name], new.report
-        last, knew, made_s = mote.latest, mote.neighbors, mote.ledger.made_s
+        last, knew = mote.latest, mote.neighbors
         figures = mote.ledger.enter(node, new, last, lambda: mote.mean_w, faults)
         keep_j = self._roster.keep_j[name]
         is_probing = not node.mains and mote.is_probing_at(figures, node.capacity_j, keep_j)
-        stamp_s = new.heard.stamp_s
-        is_in_order = stamp_s and stamp_s == mote.ledger.made_s and stamp_s != made_s
-        mote.take(figures, self._clock.now_s, stamp_s if is_in_order else None)
+        mote.take(figures, self._clock.now_s, self._stated_s(mote, new))
         mote.probing = is_probing
         if report.neighbors is not None:
             mote.take_neighbors(report.neighbors)
@@ -114,13 +110,22 @@ class Reception:
         effects.events += news.of_figures(name, last, figures)
         return effects
 
+    def _stated_s(self, mote: Mote, new: Arrival) -> float | None:
+        """The `time` by which a dark spell is measured. A clock that is a little ahead will do."""
+        if stamp_s := new.heard.stamp_s:
+            return stamp_s if stamp_s == mote.ledger.time.made_s else None
+        if not (time := new.report.time):
+            return None
+        stamp_s = self._clock.of_stamp(time.timestamp())
+        return stamp_s if 0 < stamp_s - self._clock.now_s < _A_LITTLE_AHEAD_S else None
+
     def _take_straggler(self, name: str, report: Telemetry, stamp_s: float | None) -> None:
         """It can add to the harvest only while the mote's own numbers are the record's."""
         mote = self._roster.motes[name]
         latest, newest = mote.latest, mote.sequence.newest
         if not (latest and newest):
             return
-        is_plain = mote.ledger.is_plain and (latest.boot, latest.seq) == (newest.boot, newest.seq)
+        is_plain = (latest.boot, latest.seq) == newest.number
         if is_plain and (totals := mote.ledger.possible_totals(self._site.nodes[name], report)):
             figures = Figures(report.boot or 0, report.seq or 0, *totals, battery_j=0.0)
             mote.count(figures, self._clock.now_s, stamp_s)
@@ -133,7 +138,7 @@ class Reception:
             return None
         now_s = self._clock.now_s
         age_s = now_s - self._clock.of_stamp(report.time.timestamp())
-        if is_bridged(report.boot) and age_s > 0:
+        if is_bridged(report) and age_s > 0:
             return None
         return mote.clock.fault(age_s, now_s, is_fresh)
 
