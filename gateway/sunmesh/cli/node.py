@@ -134,7 +134,7 @@ def flash(
     say = partial(print, file=sys.stderr)
     say(f"Flashing {name} on {port}…")
     image = build_image(module, settings["modem"], sensor_code)
-    changing_key = key_file.changing_key(site, name, identity)
+    changing_key = partial(key_file.changing_key, site, name, identity)
     flashed = installation.flash(Path(port), image, settings, changing_key, say)
     if as_json:
         result = {"id": name, "board": module, "flashes": identity.flashes}

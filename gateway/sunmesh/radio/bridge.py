@@ -25,6 +25,8 @@ from sunmesh.radio.mote_record import Boot, MoteRecord
 from sunmesh.radio.on_air import on_air
 from sunmesh.radio.readings import Reading, new_readings, whole_time
 from sunmesh.radio.receipts import Receipts
+from sunmesh.radio.updates.status import is_status
+from sunmesh.radio.updates.transfer import Updates
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
 from sunmote.wire import gateway_payloads, messages, payloads, timetable
@@ -41,6 +43,8 @@ class Bridge:
         self._records: dict[str, MoteRecord] = {}
         self._receipts: dict[str, Receipts] = {}
         self.dispatches: dict[str, Dispatch] = {}
+        self.updates = Updates(self._radio, saved, not (site.radio and site.radio.is_zigbee))
+        """Its state is saved with the bridge's, and its messages are among the `downlinks`."""
         self.use_keys(keyring, saved)
         self.newest: dict[str, Allocation] = {}
         self._ours_for_ms = 3 * self._radio.report_slots * self._radio.timetable.slot_ms
@@ -63,6 +67,7 @@ class Bridge:
         self._keys: dict[str, messages.MoteKey] = {}
         self._flashed_old = {n for n, node in motes.items() if node.flashes and not node.edition}
         self._pending: dict[str, tuple[Identity, ...]] = {}
+        self.updates.use_keys(motes, max(self._names, default=0))
         for name, node in motes.items():
             self._pending[name] = node.pending
             heard = (
@@ -77,6 +82,7 @@ class Bridge:
         """A mote never goes back to an older key, so only newer ones are still looked out for."""
         address, generation = identity.address, identity.generation
         self._keys[name] = messages.MoteKey(address, identity.key)
+        self.updates.use_key(name, identity, saved)
         self._pending[name] = tuple(p for p in self._pending[name] if p.generation > generation)
         if generation != self._generations.get(name):
             self._generations[name], self.dispatches[name] = generation, Dispatch(self._radio)
@@ -98,7 +104,7 @@ class Bridge:
 
     def changed_state(self) -> dict[str, bytes]:
         changed, self._changed = self._changed, set()
-        return {
+        return self.updates.changed_state() | {
             _state_key(self._addresses[name], self._generations[name]): encode(self._records[name])
             for name in changed & self._keys.keys()
         }
@@ -126,7 +132,9 @@ class Bridge:
                 self.dispatches[name].take_readings()
                 readings = new_readings(message, payload, boot, self._receipts[name], now_ms)
                 return [self._reading(name, boot, each) for each in readings]
-            if named := gateway_payloads.decode_sensor_name(payload):
+            if is_status(payload):
+                self.updates.take_status(name, messages.counter_of(message), payload)
+            elif named := gateway_payloads.decode_sensor_name(payload):
                 boot.name_sensor(*named)
                 if boot.is_introduced:  # For other bridges, to which its readings may go too.
                     return [self._sensor_names(name, number, boot)]
@@ -173,9 +181,10 @@ class Bridge:
                 yield self._sensor_names(name, record.boot, record.boots[record.boot])
 
     def downlinks(self, now_ms: int) -> list[bytes]:
-        """The allocations and receipts that should go on the air now. Call this once a slot."""
+        """What should go on the air now: at most a message for each mote. Call it once a slot."""
         due: list[bytes] = []
         all_are_new = self._all_are_new()
+        self.updates.begin_slot()
         for name, heard_ms in self._heard_ms.items():
             # A mote that has not been heard here for long is another bridge's, or nobody's.
             if name in self._keys and now_ms - heard_ms < self._slowness(name) * self._ours_for_ms:
@@ -195,18 +204,24 @@ class Bridge:
         record, dispatch = self._records[name], self.dispatches[name]
         if (boot := record.boot) is None:
             return
+        newest, key = self.newest.get(name), self._keys[name]
+        # With the counter 0, an update's message never takes an allocation's place at a relay.
+        if order := self.updates.order(name, (newest and newest.rank) or 1):
+            yield key.seal(order[0], 0, order[1], boot)
+            return
         receipts, is_introduced = self._receipts[name], record.boots[boot].is_introduced
         is_misinformed = (
             bool(record.edition and dispatch.sent) and all_are_new != dispatch.all_were_new
         )
         owes = is_misinformed or (self.is_storing and receipts.is_due(now_ms, self._slowness(name)))
-        newest = self.newest.get(name)
         if newest and dispatch.is_due(newest, is_introduced, now_ms / 1000, owes):
             slot_ms = self._radio.timetable.slot_ms
             plan = on_air(newest, self._site.nodes[name], self._addresses, slot_ms, now_ms)
         elif owes:
             plan = payloads.Allocation()  # Its lease is over, so it only carries the receipt.
         else:
+            if half := self.updates.half_piece(name):
+                yield key.seal(half[0], 0, half[1], boot)
             return
         plan.all_are_new = dispatch.all_were_new = all_are_new
         plan.introduce = not is_introduced
@@ -214,7 +229,7 @@ class Bridge:
         payload = gateway_payloads.encode_allocation(plan)
         receipts.told(plan.receipt, now_ms)
         number = newest.plan if newest else 0
-        yield self._keys[name].seal(messages.ALLOCATION, number, payload, boot)
+        yield key.seal(messages.ALLOCATION, number, payload, boot)
 
     def _public_boot(self, name: str, number: int) -> int:
         """It keeps growing when a mote is flashed or replaced, so the controller needs no reset."""

@@ -11,6 +11,7 @@ from pathlib import Path
 import msgspec
 
 from sunmesh.errors import InputError, SunmeshError
+from sunmesh.radio.inventory import Inventory
 from sunmesh.radio.keyring import Identity, Keyring
 from sunmesh.site.schema import Site
 from sunmesh.storage.files import private_file, put_in_place
@@ -60,8 +61,9 @@ def change_keyring(site: Site, change: Callable[[Keyring], Keyring]) -> Keyring:
 
 
 @contextmanager
-def changing_key(site: Site, name: str, identity: Identity) -> Iterator[None]:
+def changing_key(site: Site, name: str, identity: Identity, inventory: Inventory) -> Iterator[None]:
     """Around the moment in which a board takes a new key. If that fails, the key stays pending."""
+    identity = replace(identity, inventory=inventory)
     change_keyring(site, lambda keyring: with_pending(keyring, name, identity))
     yield
     change_keyring(site, lambda keyring: with_identity(keyring, name, identity))

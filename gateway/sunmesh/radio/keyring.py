@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from sunmesh.radio.inventory import Inventory
 from sunmesh.site.dark_spell import levels
 from sunmesh.site.radio_presets import MODEMS
 from sunmesh.site.radio_profile import bandwidth_khz, frequency_mhz, power_dbm, radio_profile
@@ -24,6 +25,8 @@ class Identity:
     """Of flashings that were cut off, oldest first. The mote has one of their keys, or this one."""
     edition: int = 0
     """Of the firmware that it was flashed with; 0 is the first release's."""
+    inventory: Inventory | None = None
+    """What it was flashed with; None if that firmware takes no updates over the air."""
 
 
 @dataclass(frozen=True)

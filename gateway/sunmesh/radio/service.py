@@ -120,8 +120,9 @@ class BridgeService:
 
     def _steps(self) -> Steps[None]:
         """The sink's commands, until the service stops or the wall clock is set."""
-        kind = Coordinator if self._values["modem"].get("firmware") == "zigbee" else Sink
-        sink = kind(Settings(self._values), self._clock.ticks_ms, _unix_ms(), self._take_uplink)
+        parts = Settings(self._values), self._clock.ticks_ms, _unix_ms(), self._take_uplink
+        is_zigbee = self._values["modem"].get("firmware") == "zigbee"
+        sink = Coordinator(*parts) if is_zigbee else Sink(*parts, self._bridge.updates.on_air)
         steps, link = sink.run(), sink.link
         heard: Heard = None
         while not self.stop.is_set():

@@ -3,18 +3,20 @@
 Like a mote it is a generator of commands, and it is made of the firmware's own parts.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from struct import calcsize, unpack
 
 from sunmote.interfaces import Steps
 from sunmote.mac import exchange
 from sunmote.mac.link import Link
 from sunmote.mac.network_clock import NetworkClock
 from sunmote.mesh.dice import Dice
-from sunmote.mesh.downlinks import MOST_HOPS, Downlinks
+from sunmote.mesh.downlinks import MOST_HOPS, Downlink, Downlinks
 from sunmote.mesh.neighbors import Neighbors
 from sunmote.mesh.relay import upward_messages
+from sunmote.ota.serving import Server, has_spare_airtime
 from sunmote.settings import Settings
-from sunmote.wire import frames, gateway_payloads, messages
+from sunmote.wire import frames, gateway_payloads, messages, updates
 from sunmote.wire.timetable import DOOR_ROUNDS
 
 _MOST_MOTES = 2**16
@@ -27,8 +29,12 @@ class Sink:
         ticks_ms: Callable[[], int],
         unix_ms: int,
         take_message: Callable[[bytes, int], bool],
+        update: Callable[[], tuple[int, bytes, int] | None] = lambda: None,
     ) -> None:
-        """`take_message` is given each message and the time, and tells whether it was new."""
+        """`take_message` is given each message and the time, and tells whether it was new.
+
+        `update` is the bridge's `Updates.on_air`.
+        """
         self.link = Link(settings, ticks_ms, _MOST_MOTES)
         self.link.rank, self.link.clock = 0, NetworkClock(settings.timetable.slot_ms, 0, unix_ms)
         self._neighbors = Neighbors(_MOST_MOTES)
@@ -36,9 +42,15 @@ class Sink:
             self._neighbors, Dice(settings.address), _MOST_MOTES, _MOST_MOTES
         )
         self._take_message, self._slot = take_message, 0
+        self._update, self._server = update, Server(self.link, 0, 0)
+        self.link.take_update = self._take_want
 
     def send_down(self, message: bytes) -> None:
-        self.link.is_lean = gateway_payloads.says_all_are_new(message)
+        kind = messages.kind_of(message)
+        if kind == messages.ALLOCATION:
+            self.link.is_lean = gateway_payloads.says_all_are_new(message)
+        elif kind == updates.OFFER and messages.mote_of(message) in self._neighbors.by_address:
+            self._want(int.from_bytes(message[7:11]), 0, -1)  # It need not ask for the first.
         self.downlinks.add(message, MOST_HOPS)
 
     def run(self) -> Steps[None]:
@@ -48,10 +60,39 @@ class Sink:
             yield from self._serve_until(table.beacon_ms(table.place(link.address, slot), slot))
             yield from exchange.beacon(link, slot, rank=0, busy=False, doors=frames.AT_ALL_DOORS)
             for round_ in range(DOOR_ROUNDS):
-                due = self.downlinks.due(link, slot, round_)
-                for at_ms, to, downlink in sorted(due, key=lambda visit: visit[0]):
-                    yield from self._serve_until(at_ms - link.latencies.of(to, downlink.tries))
-                    yield from self.downlinks.push(link, at_ms, to, downlink)
+                for _, visit in sorted(self._visits(slot, round_), key=lambda each: each[0]):
+                    yield from visit
+
+    def _visits(self, slot: int, round_: int) -> Iterator[tuple[int, Steps[None]]]:
+        link, table = self.link, self.link.timetable
+        for at_ms, to, downlink in self.downlinks.due(link, slot, round_):
+            yield at_ms, self._push(at_ms, to, downlink)
+        if round_ and (update := self._update()) and update[0] == self._server.serial:
+            for door in updates.serving_doors(link.address, table.places, update[2]):
+                at_ms = table.door_ms(door, slot, round_)
+                yield at_ms, self._send_piece(at_ms, update[1], self._server)
+
+    def _push(self, at_ms: int, to: int, downlink: Downlink) -> Steps[None]:
+        yield from self._serve_until(at_ms - self.link.latencies.of(to, downlink.tries))
+        yield from self.downlinks.push(self.link, at_ms, to, downlink)
+
+    def _send_piece(self, at_ms: int, bundle: bytes, server: Server) -> Steps[None]:
+        if server.wanted:
+            yield from self._serve_until(at_ms)
+            if has_spare_airtime(self.link):
+                start = (index := min(server.wanted)) * updates.PIECE_BYTES
+                yield from server.send(at_ms, index, bundle[start : start + updates.PIECE_BYTES])
+
+    def _take_want(self, frame: frames.Frame) -> None:
+        if frame.receiver == self.link.address and len(frame.body) == calcsize(updates.WANT):
+            serial, _, _, first, bits = unpack(updates.WANT, frame.body)
+            self._want(serial, first, bits)
+
+    def _want(self, serial: int, first: int, bits: int) -> None:
+        if (update := self._update()) and update[0] == serial:
+            if self._server.serial != serial:
+                self._server = Server(self.link, serial, len(update[1]) // updates.PIECE_BYTES)
+            self._server.want(first, bits)
 
     def _serve_until(self, at_ms: int) -> Steps[None]:
         """Answer all who call, but begin on nothing in the last moment before `at_ms`."""

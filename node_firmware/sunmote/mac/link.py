@@ -50,6 +50,7 @@ class Link:
         self.sink_heard_ms = frames.NEVER
         self.spent_uj = self.sent_ms = 0
         self.last_send_at_ms = 0
+        self.take_update: Callable[[Frame], None] | None = None  # Whenever such a frame is heard.
         self._key = Hmac(settings.network_key)
         self._listen_uw, self._send_uw = settings.listen_uw, settings.send_uw
         self._ticks_ms, self._last_ticks = ticks_ms, ticks_ms()
@@ -158,18 +159,24 @@ class Link:
                 self.spent_uj += (now_ms - start_ms) * self._listen_uw // 1000
             if not (heard and (frame := self._check(heard[0], sent, any_time))):
                 continue
+            if frame.kind == frames.UPDATE:
+                if self.take_update:
+                    self.take_update(frame)
             # A beacon of another moment, though fresh, would be an echo that sets the clock back.
-            if frame.kind != frames.BEACON or any_time or from_ms <= frame.time_ms <= until_ms:
+            elif frame.kind != frames.BEACON or any_time or from_ms <= frame.time_ms <= until_ms:
                 frame.margin_db = heard[1]
                 return frame
         return None
 
     def _check(self, data: bytes, sent: dict[int, bytes] | None, any_time: bool) -> "Frame | None":
         frame = frames.parse(data)
-        if not frame or frame.sender == self.address or frame.kind > frames.REPLY:
+        if not frame or frame.sender == self.address or frames.REPLY < frame.kind < frames.UPDATE:
             return None
         is_beacon = frame.kind == frames.BEACON and len(data) == frames.BEACON_BYTES
-        if not is_beacon and (any_time or frame.receiver != self.address or not frame.kind):
+        is_ours = frame.receiver == self.address or (
+            frame.kind == frames.UPDATE and frame.receiver == frames.EVERYONE
+        )
+        if not is_beacon and (any_time or not is_ours or not frame.kind):
             return None
         answers = b""
         if sent or frame.kind == frames.REPLY:

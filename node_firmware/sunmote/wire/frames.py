@@ -30,6 +30,7 @@ DOWN = 3  # A message from a sink, at the receiver's door. The body begins with 
 REPLY = 4  # To a burst of the last three. Body: a bit for each frame taken, and the age.
 LEAF = 5  # Messages from a leaf, which keeps no timetable.
 LEAF_ANSWER = 6  # Body: Unix time in milliseconds, and perhaps an allocation.
+UPDATE = 7  # Unanswered. To everyone, a piece of an update; to one, which pieces are wanted.
 
 DOZING = 8  # Beside the kind. The first release's firmware takes no such frame.
 

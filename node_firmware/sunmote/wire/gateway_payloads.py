@@ -4,7 +4,7 @@ from sunmote.wire import payloads
 from sunmote.wire.messages import MAX_PAYLOAD_BYTES
 from sunmote.wire.payloads import Allocation, Reader, Report, encode_pairs, varint
 
-RESET_CAUSES = ("power-on", "watchdog", "reset", "crash", "counter rollover")
+RESET_CAUSES = ("power-on", "watchdog", "reset", "crash", "counter rollover", "update")
 
 
 def decode_readings(payload: bytes) -> list[tuple[int, list[float | None]]]:

@@ -10,10 +10,11 @@ MAX_HOPS = 3
 MAX_READINGS = 16
 NO_WINDOW = 0xFFFF
 TIME_MASK = 0xFFFFFF
-POWER_ON, WATCHDOG, RESET, CRASH, ROLLOVER = range(5)
+POWER_ON, WATCHDOG, RESET, CRASH, ROLLOVER, UPDATE = range(6)
 
 # A note's first byte.
 SENSOR_NAME = 0
+UPDATE_STATUS = 1
 FLOOR = 0x10  # Plus the count of sensors.
 
 # Of a report's first number, above the reset cause.

@@ -16,6 +16,7 @@ from typing import Any
 from sunmesh.errors import SiteError
 from sunmesh.radio.flashing.lora_driver import fetch_lora_driver
 from sunmesh.site.schema import Site
+from sunmote.wire.updates import VERSION_FILE, short_digest
 
 Files = dict[str, bytes]
 """By their paths on the board, which begin with a slash."""
@@ -32,6 +33,15 @@ class Image:
     compiler_problem: str | None
     sensors: str | None
 
+    @property
+    def version(self) -> str:
+        """A digest of the source, so it is the same whether or not that is compiled."""
+        return short_digest(b"".join(p.encode() + text for p, text in sorted(self.sources.items())))
+
+    def code(self, is_compiled: bool) -> Files:
+        code = self.compiled if is_compiled else self.sources
+        return code | {f"/{VERSION_FILE}": self.version.encode()}
+
     def misfit(self, mpy_version: int) -> str | None:
         """Why a board that loads this version of .mpy, or 0 for none, must get the source."""
         if self.compiler_problem:
@@ -47,8 +57,7 @@ class Image:
         texts = {"/main.py": main, "/settings.json": json.dumps(settings)}
         if self.sensors is not None:
             texts["/my_sensors.py"] = self.sensors
-        code = self.compiled if is_compiled else self.sources
-        return code | {path: text.encode() for path, text in texts.items()}
+        return self.code(is_compiled) | {path: text.encode() for path, text in texts.items()}
 
 
 def entry_point(site: Site, name: str) -> str:

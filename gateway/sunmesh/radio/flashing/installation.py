@@ -16,6 +16,7 @@ from sunmesh.errors import InputError, SunmeshError
 from sunmesh.radio.flashing.console import BoardError, Console, LostError, connect
 from sunmesh.radio.flashing.findings import Finding, try_out
 from sunmesh.radio.flashing.image import Files, Image, firmware_source
+from sunmesh.radio.inventory import Inventory, inventory_of
 from sunmote.update.staging import SWITCH_MARK
 
 _PIECE_BYTES = 4096  # A block of flash: to append to a part of one, littlefs copies that part.
@@ -27,13 +28,14 @@ _PLATFORMS = {"rp2": "a Pico", "esp32": "an ESP32"}
 class Flashed:
     is_compiled: bool
     findings: list[Finding]
+    inventory: Inventory
 
 
 def flash(
     port: Path,
     image: Image,
     settings: dict[str, Any],
-    changing_key: AbstractContextManager[None],
+    changing_key: Callable[[Inventory], AbstractContextManager[None]],
     say: Callable[[str], None],
 ) -> Flashed:
     """`changing_key` is entered just before the board takes the new settings, and left after."""
@@ -46,7 +48,7 @@ def flash(
                     _withdraw(console)
                 raise
         either = "The board has its old firmware or the new, and the gateway will take either key"
-        with changing_key, _failing(port, either):
+        with changing_key(flashed.inventory), _failing(port, either):
             console.call("commit")
         with _failing(port, "The board has the new firmware, and completes it when it next starts"):
             console.run("finish(feed)")
@@ -82,7 +84,7 @@ def _stage_and_try(
     findings = try_out(console, image.module, settings)
     console.clear()  # Of the owner's timers, and of modules whose files are about to move.
     _teach_staging(console)
-    return Flashed(not misfit, findings)
+    return Flashed(not misfit, findings, inventory_of(files))
 
 
 def _teach_staging(console: Console) -> None:
