@@ -1,7 +1,7 @@
 """What a board must supply. This module is for readers and type checkers; no board imports it."""
 
 from collections.abc import Generator
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, BinaryIO, Protocol, TypeAlias, TypeVar
 
 _T = TypeVar("_T")
 
@@ -57,6 +57,9 @@ class MoteClock(Clock, Protocol):
     """How much of all its time the board has spent asleep."""
     deep_sleep: "DeepSleep | None"
 
+    def restart(self) -> None:
+        """Start anew from main.py, with the ticks running on and the reset cause `UPDATE`."""
+
 
 class DeepSleep(Protocol):
     """A sleep that saves more than a light one, and after which the board starts anew."""
@@ -82,6 +85,15 @@ class Storage(Protocol):
     def append(self, name: str, content: bytes) -> None: ...
 
     def remove(self, name: str) -> None: ...
+
+    def size(self, name: str) -> int:
+        """−1 if there is no such file."""
+
+    def open(self, name: str) -> BinaryIO:
+        """To read one that is too long for the heap."""
+
+    def rename(self, name: str, new_name: str) -> None:
+        """Whole or not at all. The new name may lie in folders that are yet to be made."""
 
 
 class Power(Protocol):

@@ -9,6 +9,7 @@ from sunmote.outbox.boot_counter import BootCounter
 from sunmote.outbox.pauses import using_pauses
 from sunmote.outbox.queues import Queues
 from sunmote.outbox.sampler import NEVER_MS, Sampler
+from sunmote.porter import Porter
 from sunmote.power.energy import Energy
 from sunmote.power.lease import Lease
 from sunmote.power.memento import memento_of, recall
@@ -44,8 +45,8 @@ class Node:
         sensors: "list[Sensor]",
         reset_cause: int = payloads.POWER_ON,
     ) -> None:
-        self._settings, self._table = settings, settings.timetable
-        key = messages.MoteKey(settings.address, settings.key)
+        self._settings, self._table, self._sensors = settings, settings.timetable, sensors
+        self._own_key = key = messages.MoteKey(settings.address, settings.key)
         self.link = link = Link(settings, clock.ticks_ms)
         self._clock, self._slept_before_ms = clock, clock.slept_ms
         self.energy = energy = Energy(settings, power)
@@ -59,15 +60,18 @@ class Node:
             self._boots.number = pages.last_boot()
         self.log = log = Log(settings, pages, author)
         self._sampler = Sampler(settings, sensors, link, energy, author, self.queues, log)
+        self.porter = Porter(self, storage, reset_cause == payloads.UPDATE)
+        link.take_update = self.porter.take_frame
         self._settled_at_ms = NEVER_MS
 
     def run(self) -> "Steps[None]":
-        parts = self._settings, self.link, self._sampler, self.log, self.energy
+        parts = self._settings, self.link, self._sampler, self.log, self.energy, self.porter
         return using_pauses(self._life(), *parts)
 
     def _life(self) -> "Steps[None]":
         # Each short life doubles the wait before the next, so a boot loop floods nobody.
-        short = self._boots.short_in_a_row + (self.author.reset_cause != payloads.POWER_ON)
+        is_planned = self.author.reset_cause in (payloads.POWER_ON, payloads.UPDATE)
+        short = self._boots.short_in_a_row + (not is_planned)
         hold_slots = min(2 ** min(short, 8) - 1, _LONGEST_HOLD_SLOTS)
         deep_sleep = self._clock.deep_sleep
         if deep_sleep and (woke := deep_sleep.left_behind()):
@@ -94,7 +98,8 @@ class Node:
         self._measure()
         while hold_slots or not self._has_charge():
             hold_slots = max(hold_slots - self._has_charge(), 0)
-            if self._clock.deep_sleep and self.energy.is_spent and self.link.is_lean:
+            is_idle = self.energy.is_spent and self.link.is_lean and not self.porter.updater
+            if self._clock.deep_sleep and is_idle:
                 yield from self._sleep_deeply(self._clock.deep_sleep)
             yield from self._rest()
 
@@ -137,6 +142,24 @@ class Node:
         self.log.review(link.now_ms, self.energy.is_low)
         if link.now_ms >= self._settled_at_ms and self.energy.is_sound:
             self._boots.settle()
+        self.porter.review()
+
+    def wind_up(self) -> None:
+        """Before a restart that is planned: nothing stays in memory alone but the queues."""
+        self._sampler.gatherer.seal()
+        self.log.write_from_ms = 0
+        self.log.write_soon()
+        for _ in range(2):  # Its dates may come first.
+            self.log.do_a_chore(self.link.now_ms)
+        self._boots.settle()
+
+    def try_sensors(self) -> None:
+        """One reading now, to see that new sensors do not hang, and to show what they say."""
+        values = b"".join([sensor.encoded() for sensor in self._sensors])
+        self.energy.spend_on_sensing()
+        if values and self.lease.allocation:
+            head = payloads.readings_head(self.link.network_ms() // 1000, len(self._sensors))
+            self.author.write(messages.READINGS, head + values)
 
     def _motes_served(self) -> int:
         """Itself included. It matters if it has to go on alone."""
@@ -182,6 +205,10 @@ class Node:
 
     def _adopt(self, message: bytes, slot: int) -> payloads.Allocation | None:
         """The allocation in a message, if the mote now runs it. Its receipt counts in any case."""
+        if (kind := messages.kind_of(message)) != messages.ALLOCATION:
+            if self.author.boot and (order := self._own_key.open(message, self.author.boot)):
+                self.porter.take_order(kind, order)
+            return None
         if not (allocation := self.lease.open(message, self.author.boot)):
             return None
         self.link.is_lean = allocation.all_are_new

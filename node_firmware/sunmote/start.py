@@ -3,6 +3,7 @@
 import gc
 
 from sunmote.const import const
+from sunmote.porter import OPEN_FILE
 from sunmote.runner import Runner
 from sunmote.settings import Settings
 
@@ -31,6 +32,8 @@ def run_mote(
     else:
         from sunmote.mote import Mote as kind  # noqa: N813
     node = kind(Settings(values), clock, storage, power, sensors, reset_cause)
+    if storage.size(OPEN_FILE) >= 0:
+        node.porter.load()
     if hasattr(gc, "threshold"):
         gc.threshold(-1)  # From here on the runner collects, in pauses.
     Runner(radio, clock, gc.collect).run(node.run())

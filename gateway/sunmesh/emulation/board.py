@@ -4,6 +4,7 @@ Its energy is metered here, from what the radio was seen to do, not from the fir
 Its harvest sensor sits behind the charger, and so shows only what that takes of the panel's offer.
 """
 
+import json
 import math
 import random
 from collections.abc import Callable
@@ -19,9 +20,12 @@ from sunmesh.site.schema import Node
 from sunmote.drivers.ina import CONVERSION_MS
 from sunmote.mac.link import TICKS_MASK
 from sunmote.mote import Mote
+from sunmote.ota import swap
+from sunmote.porter import OPEN_FILE
 from sunmote.sensors import Sensor
 from sunmote.settings import Settings
 from sunmote.wire import payloads
+from sunmote.wire.updates import SETTINGS_FILE
 
 SERIAL = "serial"
 """The first sensor counts its readings, so that each can be followed to the gateway."""
@@ -33,6 +37,7 @@ _LEAST_MV = 3000
 _TAPER_S = 900.0  # At its final voltage a charger gives the room that is left, over so long.
 _BOOTS_AT_CHARGE = 0.005
 _BOOT_J = 0.2
+_RESTART_MS = 4500.0  # Most of it is the grace period.
 _MOST_DRIFT = 0.0032
 _DAILY_SWING = 0.0003  # With the temperature; 0.35% in all.
 _DAY_MS = 86_400_000
@@ -58,6 +63,7 @@ class Board(Station):
         self.flash = Flash(self.work)
         self.firmware: Callable[..., Mote] = Mote
         self.mote: Mote | None = None
+        self.on_boot: Callable[[], None] = lambda: None
         self.is_broken = False
         self.gauge_error = 0.0
         """What the fuel gauge shows too much, as a share of the capacity."""
@@ -114,6 +120,11 @@ class Board(Station):
             computing=self.busy_ms * radio.awake_w / 1000 + self._boots * _BOOT_J,
         )
 
+    def use_site(self, node: Node, radio: RadioProfile) -> None:
+        """Only the hardware's figures. What the firmware believes is in its flash."""
+        self.meter()
+        self.node, self._radio = node, radio
+
     def measure(self) -> tuple[int, int, int]:
         self.meter()
         if self.mote:
@@ -146,9 +157,29 @@ class Board(Station):
         self.battery_j = max(self.battery_j - _BOOT_J, 0)
         self.spent_j += _BOOT_J
         self._boots += 1
-        self.set_clock(1 + self.drift, ticks=self._rng.randrange(TICKS_MASK))
+        if cause != payloads.UPDATE:
+            self.set_clock(1 + self.drift, ticks=self._rng.randrange(TICKS_MASK))
+        files = self.flash.files
+        if swap.MODULE.encode() in files.get("main.py", b""):
+            swap.settle(self.flash, cause == payloads.POWER_ON, feed=lambda: None)
+            self.busy_ms, self._lead_ms = self.busy_ms + self._lead_ms, 0.0  # Before its life.
+        if SETTINGS_FILE in files:
+            self._settings = Settings(json.loads(files[SETTINGS_FILE]))
+        self.on_boot()
         self.mote = self.firmware(self._settings, self, self.flash, self, self._sensors, cause)
+        if OPEN_FILE in files:
+            self.mote.porter.load()
         self.start(self.mote.run())
+
+    def restart(self) -> None:
+        """The firmware calls this, and so can be stopped only once it has yielded."""
+
+        def stop(*_: object) -> None:
+            self.stop()
+            self.busy_ms += _RESTART_MS
+            self.air.schedule(self.air.now_ms + _RESTART_MS, Board.boot, self, payloads.UPDATE)
+
+        self.air.schedule(self.air.now_ms, stop, self.air.ether, None)
 
     def power_off(self) -> None:
         self.meter()

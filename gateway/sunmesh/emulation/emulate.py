@@ -39,6 +39,9 @@ class InProcess:
     def restart(self) -> None:
         self.controller = None
 
+    def change_over(self, site: Site) -> None:
+        self._site, self.controller, self._last = site, None, None
+
     def run_slot(self, uplinks: list[Message], now: Now) -> list[Message]:
         controller = self.controller = self.controller or Controller(self._site, self._state, now)
         for message in uplinks:
@@ -112,12 +115,12 @@ class Emulation:
         seed: int,
         conditions: Conditions = FAIR,
     ) -> None:
-        self._harvest = Harvest(site, trace)
+        self._trace, self._harvest = trace, Harvest(site, trace)
         self._first = round(skip_days * DAY_S / site.slot_s)
         self.start = trace.start + timedelta(seconds=self._first * site.slot_s)
         self.field = Field(site, backend, self.start, loss, seed, conditions)
         self._ended_s: float | None = None
-        self._weather = self._harvests()
+        self._weather = self._harvests(self._first)
 
     def slots_in(self, days: float) -> int:
         slots, slot_s = round(days * DAY_S / self.field.site.slot_s), self.field.site.slot_s
@@ -130,6 +133,13 @@ class Emulation:
         for _ in range(slots):
             self.field.step(next(self._weather))
             after_slot(1)
+
+    def change_over(self, site: Site, network_key: bytes | None = None) -> None:
+        """As `Field.change_over`, and the weather goes on in the new slots."""
+        self.field.change_over(site, network_key)
+        self._harvest = Harvest(site, self._trace)
+        passed_s = (self.start - self._trace.start).total_seconds() + self.field.now_s
+        self._weather = self._harvests(int(passed_s / site.slot_s) % self._harvest.slots)
 
     @property
     def span_s(self) -> float:
@@ -221,9 +231,9 @@ class Emulation:
             if holding or field.is_troubled or readings.in_flight < in_flight:
                 hope_s = field.now_s
 
-    def _harvests(self) -> Iterator[dict[str, float]]:
+    def _harvests(self, start: int) -> Iterator[dict[str, float]]:
         """When the trace ends, it starts again: readings in flight may need another sunrise."""
-        start, names = self._first, list(self.field.site.nodes)
+        names = list(self.field.site.nodes)
         while True:
             stop = min(start + 1024, self._harvest.slots)
             for row in self._harvest.joules(start, stop).tolist():

@@ -1,17 +1,19 @@
 """A whole site in virtual time: boards on the air, sinks, a bridge, and a controller behind it."""
 
+import json
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import msgspec
 
 from sunmesh.control.effects import Now
 from sunmesh.emulation.air import Air
 from sunmesh.emulation.board import Board
+from sunmesh.emulation.channels import Channels
 from sunmesh.emulation.conditions import FAIR, Conditions
 from sunmesh.emulation.layout import layout_of
 from sunmesh.emulation.meters import AirMeter, ReadingsMeter
@@ -23,7 +25,9 @@ from sunmesh.errors import SiteError
 from sunmesh.mqtt import topics
 from sunmesh.mqtt.messages import Message
 from sunmesh.radio.bridge import Bridge
-from sunmesh.radio.keyring import Identity, Keyring, node_settings
+from sunmesh.radio.flashing.image import Image
+from sunmesh.radio.inventory import inventory_of
+from sunmesh.radio.keyring import Identity, Keyring, modem_settings, node_settings
 from sunmesh.radio.sink import Sink
 from sunmesh.site.radio_profile import radio_profile
 from sunmesh.site.schema import Site
@@ -31,6 +35,7 @@ from sunmesh.site.toml_tables import place_of
 from sunmote.sensors import MOST_SENSORS
 from sunmote.settings import Settings
 from sunmote.wire import gateway_payloads, messages
+from sunmote.wire.updates import SETTINGS_FILE
 
 
 class Backend(Protocol):
@@ -101,6 +106,8 @@ class Field:
         self.sink_radios = {name: Station(self.air, name, sinks_timing) for name in site.sinks}
         links, layout = conditions.links, conditions.measured or layout_of(site)
         lay_paths(self.air, {**self.boards, **self.sink_radios}, layout, links, loss, seed)
+        self._channels: Channels | None = None
+        self._slot_ends_ms = 0
         if links.busy_share:
             burst_ms = 1000 * self.radio.airtime_s[-1]
             self.air.foreign = Spells(links.busy_share, burst_ms, f"{seed} foreign")
@@ -121,6 +128,51 @@ class Field:
         self._sinks: dict[str, Sink] = {}
         self.bridge: Bridge | None = None
         self.start_gateway()
+
+    def install(self, image: Image, names: Iterable[str] | None = None) -> None:
+        """Before the first slot, put files on these motes or all, so that they can be updated.
+
+        Whatever the files become, a board runs its `firmware`; but its settings are the file's.
+        """
+        self._channels = self._channels or Channels(self._stations(), self._modem(self.site))
+        nodes = dict(self.keyring.nodes)
+        for name in self.boards if names is None else names:
+            files = image.files(node_settings(self.site, self.keyring, name), bool(image.compiled))
+            self.boards[name].flash.files |= {path[1:]: each for path, each in files.items()}
+            self.boards[name].on_boot = partial(self._tune, self.boards[name])
+            nodes[name] = replace(nodes[name], inventory=inventory_of(files))
+        self.keyring = replace(self.keyring, nodes=nodes)
+        if self.bridge:
+            self.bridge.use_keys(self.keyring, self._saved)
+
+    def change_over(self, site: Site, network_key: bytes | None = None) -> None:
+        """The gateway's part of a change of the whole site, between two slots."""
+        radio = radio_profile(site)
+        if radio.airtime_s != self.radio.airtime_s or list(site.nodes) != list(self.site.nodes):
+            raise SiteError("radio: an emulation keeps the nodes and the modulation it began with")
+        self.stop_gateway()
+        self.site, self.radio, self._slot_ms = site, radio, radio.timetable.slot_ms
+        # Slots are counted from 1970, so the first of the new length may be cut short.
+        self._slot_ends_ms -= (self.unix_offset_ms + self._slot_ends_ms) % self._slot_ms
+        self.keyring = replace(self.keyring, network_key=network_key or self.keyring.network_key)
+        for name, board in self.boards.items():
+            board.use_site(site.nodes[name], radio)
+        for name, station in self.sink_radios.items():
+            self._settings[name] = Settings(node_settings(site, self.keyring, name))
+            if self._channels:
+                self._channels.tune(station, self._modem(site))
+        self.start_gateway()
+
+    def _stations(self) -> list[Station]:
+        return [*self.boards.values(), *self.sink_radios.values()]
+
+    @staticmethod
+    def _modem(site: Site) -> dict[str, Any]:
+        return modem_settings(site, is_sink=False)
+
+    def _tune(self, board: Board) -> None:
+        assert self._channels is not None
+        self._channels.tune(board, json.loads(board.flash.files[SETTINGS_FILE])["modem"])
 
     def start_gateway(self) -> None:
         self.bridge = Bridge(self.site, self.keyring, self._saved)
@@ -157,7 +209,8 @@ class Field:
             board.begin_slot(harvest_j[name] / self.site.slot_s)
             self._watch(name, board)
         self.slot += 1
-        self.air.run_until(self.slot * self._slot_ms)
+        self._slot_ends_ms += self._slot_ms
+        self.air.run_until(self._slot_ends_ms)
         if self.bridge:
             self._plan(self.bridge)
 
@@ -183,7 +236,9 @@ class Field:
 
     def _start_sink(self, name: str) -> None:
         radio, take = self.sink_radios[name], partial(self._take_uplink, name)
-        self._sinks[name] = Sink(self._settings[name], radio.ticks_ms, self._unix_ms(), take)
+        assert self.bridge is not None
+        parts = self._settings[name], radio.ticks_ms, self.unix_ms(), take
+        self._sinks[name] = Sink(*parts, self.bridge.updates.on_air)
         radio.start(self._sinks[name].run())
 
     def _stop_sink(self, name: str) -> None:
@@ -193,11 +248,11 @@ class Field:
 
     def _plan(self, bridge: Bridge) -> None:
         uplinks, self._uplinks = self._uplinks, []
-        now = Now(self.now_s, self._unix_ms() * 10**6)
+        now = Now(self.now_s, self.unix_ms() * 10**6)
         for message in self.backend.run_slot(uplinks, now):
             self._retained[message.topic] = message
             bridge.take_published(message)
-        for downlink in bridge.downlinks(self._unix_ms()):
+        for downlink in bridge.downlinks(self.unix_ms()):
             if sink := self._heard_by.get(messages.mote_of(downlink)):
                 sink.send_down(downlink)
         if self.readings.is_counting:
@@ -247,7 +302,7 @@ class Field:
                 self.readings.delivered(name, reading.values, stamped_s, now_s, self.slot)
         return True
 
-    def _unix_ms(self) -> int:
+    def unix_ms(self) -> int:
         return self.unix_offset_ms + int(self.air.now_ms)
 
 

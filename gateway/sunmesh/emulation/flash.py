@@ -1,6 +1,7 @@
 """A virtual mote's file system, and the time that a Pico spends on it."""
 
 from collections.abc import Callable
+from io import BytesIO
 
 _FREE_BYTES = 900_000
 _OPEN_MS = 3.0
@@ -21,7 +22,7 @@ class Flash:
 
     def names(self) -> list[str]:
         self._work(_OPEN_MS)
-        return list(self.files)
+        return [name for name in self.files if "/" not in name]
 
     def read(self, name: str) -> bytes:
         content = self.files.get(name, b"")
@@ -39,4 +40,17 @@ class Flash:
     def remove(self, name: str) -> None:
         self._work(_OPEN_MS)
         del self.files[name]
+        self.writes += 1
+
+    def size(self, name: str) -> int:
+        self._work(_OPEN_MS)
+        return len(self.files[name]) if name in self.files else -1
+
+    def open(self, name: str) -> BytesIO:
+        self._work(_OPEN_MS)
+        return BytesIO(self.files[name])
+
+    def rename(self, name: str, new_name: str) -> None:
+        self._work(2 * _OPEN_MS)
+        self.files[new_name] = self.files.pop(name)
         self.writes += 1

@@ -151,6 +151,8 @@ class Bridge:
             match self._topics.levels(message.topic):
                 case ["nodes", name, topics.ALLOCATION] if name in self._site.nodes:
                     allocation = decode(message.payload, Allocation)
+                    if allocation.slot_s != self._site.slot_s:
+                        return  # It was retained from before the slot was changed.
                     if name not in self.newest or allocation.plan > self.newest[name].plan:
                         self.newest[name] = allocation
                 case ["nodes", name, topics.SENSORS] if name in self._keys:

@@ -11,6 +11,8 @@ from sunmote.const import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from sunmote.interfaces import DeepSleep
 
 _TICKS_MASK = const(2**30 - 1)
@@ -21,6 +23,7 @@ _WAKING_MS = const(2)  # Light sleep ends this early, so that waking up makes no
 class BoardClock:
     # On a Pico `machine.deepsleep` is a light sleep and then a reset, so nothing would be gained.
     deep_sleep: "DeepSleep | None" = None
+    restart: "Callable[[], None]"  # Only a mote's has it, from `mote_board`.
 
     def __init__(self, watchdog_ms: int) -> None:
         self._watchdog_ms, self._piece_ms = watchdog_ms, watchdog_ms * 3 // 4

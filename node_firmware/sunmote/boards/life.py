@@ -21,6 +21,7 @@ FLASHED = -1
 """A reset cause that is never reported: the mote takes it for a power-on."""
 _CRASH_NOTE = const(0x0DEAD5E7)
 _FLASHING_NOTE = const(0x0F1A54ED)
+_UPDATE_NOTE = const(0x00DA7ED0)
 
 
 def live(
@@ -42,6 +43,8 @@ def live(
         work(values, cause)
     except Exception as error:
         swap_note(_CRASH_NOTE)  # First, because printing can fail for want of memory.
+        if is_on_trial():
+            raise
         show(error)
     rest()
     machine.reset()
@@ -52,6 +55,16 @@ def note_flashing(swap_note: "Callable[[int], int]") -> None:
     swap_note(_FLASHING_NOTE)
 
 
+def restart(swap_note: "Callable[[int], int]") -> None:
+    swap_note(_UPDATE_NOTE)
+    machine.soft_reset()
+
+
+def is_on_trial() -> bool:
+    """Whether this life began under `ota/swap.py`, which answers a crash by going back."""
+    return "sunmote_swap" in sys.modules
+
+
 def show(error: Exception) -> None:
     sys.print_exception(error)  # type: ignore[attr-defined]
 
@@ -59,6 +72,8 @@ def show(error: Exception) -> None:
 def _reset_cause(note: int) -> int:
     if note == _FLASHING_NOTE:
         return FLASHED
+    if note == _UPDATE_NOTE:
+        return payloads.UPDATE
     cause = machine.reset_cause()
     if cause == machine.PWRON_RESET:
         return payloads.POWER_ON

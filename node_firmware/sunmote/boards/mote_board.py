@@ -22,6 +22,7 @@ def run(
     make_power: "Callable[[dict[str, Any], BoardClock], Power]",
 ) -> None:
     radios: list[Radio] = []
+    clock.restart = lambda: life.restart(swap_note)
 
     def work(values: "dict[str, Any]", reset_cause: int) -> None:
         # Imported here, so that a damaged file or a full heap is a crash like any other.
@@ -37,6 +38,8 @@ def run(
         try:
             import_own_sensors()
         except Exception as error:  # A mistake there must not take a relay out of the network.
+            if life.is_on_trial():
+                raise
             life.show(error)
         start.run_mote(values, radios[0], clock, Files(), power, sensors.registered, reset_cause)
 

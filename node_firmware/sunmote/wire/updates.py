@@ -102,4 +102,4 @@ def patched(values: "dict[str, Any]", changes: "dict[str, Any]") -> "dict[str, A
 
 def serving_doors(address: int, places: int, spare: int) -> list[int]:
     """At whose doors a node sends pieces. A sink also has `spare` ones, which are nobody's."""
-    return [address] + list(range(places - spare, places))  # noqa: RUF005
+    return [address] + list(range(places - spare, places))

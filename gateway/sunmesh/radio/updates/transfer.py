@@ -255,6 +255,8 @@ class Updates:
 
     def _order(self, name: str, mote: _Mote) -> tuple[int, bytes] | None:
         update, stage, status = self.update, self._stage(name), mote.known.status
+        if update and status and status.serial < update.serial and _is_open(status):
+            return _word(mote, updates.CANCEL, status.serial)  # It missed that at the time.
         if update and stage == "offered":
             flags = updates.TOGETHER * update.is_together | self._course.spare_doors
             head = struct.pack(updates.OFFER_HEAD, update.serial, update.pieces, flags)
@@ -268,8 +270,6 @@ class Updates:
             moment_s = self.moment_ms // 1000
             if status.detail != moment_s.to_bytes(4):
                 return _word(mote, updates.COMMIT, update.serial, moment_s)
-        if update and status and status.serial < update.serial and _is_open(status):
-            return _word(mote, updates.CANCEL, status.serial)  # It missed that at the time.
         is_silent = stage not in (*_OVER, "held") and mote.quiet_slots >= _SILENT_SLOTS
         return _word(mote, updates.ASK, 0) if mote.is_asked or is_silent else None
 
@@ -304,7 +304,9 @@ class Updates:
             reason = status.reason if status else "it has had a later update"
             if status and _is_forged(status) and status.marks != update.changes[name].before:
                 reason = "it runs something else than was thought; update it again"
-        digests = (has.version, has.sensors_digest, has.settings_digest) if has else (None,) * 3
+        if not has:
+            return MoteState(None, None, None, False, None, stage, progress, reason)
+        digests = has.version, has.sensors_digest, has.settings_digest
         serial = update.serial if update and stage != "idle" else None
         return MoteState(*digests, last is not None, serial, stage, progress, reason)
 
