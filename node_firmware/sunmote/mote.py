@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
     from sunmote.interfaces import Steps
     from sunmote.settings import Settings
+    from sunmote.wire.payloads import Allocation
 
 _MOST_NEIGHBORS = const(24)
 _MOST_DOWNLINKS = const(8)
@@ -50,12 +51,13 @@ class Mote(Node):
         )
         self._searches = SearchSchedule(self._table.slot_ms, self._dice)
         parts = self.neighbors, self._beacons, self._uplink, self._relay
-        self._agenda = Agenda(link, *parts, self._review)
+        self._agenda = Agenda(link, *parts, self._review, self.porter.errands)
         self._slot = 0
 
     def _live(self) -> "Steps[None]":
         link, uplink = self.link, self._uplink
         link.rank, uplink.parent = frames.DETACHED, None
+        self.porter.take_over()
         for _ in range(_AIMED_SEARCHES):  # After a time without its radio.
             if (
                 self._has_charge()
@@ -76,6 +78,15 @@ class Mote(Node):
                 yield from self._live_a_slot(parent)
             else:
                 yield from self._rest()
+
+    def carry_on(self, parent: Neighbor, slot: int) -> None:
+        """In place of a search, once `ota/handover.py` has restored clock, neighbours and lease."""
+        self._slot, self._uplink.parent = slot, parent
+        self.hops.follow([(parent.address, 255)], parent.rank + 1, slot)
+        self._review(slot)
+        self._sampler.introduce()
+        if self.lease.allocation:
+            self._follow(self.lease.allocation)
 
     def _search(self, listen_ms: int) -> "Steps[None]":
         link, before_uj = self.link, self.link.spent_uj
@@ -146,12 +157,15 @@ class Mote(Node):
         lease, had_asked = self.lease, self.lease.asks_for_names
         if not (allocation := self._adopt(message, self._slot)):
             return
+        self._follow(allocation)
+        if lease.asks_for_names != had_asked:
+            self._reporter.set_next(lease.is_awaited)
+            if lease.asks_for_names:
+                self._sampler.introduce()
+
+    def _follow(self, allocation: "Allocation") -> None:
         if not self._beacons.is_open:
             self._beacons.open(self._slot)
         self.hops.follow(allocation.hops, allocation.rank, self._slot)
         self._uplink.move_window(allocation.window, allocation.burst)
         self._review(self._slot)
-        if lease.asks_for_names != had_asked:
-            self._reporter.set_next(lease.is_awaited)
-            if lease.asks_for_names:
-                self._sampler.introduce()

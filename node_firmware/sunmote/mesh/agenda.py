@@ -33,11 +33,12 @@ class Agenda:
         uplink: "Uplink",
         relay: "Relay",
         review: "Callable[[int], None]",
+        errands: "Callable[[int, int, bool], dict[int, Steps[None]]]",
     ) -> None:
         """`review` follows each call to a next hop, which may have changed this mote's way."""
         self._link, self._neighbors, self._beacons = link, neighbors, beacons
         self._uplink, self._relay, self._review = uplink, relay, review
-        self._drowsy_in = 0
+        self._errands, self._drowsy_in = errands, 0
 
     def next_slot(self, slot: int, hops: "NextHops") -> int:
         """From this one on, the first in which it has anything to do."""
@@ -73,13 +74,14 @@ class Agenda:
         own = range(table.places) if doors == frames.AT_ALL_DOORS else [link.address]
         is_open = self._is_home(slot)
         for round_ in range(DOOR_ROUNDS):
-            may_knock = self._uplink.may_knock(slot)
-            if not (is_open or may_knock or relay.downlinks.waiting):
-                break
+            may_knock, errands = self._uplink.may_knock(slot), self._errands(slot, round_, is_open)
+            if not (is_open or may_knock or errands or relay.downlinks.waiting):
+                continue
             # Visits elsewhere win over this mote's own door, if the two fall together.
             visits: dict[int, Steps[object] | None] = {
                 table.door_ms(address, slot, round_): None for address in (own if is_open else ())
             }
+            visits.update(errands)
             if relay.downlinks.waiting:
                 for at_ms, to, downlink in relay.downlinks.due(link, slot, round_):
                     visits[at_ms] = relay.downlinks.push(link, at_ms, to, downlink)

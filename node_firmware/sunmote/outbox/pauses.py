@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sunmote.log.log import Log
     from sunmote.mac.link import Link
     from sunmote.outbox.sampler import Sampler
+    from sunmote.porter import Porter
     from sunmote.power.energy import Energy
     from sunmote.settings import Settings
 
@@ -28,6 +29,7 @@ def using_pauses(
     sampler: "Sampler",
     log: "Log",
     energy: "Energy",
+    porter: "Porter",
 ) -> "Steps[None]":
     margin_ms = settings.timetable.cell_ms + settings.sense_ms
     heard: Heard = None
@@ -38,8 +40,9 @@ def using_pauses(
             at_ms = link.now_ms + wait_ms
             last_ms = at_ms + _CHORE_MS + 1 if is_search else at_ms - margin_ms
             while link.now_ms < last_ms:
-                if log.has_chores and energy.is_sound and link.now_ms + _CHORE_MS < last_ms:
-                    log.do_a_chore(link.now_ms)
+                busy = log if log.has_chores else porter
+                if busy.has_chores and energy.is_sound and link.now_ms + _CHORE_MS < last_ms:
+                    busy.do_a_chore(link.now_ms)
                     link.read_clock()
                     yield from link.sleep(_BREATH_MS)
                 elif sampler.due_ms < last_ms:
