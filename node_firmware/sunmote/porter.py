@@ -1,5 +1,6 @@
 """All that a mote holds of updates while none is under way: it loads `ota` when one calls."""
 
+import gc
 import sys
 
 from sunmote.const import const
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 OPEN_FILE = "update.open"
 """While it is there, a mote that starts must `load`."""
 _MOST_WAITING = const(4)
+_COLLECT_AFTER_BYTES = const(16_000)
 
 
 class Porter:
@@ -42,9 +44,7 @@ class Porter:
 
     def load(self) -> "Updater":
         if not self.updater:
-            from sunmote.ota.updater import Updater
-
-            self.updater, self.has_chores = Updater(self._node, self._storage), True
+            self.updater, self.has_chores = _load()(self._node, self._storage), True
         if self._want:
             self.updater.spread.take(self._want)
             self._want = None
@@ -75,6 +75,18 @@ class Porter:
             else:
                 self.updater, self.has_chores = None, False
                 _unload()
+
+
+def _load() -> "type[Updater]":
+    """With collections on the way, or what lasts would be strewn over the heap's free room."""
+    threshold = getattr(gc, "threshold", lambda *_: None)
+    before = threshold()
+    threshold(_COLLECT_AFTER_BYTES)
+    try:
+        from sunmote.ota.updater import Updater
+    finally:
+        threshold(before)
+    return Updater
 
 
 def _unload() -> None:

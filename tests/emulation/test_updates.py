@@ -289,3 +289,36 @@ def test_an_update_passes_a_relay_of_the_first_release():
     site.reach("done", "b")
     assert site.files("b")["my_sensors.py"].startswith(b"# behind")
     deliver_again(site.running, "a", 20)
+
+
+@pytest.mark.parametrize("forged", ["pieces", "offer"])
+def test_whoever_has_opened_one_mote_cannot_update_another(forged):
+    """They have the network key and that mote's own, and are even granted a message's short tag."""
+    site = Site(LINE[:2], loss=0).join()
+    before, keys = site.firmware("b"), site.field.keyring.nodes
+    theirs = site.updates.pack({"b": Wanted(sensors="# theirs")}, 0)
+    update = site.start(Wanted(sensors="# ours"), "b")
+    if forged == "pieces":
+        site.updates.update = replace(update, bundle=theirs.bundle)
+    else:
+        site.updates._motes["b"].identity = replace(keys["b"], key=keys["a"].key)
+    site.reach("failed", "b")
+    assert site.updates.states()["b"].reason == "what reached it was not authentic"
+    assert site.firmware("b") == before
+
+
+def test_a_mote_without_room_says_so_and_works_on():
+    site = Site(LINE[:1]).join()
+    flash, before = site.field.boards["a"].flash, site.firmware("a")
+
+    def append(name, content):
+        if name.startswith("update.new"):
+            raise OSError("no space")
+        type(flash).append(flash, name, content)
+
+    flash.append = append
+    site.start(Wanted(firmware=changed(100)))
+    site.reach("failed")
+    assert site.updates.states()["a"].reason == "it could not store the update: OSError"
+    assert site.firmware("a") == before
+    site.assert_floors_held()

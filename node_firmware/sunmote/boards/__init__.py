@@ -5,7 +5,7 @@ Begin at `pico`, then read `life`. With `update`, only this may import `machine`
 
 import gc
 
-# Compiling leaves so much garbage between what lasts that no room would be left in one piece.
+# Loading leaves so much garbage between what lasts that no room would be left in one piece.
 # `start` ends this, once all is loaded.
-if __file__.endswith(".py") and hasattr(gc, "threshold"):
+if hasattr(gc, "threshold"):
     gc.threshold(24_000)

@@ -28,15 +28,14 @@ NEW, OLD = "update.new.", "update.old."  # And its place in the plan.
 
 _MOST_LIVES = 5
 _WATCHDOG_MS = 8000
+_FIRST_ALLOWANCE_MS = 120_000
 _timers: list = []  # Or they would be collected.
 
 
-def begin(files: "Storage", deadline_ms: int) -> None:
+def begin(files: "Storage") -> None:
     files.write(PHASE, b"in")
-    imports = f"import {MODULE}, {FILES_MODULE}\n"
-    files.write(
-        "main.py", f"{imports}{MODULE}.main({FILES_MODULE}.Files(), {deadline_ms})\n".encode()
-    )
+    stub = f"import {MODULE}, {FILES_MODULE}\n{MODULE}.main({FILES_MODULE}.Files())\n"
+    files.write("main.py", stub.encode())
 
 
 def phase(files: "Storage") -> tuple[str, str]:
@@ -44,10 +43,11 @@ def phase(files: "Storage") -> tuple[str, str]:
     return word, rest
 
 
-def give_up(files: "Storage", why: str) -> None:
-    """The next start goes back."""
-    if phase(files)[0] == "trial":
+def give_up(files: "Storage", why: str) -> bool:
+    """The next start goes back. Return False if the trial is already over."""
+    if is_on_trial := phase(files)[0] == "trial":
         files.write(PHASE, ("out " + why).encode())
+    return is_on_trial
 
 
 def settle(files: "Storage", was_cut: bool, feed: "Callable[[], None]") -> bool:
@@ -81,23 +81,33 @@ def _move(files: "Storage", feed: "Callable[[], None]", is_inward: bool) -> None
             files.rename(coming, path)
 
 
-def main(files: "Storage", deadline_ms: int) -> None:
-    """The watchdog ends a firmware that hangs, and the deadline one that feeds it all the same."""
+def allow(files: "Storage", duration_ms: int) -> None:
+    """The watchdog ends a firmware that hangs. This ends one that feeds it, but does nothing else.
+
+    The firmware on trial must call it again within that time, on the copy that is `MODULE`.
+    """
     import machine
 
-    def end_the_trial(why: str) -> None:
-        if phase(files)[0] == "trial":
-            give_up(files, why)
-            machine.reset()
+    if not _timers:
+        _timers.append(machine.Timer(-1 if sys.platform == "rp2" else 0))
+    _timers[0].init(
+        mode=machine.Timer.ONE_SHOT, period=duration_ms, callback=lambda _: _end(files, "hung")
+    )
+
+
+def _end(files: "Storage", why: str) -> None:
+    import machine
+
+    if give_up(files, why):
+        machine.reset()
+
+
+def main(files: "Storage") -> None:
+    import machine
 
     watchdog = machine.WDT(timeout=_WATCHDOG_MS)
     if settle(files, machine.reset_cause() == machine.PWRON_RESET, watchdog.feed):
-        _timers.append(machine.Timer(-1 if sys.platform == "rp2" else 0))
-        _timers[0].init(
-            mode=machine.Timer.ONE_SHOT,
-            period=deadline_ms,
-            callback=lambda _: end_the_trial("lost"),
-        )
+        allow(files, _FIRST_ALLOWANCE_MS)
     else:
         del sys.modules[MODULE]  # By which the firmware knows that it is on trial.
     watchdog.feed()
@@ -105,5 +115,5 @@ def main(files: "Storage", deadline_ms: int) -> None:
         exec(files.read(MAIN), {})
     except Exception as error:
         sys.print_exception(error)  # type: ignore[attr-defined]
-        end_the_trial("crashed " + type(error).__name__)
+        give_up(files, "crashed " + type(error).__name__)
         machine.reset()

@@ -9,6 +9,7 @@ Orders only change what is in memory. All work on the flash is one generator, `_
 """
 
 import json
+import sys
 from binascii import hexlify, unhexlify
 from struct import calcsize, pack, unpack_from
 
@@ -37,10 +38,11 @@ _WHY = {
 }
 _PROGRESS_SLOTS = const(24)
 _PROBATION_SLOTS = const(8)
-_PATIENCE_SLOTS = const(120)  # On trial, for the gateway's word.
+_PATIENCE_SLOTS = const(120)  # On trial, without a network.
+_LONGEST_TRIAL_SLOTS = const(720)  # With one, for the gateway's word to keep it.
+_SIGN_OF_LIFE_SLOTS = const(32)
 _ADRIFT_SLOTS = const(30)  # Without a network, before a change of the site is tried unbidden.
 _MOST_DOUBLINGS = const(4)
-_LONGEST_DEADLINE_MS = const(500_000_000)
 _EARLY_MS = const(1000)  # A slot is prepared for just before it begins.
 _ERROR_BYTES = const(20)
 
@@ -107,7 +109,8 @@ class Updater:
         elif serial != self.serial:
             return
         elif verb == updates.CANCEL and self.stage == TRYING:
-            self._is_leaving = True
+            # Where it hears this, the site has changed over, and to go back would strand it.
+            self._may_keep, self._is_leaving = self._is_together, not self._is_together
         elif verb == updates.CANCEL and self.stage in (READY, ARMED):
             self._enter(CANCELLED)
         elif verb == updates.COMMIT and self.stage in (READY, ARMED):
@@ -139,6 +142,8 @@ class Updater:
         """At least once a slot. Return whether it is still needed."""
         mote, now_ms = self._mote, self._link.now_ms
         is_attached = self._link.rank < frames.DETACHED
+        if self.stage == TRYING and (guard := sys.modules.get(swap.MODULE)):
+            guard.allow(self._storage, _SIGN_OF_LIFE_SLOTS * self._link.timetable.slot_ms)
         if not mote._has_charge():
             self._began_ms = self._attached_ms = now_ms  # It has had no chance.
         elif is_attached:
@@ -207,7 +212,7 @@ class Updater:
             self._save()
             yield
         if self.stage in (READY, ARMED) and self._is_time():
-            self._restart(lambda: swap.begin(storage, self._deadline_ms()))
+            self._restart(lambda: swap.begin(storage))
         elif self._is_open and (self.stage == IDLE or self.stage >= DONE) and not self._must_tell:
             yield from unpacking.clear(storage)
             storage.remove(OPEN_FILE)
@@ -253,19 +258,15 @@ class Updater:
     def _changes_sensors(self) -> bool:
         return f'"{updates.SENSORS_FILE}"'.encode() in self._storage.read(swap.PLAN)
 
-    def _deadline_ms(self) -> int:
-        """For a firmware that does not go back by itself. The new slot may be far longer."""
-        slots = (16 if self._is_together else 2) * _PATIENCE_SLOTS << self._doublings()
-        return min(slots * self._link.timetable.slot_ms, _LONGEST_DEADLINE_MS)
-
     def _stand_trial(self) -> "Iterator[None]":
         if not self._has_tried_sensors:
             if self._changes_sensors():
                 self._mote.try_sensors()
             self._has_tried_sensors = True
             yield
-        since_ms = self._attached_ms if self._is_together else self._began_ms
-        if self._is_leaving or self._slots(since_ms) >= _PATIENCE_SLOTS << self._doublings():
+        is_lost = self._slots(self._attached_ms) >= _PATIENCE_SLOTS << self._doublings()
+        is_overdue = self._slots(self._began_ms) >= _LONGEST_TRIAL_SLOTS and not self._is_together
+        if self._is_leaving or is_lost or is_overdue:
             why = "cancelled" if self._is_leaving else "lost"
             self._restart(lambda: swap.give_up(self._storage, why))
         elif self._may_keep and self._slots(self._began_ms) >= _PROBATION_SLOTS:
@@ -291,7 +292,7 @@ class Updater:
             storage.remove(swap.PHASE)
         self._phase = ""
 
-    def _restart(self, switch: "Callable[[], None]") -> None:
+    def _restart(self, switch: "Callable[[], object]") -> None:
         self._mote.wind_up()
         self._storage.write(swap.HANDOVER, handover.leave(self._mote))
         switch()

@@ -52,5 +52,14 @@ def digest(path: str) -> str:
     return hexlify(hashed.digest()).decode()
 
 
+def digest_of_sensors() -> str:
+    """Of the board's own file, which a flashing without one leaves in place."""
+    content = b""
+    if exists("/my_sensors.py"):
+        with open("/my_sensors.py", "rb") as file:
+            content = file.read()
+    return hexlify(sha256(content).digest()[:4]).decode()
+
+
 def commit() -> None:
     os.rename(STAGED + "/switch.py", "/main.py")

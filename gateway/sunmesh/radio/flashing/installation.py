@@ -7,7 +7,7 @@ import math
 from base64 import b64encode
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -84,7 +84,10 @@ def _stage_and_try(
     findings = try_out(console, image.module, settings)
     console.clear()  # Of the owner's timers, and of modules whose files are about to move.
     _teach_staging(console)
-    return Flashed(not misfit, findings, inventory_of(files))
+    inventory = inventory_of(files)
+    if image.sensors is None:
+        inventory = replace(inventory, sensors_digest=console.call("digest_of_sensors"))
+    return Flashed(not misfit, findings, inventory)
 
 
 def _teach_staging(console: Console) -> None:

@@ -33,7 +33,8 @@ def estimate(radio: RadioProfile, pieces: int, hops: int, is_together: bool) -> 
     per_slot = min(_PIECES_PER_SLOT, _SPARE_DUTY * radio.duty_cycle * slot_s / radio.frame_s)
     batch_slots = min(pieces, updates.AHEAD) * _SENDS_PER_PIECE / per_slot
     slots = sends / per_slot + _ASKING_SLOTS * (pieces // updates.AHEAD) + (hops - 1) * batch_slots
-    slots += 2 * _SLOTS_PER_HOP * hops + _TRIAL_SLOTS + is_together * notice_slots(hops)
+    tries = min(hops, _ORDER_TRIES)  # For the unluckiest mote: the offer, and the word to keep it.
+    slots += 2 * tries * _SLOTS_PER_HOP * hops + _TRIAL_SLOTS + is_together * notice_slots(hops)
     listening_s = radio.frame_s + 2 * radio.timetable.wide_guard_ms / 1000
     mote_j = sends * listening_s * radio.listen_w
     mote_j += (_ORDER_TRIES + math.ceil(3 * pieces / updates.AHEAD)) * radio.sender_j

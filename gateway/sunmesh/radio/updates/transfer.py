@@ -128,12 +128,16 @@ class Updates:
         self._changed[_COURSE] = self._course
 
     def cancel(self, now_ms: int, names: Iterable[str] | None = None) -> None:
-        """For these motes or all. One that is trying it goes back; one that is done stays so."""
+        """For these motes or all. One that is trying it goes back; one that is done stays so.
+
+        After the agreed moment, to name motes only ends the wait for them.
+        """
         chosen = self._chosen(names)
-        if self.moment_ms is not None and now_ms >= self.moment_ms:
+        has_changed_over = self.moment_ms is not None and now_ms >= self.moment_ms
+        if has_changed_over and names is None:
             raise InputError("the site has already changed over; to go back, update it again")
         self._course.cancelled |= chosen
-        if self._course.cancelled >= self._chosen(None):
+        if self._course.cancelled >= self._chosen(None) and not has_changed_over:
             self._course.moment_ms = None
         self._changed[_COURSE] = self._course
 
