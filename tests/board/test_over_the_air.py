@@ -177,7 +177,7 @@ def test_power_cuts_throughout_leave_one_whole_firmware_that_runs(rig, every):
     def await_life():
         """It has loaded all its modules when it speaks to its modem."""
         seen = len(pico.probes.writes)
-        rig.run_until(lambda: pico.probes.writes[seen:], 10)
+        rig.run_until(lambda: pico.probes.writes[seen:], 30)
 
     start_from(fetched)
     writes = pico.flash.writes
@@ -191,9 +191,11 @@ def test_power_cuts_throughout_leave_one_whole_firmware_that_runs(rig, every):
         pico.cut_power_in_write(number)
         rig.run_until(lambda: not pico.is_on, 60)
         pico.power_on()
-        await_life()
+        rig.run(3)  # Into the grace period, by which a switch has been completed.
         assert site.firmware() in (old, new)
         outcomes.add(site.firmware() == new)
+        await_life()
+        rig.run_until(lambda: site.firmware() == new, 30, every_s=2)
     print(f"The update takes {writes} writes")
     assert outcomes == {False, True}
     assert "Traceback" not in pico.probes.text
