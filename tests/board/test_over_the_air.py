@@ -8,9 +8,10 @@ import pytest
 
 from tests.board.rig import guide
 from tests.board.rig.program import Program
-from tests.samples import ROOT
+from tests.samples import ROOT, SUNMESH
 
 long = pytest.mark.long
+SOURCE = ROOT / "gateway", ROOT / "node_firmware"
 DICE = "/sunmote/mesh/dice.py"
 DICE_SOURCE = (ROOT / "node_firmware" / DICE[1:]).read_text()
 
@@ -20,12 +21,15 @@ def sensors(body, name="chip_c"):
 
 
 class Site:
-    def __init__(self, rig, slot_s=15, **radio):
+    def __init__(self, rig, slot_s=15, is_compiled=True, **radio):
         self.rig, self.slot_s = rig, slot_s
         sink, self.pico = rig.sink(), rig.pico("hedge", ppm=30)
         rig.join(sink, self.pico)
         guide.describe_site(rig, sink, radio=radio, slot_s=slot_s)
-        guide.add_mote(rig, self.pico)
+        if is_compiled:
+            guide.add_mote(rig, self.pico)
+        else:
+            self._flash_source()
         self.pico.usb.unplug()
         command = (
             sys.executable,
@@ -33,10 +37,17 @@ class Site:
             "run",
             "site.toml",
         )
-        paths = ROOT / "gateway", ROOT / "node_firmware"
-        self.gateway = Program(rig.world, command, rig.folder, paths)
+        self.gateway = Program(rig.world, command, rig.folder, SOURCE)
         rig.programs.append(self.gateway)
         self.await_reading(21)
+
+    def _flash_source(self):
+        rig, options = self.rig, ("--port", self.pico.port, "--sensors", "sensors.py")
+        rig.sunmesh("node", "add", "site.toml", "hedge")
+        (rig.folder / "mpy_cross.py").write_text("raise ImportError")
+        command = SUNMESH, "node", "flash", "site.toml", "hedge", *options
+        rig.programs.append(Program(rig.world, command, rig.folder, (rig.folder, *SOURCE)))
+        assert rig.finish(rig.programs[-1]).returncode == 0
 
     def request(self, **request):
         (self.rig.folder / "request.json").write_text(json.dumps(request))
@@ -87,8 +98,9 @@ def test_a_new_sensor_file_changes_the_value_within_five_minutes(rig):
 
     assert rig.run_until(changed, 300, every_s=5)[0]["value"] == pytest.approx(69.8, abs=1)
     print(f"The new value came after {rig.now_s - asked_s:.0f} s")
+    on_trial = site.pico.probes.collections[-1].free_bytes
     assert site.await_end()["stage"] == "done"
-    rig.run(180)
+    rig.run(120)
     files, collections = site.pico.flash.files(), site.pico.probes.collections
     assert files["main.py"] == main
     assert {name.split(".")[1] for name in files if name.startswith("update.")} == {
@@ -98,9 +110,10 @@ def test_a_new_sensor_file_changes_the_value_within_five_minutes(rig):
     assert [start.cause for start in site.pico.probes.starts] == ["power", "software"]
     before = [each.free_bytes for each in collections if each.at_s < asked_s][-1]
     least = min(each.free_bytes for each in collections if each.at_s > asked_s)
-    print(f"Free heap: {before} before, {least} at least, {collections[-1].free_bytes} after")
+    after = collections[-1].free_bytes
+    print(f"Free heap: {before} before, {on_trial} on trial, {least} at least, {after} after")
     assert least > 50_000
-    assert collections[-1].free_bytes > before - 6000
+    assert after > on_trial + 15_000  # It has unloaded the code, but MicroPython keeps the names.
 
 
 def test_a_hang_a_crash_and_a_forgery_each_leave_the_mote_as_it_was(rig):
@@ -147,6 +160,15 @@ def test_other_faults_take_the_mote_back_too(rig, wanted, reason):
     assert reason in site.update(**wanted)["reason"]
     assert site.firmware() == before
     site.await_reading(21)
+
+
+@long
+def test_a_mote_that_runs_from_source_is_sent_source(rig):
+    site = Site(rig, is_compiled=False, frequency_mhz=869.525)
+    modules = {DICE: DICE_SOURCE + "SIDES = 6\n"}
+    assert site.update(sensors=sensors("return 5"), modules=modules)["stage"] == "done"
+    assert site.firmware()[DICE[1:]].decode() == modules[DICE]
+    site.await_reading(5)
 
 
 @pytest.mark.parametrize("every", [9, pytest.param(1, marks=long)])

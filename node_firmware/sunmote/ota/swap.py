@@ -29,6 +29,7 @@ NEW, OLD = "update.new.", "update.old."  # And its place in the plan.
 _MOST_LIVES = 5
 _WATCHDOG_MS = 8000
 _FIRST_ALLOWANCE_MS = 120_000
+_LAST_ESP32_TIMER = 3  # An owner's sensors would take the first.
 _timers: list = []  # Or they would be collected.
 
 
@@ -89,7 +90,7 @@ def allow(files: "Storage", duration_ms: int) -> None:
     import machine
 
     if not _timers:
-        _timers.append(machine.Timer(-1 if sys.platform == "rp2" else 0))
+        _timers.append(machine.Timer(-1 if sys.platform == "rp2" else _LAST_ESP32_TIMER))
     _timers[0].init(
         mode=machine.Timer.ONE_SHOT, period=duration_ms, callback=lambda _: _end(files, "hung")
     )
