@@ -11,6 +11,7 @@ from sunmesh.emulation.emulate import Emulation, InProcess
 from sunmesh.radio.flashing.image import build_image
 from sunmesh.radio.keyring import node_settings
 from sunmesh.radio.updates.packing import Wanted
+from sunmesh.radio.updates.transfer import Updates
 from sunmesh.site.loading import load_site
 from sunmesh.traces.reader import read_trace
 
@@ -62,7 +63,7 @@ class _Orchard:
         self.image = build_image("pico", {"name": "rylr998"}, None)
 
     @property
-    def updates(self):
+    def updates(self) -> Updates:
         return self.field.bridge.updates
 
     def settle(self, lacking: set[str]) -> None:

@@ -116,7 +116,7 @@ def test_a_new_sensor_file_changes_the_value_within_five_minutes(rig):
     assert after > on_trial + 15_000  # It has unloaded the code, but MicroPython keeps the names.
 
 
-def test_a_hang_a_crash_and_a_forgery_each_leave_the_mote_as_it_was(rig):
+def test_a_hang_a_crash_a_forgery_and_a_replay_each_leave_the_mote_as_it_was(rig):
     site = fast_site(rig)
     before = site.firmware()
     for request, reason in (
@@ -127,15 +127,11 @@ def test_a_hang_a_crash_and_a_forgery_each_leave_the_mote_as_it_was(rig):
         state = site.update(**request)
         assert (state["stage"], reason in state["reason"]) == ("failed", True), state
         assert site.firmware() == before
-    site.await_reading(21)
 
-
-def test_a_replayed_update_is_refused_though_it_fits(rig):
-    site = fast_site(rig)
-    before = site.firmware()
+    # There and back again, so that only its age speaks against the replay.
     assert site.update(sensors=sensors("return 5"))["stage"] == "done"
     assert site.update(sensors=before["my_sensors.py"].decode())["stage"] == "done"
-    assert site.update(replay=0)["reason"] == "it has had a later update"
+    assert site.update(replay=3)["reason"] == "it has had a later update"
     site.await_reading(21)
     assert site.firmware() == before
 
@@ -171,7 +167,7 @@ def test_a_mote_that_runs_from_source_is_sent_source(rig):
     site.await_reading(5)
 
 
-@pytest.mark.parametrize("every", [9, pytest.param(1, marks=long)])
+@pytest.mark.parametrize("every", [12, pytest.param(1, marks=long)])
 def test_power_cuts_throughout_leave_one_whole_firmware_that_runs(rig, every):
     site = fast_site(rig)
     pico, old = site.pico, site.firmware()

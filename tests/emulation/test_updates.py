@@ -319,6 +319,6 @@ def test_a_mote_without_room_says_so_and_works_on():
     flash.append = append
     site.start(Wanted(firmware=changed(100)))
     site.reach("failed")
-    assert site.updates.states()["a"].reason == "it could not store the update: OSError"
+    assert site.updates.states()["a"].reason == "it could not store or unpack the update: OSError"
     assert site.firmware("a") == before
     site.assert_floors_held()

@@ -66,6 +66,13 @@ class Rig:
         return next(slot for slot in range(1, 999) if self.slot(**changes))
 
 
+def test_an_allocation_from_before_a_change_of_slot_is_not_sent():
+    rig = Rig()
+    rig.report(1)
+    assert rig.slot(slot_s=120) is None
+    assert rig.slot()
+
+
 def test_a_message_becomes_one_reading_for_each_moment(rig):
     values = {"soil": 0.31, "air": None}
     assert rig.readings(7) == [

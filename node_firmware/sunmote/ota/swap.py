@@ -18,6 +18,7 @@ import sys
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from sunmote.interfaces import Storage
 
@@ -30,7 +31,7 @@ _MOST_LIVES = 5
 _WATCHDOG_MS = 8000
 _FIRST_ALLOWANCE_MS = 120_000
 _LAST_ESP32_TIMER = 3  # An owner's sensors would take the first.
-_timers: list = []  # Or they would be collected.
+_timers: "list[Any]" = []  # Or they would be collected.
 
 
 def begin(files: "Storage") -> None:

@@ -190,9 +190,11 @@ class Updater:
             return True
         except StopIteration:
             pass
-        except (OSError, MemoryError) as error:  # At any other stage, the next slot tries again.
-            if self.stage == FETCHING:
+        except Exception as error:
+            if self.stage == FETCHING:  # To crash would only bring it back to the same bundle.
                 self._fail(updates.NO_ROOM, type(error).__name__)
+            elif not isinstance(error, OSError):  # After which the next slot tries again.
+                raise
         self._job = None
         return False
 

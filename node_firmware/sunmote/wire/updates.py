@@ -87,7 +87,9 @@ def settings_digest(public: "dict[str, Any]") -> str:
 
 
 def _in_order(value: "Any") -> str:
-    """MicroPython's dictionaries have no order, and its `json` cannot sort them."""
+    """MicroPython's dictionaries have no order, and its `json` neither sorts nor escapes."""
+    if isinstance(value, str):
+        return f'"{value}"'
     if not isinstance(value, dict):
         return json.dumps(value)
     return "{" + ", ".join([f'"{name}": {_in_order(value[name])}' for name in sorted(value)]) + "}"

@@ -19,7 +19,7 @@ STAGES: tuple[Stage, ...] = (
 
 _REASONS = {
     updates.FORGED: "what reached it was not authentic",
-    updates.NO_ROOM: "it could not store the update",
+    updates.NO_ROOM: "it could not store or unpack the update",
     updates.CRASHED: "it crashed, and went back",
     updates.HUNG: "it hung, and went back",
     updates.LOST: "it did not rejoin, and went back",
