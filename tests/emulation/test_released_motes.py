@@ -1,9 +1,10 @@
 """Motes that were flashed from the first release, with its firmware and its settings."""
 
+import msgspec
 import pytest
 
 from sunmesh.emulation.conditions import Conditions, Outage
-from sunmesh.radio.keyring import node_settings
+from sunmesh.radio.keyring import Keyring, node_settings
 from sunmesh.site.radio_presets import MODEMS
 from sunmote.settings import Settings
 from tests.emulation.fields import ORCHARD, emulation, slots_until, small_site, without_floors
@@ -27,6 +28,10 @@ def flashed(tmp_path):
     return flash
 
 
+def old_keys(keyring):
+    return msgspec.json.encode({"network_key": keyring.network_key, "nodes": keyring.nodes})
+
+
 def moments(table):
     doors = [table.door_ms(address, 99, round_) for address in range(40) for round_ in range(3)]
     windows = [table.window_ms(cell, 99) for cell in range(table.cells)]
@@ -35,18 +40,20 @@ def moments(table):
 
 @pytest.mark.parametrize("slot_s", [15, 60, 600])
 @pytest.mark.parametrize("modem", MODEMS)
-def test_their_timetable_is_todays(flashed, modem, slot_s):
+def test_a_site_with_their_keyring_keeps_their_timetable(flashed, modem, slot_s):
     region = "ism2400" if modem.startswith("xbee") else "eu868"
     text = small_site([("gw", "a")], f'modem = "{modem}"\nregion = "{region}"', slot_s=slot_s)
     field = emulation(text).field
-    today = Settings(node_settings(field.site, field.keyring, "a"))
+    theirs = msgspec.json.decode(old_keys(field.keyring), type=Keyring)
+    today = Settings(node_settings(field.site, theirs, "a"))
     assert moments(flashed(text, field, "a")[1].timetable) == moments(today.timetable)
 
 
 def mixed_orchard(flashed, old_columns, text, **options):
     # That firmware cannot bear the time that an SX1262's driver takes, but can a RYLR's.
     text = text.replace('"sx1262"', '"rylr998"').replace("slot_s = 60", "slot_s = 90")
-    running = emulation(text.replace("panel_cm2 = 2.4", "panel_cm2 = 4"), **options)
+    text = text.replace("panel_cm2 = 2.4", "panel_cm2 = 4")
+    running = emulation(text, has_turns=False, **options)
     field, hops = running.field, set()
     old = {name for name in field.boards if name[1] in old_columns}
     for name in old:

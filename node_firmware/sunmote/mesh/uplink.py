@@ -56,14 +56,17 @@ class Uplink:
         self._take_reply(hop, reply, slot)
         hop.knows_window_until = 0
 
-    def move_window(self, window: int, burst: int, told_by: int, slot: int) -> bool:
-        """Tell whether it has left cells, which the gateway keeps for it until it reports."""
+    def move_window(self, window: int, burst: int, told_by: int | None, slot: int) -> bool:
+        """Tell whether it has left cells, which the gateway keeps for it until it reports.
+
+        The neighbour that has handed over a window which comes seldom has read it.
+        """
         has_left = self.window not in (window, NO_WINDOW)
         if window != self.window:
             self.knock_next()
         self.window, self.burst = window, burst
         self._link.window_every = self._link.timetable.window_every(window)
-        if self._link.window_every > 1 and window != NO_WINDOW:  # It has read the allocation.
+        if told_by is not None and self._link.window_every > 1 and window != NO_WINDOW:
             hop = self._neighbors.get(told_by, slot)
             hop.knows_window_until = slot + hop.listening_slots(self._link, self._link.window_every)
         return has_left and self._link.window_every > 1

@@ -149,8 +149,8 @@ class WakeSchedule(Struct):
             if end - start >= size
         ]
         now = self.windows.get(mote)
-        if now and now.every == every:
-            if any(t == now.turn and start <= now.cell <= end - size for t, start, end in gaps):
+        for turn, start, end in gaps:
+            if now and (now.every, now.turn) == (every, turn) and start <= now.cell <= end - size:
                 return replace(now, frames=frames)
         # At the top of a gap, so that the free cells stay together.
         fitting = [Window(end - size, frames, every, turn) for turn, _, end in gaps]
