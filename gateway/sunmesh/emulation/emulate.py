@@ -114,11 +114,12 @@ class Emulation:
         loss: float,
         seed: int,
         conditions: Conditions = FAIR,
+        has_turns: bool = True,
     ) -> None:
         self._trace, self._harvest = trace, Harvest(site, trace)
         self._first = round(skip_days * DAY_S / site.slot_s)
         self.start = trace.start + timedelta(seconds=self._first * site.slot_s)
-        self.field = Field(site, backend, self.start, loss, seed, conditions)
+        self.field = Field(site, backend, self.start, loss, seed, conditions, has_turns)
         self._ended_s: float | None = None
         self._weather = self._harvests(self._first)
 

@@ -67,7 +67,9 @@ class Field:
         loss: float,
         seed: int,
         conditions: Conditions = FAIR,
+        has_turns: bool = True,
     ) -> None:
+        """Without `has_turns` the site keeps the first release's timetable."""
         _check(site)
         assert site.radio is not None
         self.site, self.backend, self.radio = site, backend, radio_profile(site)
@@ -80,7 +82,7 @@ class Field:
 
         rng = random.Random(seed)
         identities = {name: Identity(n, rng.randbytes(16)) for n, name in enumerate(site.nodes)}
-        self.keyring = Keyring(rng.randbytes(16), identities, has_turns=True)
+        self.keyring = Keyring(rng.randbytes(16), identities, has_turns=has_turns)
         self._settings = {
             name: Settings(node_settings(site, self.keyring, name)) for name in site.nodes
         }

@@ -29,6 +29,8 @@ class Dispatch:
 
     def __init__(self, radio: RadioProfile) -> None:
         self._radio = radio
+        # A slot of many parts is for many motes, whose allocations all share the same doors.
+        self._price = _PRICE_FRAMES * radio.readings_per_frame * radio.with_turns.plan_slots
         self.sent: Allocation | None = None
         self.running_plan = 0
         self.all_were_new = False
@@ -68,7 +70,7 @@ class Dispatch:
             self._regret += self._misplanned(sent, newest)
             is_running_out = ends_at_s(sent) - now_s < _RENEW_WITH_SHARE_LEFT * sent.valid_s
             has_moved = (sent.window, sent.max_interval_s) != (newest.window, newest.max_interval_s)
-            price = _PRICE_FRAMES * self._radio.readings_per_frame
+            price = self._price
             if not (self._regret >= price or is_running_out or has_moved):
                 return False
         self.sent, self._sent_s, self._was_introduced, self._regret = (

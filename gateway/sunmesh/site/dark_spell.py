@@ -72,7 +72,7 @@ def floor_draw(site: Site, node: Node) -> Draw:
         radio = radio_profile(site)
         reading_w = radio.sense_j / node.max_interval_s
         floor_w = radio.sleep_w + reading_w
-        least_share = DOZING_SHARE if radio.timetable.allows_dozing else AWAKE_SHARE
+        least_share = DOZING_SHARE if radio.with_turns.allows_dozing else AWAKE_SHARE
         mesh_w = (share * radio.listen_w for share in (least_share, AWAKE_SHARE))
         return Draw(reading_w, floor_w, *(floor_w + each_w for each_w in mesh_w))
     reading_w = node.reading_j / node.max_interval_s

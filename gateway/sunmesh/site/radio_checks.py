@@ -5,12 +5,18 @@ from collections import Counter
 from collections.abc import Iterator
 
 from sunmesh.site.radio_presets import MODEMS, REGIONS
-from sunmesh.site.radio_profile import bandwidth_khz, legal_duty_cycle, radio_profile
+from sunmesh.site.radio_profile import (
+    CELLS_PER_MOTE,
+    RadioProfile,
+    bandwidth_khz,
+    legal_duty_cycle,
+    radio_profile,
+    windows_in_a_slot,
+)
 from sunmesh.site.schema import Radio, Site
 from sunmesh.site.toml_tables import Problem, place_of
 from sunmote.wire.frames import MAX_BURST
 
-CELLS_PER_MOTE = 7  # The smallest window, and some room to move it.
 _FEWEST_PLACES = 4
 _LONGEST_SLOT_S = 3600
 
@@ -80,7 +86,7 @@ def _slot(site: Site) -> Iterator[Problem]:
     motes = len(site.nodes) - len(site.sinks) - len(site.leaves)
     if site.slot_s % 1 or site.slot_s > _LONGEST_SLOT_S:
         yield "slot_s", f"motes need whole seconds, up to {_LONGEST_SLOT_S}; write such a number"
-    elif table.places < _FEWEST_PLACES or table.cells < CELLS_PER_MOTE * motes:
+    elif table.places < _FEWEST_PLACES or not _has_room_for_windows(site, profile):
         complaint = f"too short for {motes} motes whose frames take {table.cell_ms} ms"
         yield "slot_s", f"{complaint}; lengthen it, or lower radio.spreading_factor"
     elif 8 * profile.frame_s > 3600 * profile.duty_cycle or 2 * profile.frame_s > legal_s:
@@ -88,6 +94,13 @@ def _slot(site: Site) -> Iterator[Problem]:
             f"a frame takes {profile.frame_s:.2f} s, and the band allows {legal_s:.2g} s a slot"
         )
         yield "radio", f"{complaint}; lower spreading_factor, lengthen slot_s or change the band"
+
+
+def _has_room_for_windows(site: Site, profile: RadioProfile) -> bool:
+    return any(
+        CELLS_PER_MOTE * windows_in_a_slot(site, table) <= table.plan_slots * table.cells
+        for table in (profile.timetable, profile.with_turns)
+    )
 
 
 def _floors(site: Site) -> Iterator[Problem]:

@@ -10,6 +10,8 @@ from sunmesh.site.schema import Radio, Site
 from sunmote.wire import frames, messages, payloads
 from sunmote.wire.timetable import Timetable
 
+CELLS_PER_MOTE = 7  # The smallest window, and some room to move it.
+_MOST_SLOTS_PER_WINDOW = 8
 _SHORTEST_PART_MS = 60_000
 _FEWEST_PLACES_IN_A_PART = 16
 _LONE_BYTES = messages.OVERHEAD_BYTES + 5  # Around a reading that has a message to itself.
@@ -107,6 +109,24 @@ def _preamble_and_header_s(radio: Radio) -> float:
 def power_dbm(radio: Radio) -> int:
     most = MODEMS[radio.modem].send_ma[-1][0]
     return min(13, most) if radio.power_dbm is None else radio.power_dbm
+
+
+def slots_per_window(site: Site, table: Timetable) -> dict[str, int]:
+    """For each mote of the mesh: in as few as one of so many slots its window may come.
+
+    That is in every slot while there is room, and in any case as often as its floor.
+    """
+    leaves = set(site.leaves)
+    motes = {n: node for n, node in site.nodes.items() if not node.sink and n not in leaves}
+    is_crowded = table.has_turns and CELLS_PER_MOTE * len(motes) > table.plan_slots * table.cells
+    most = _MOST_SLOTS_PER_WINDOW if is_crowded else 1
+    floors = {n: (node.max_interval_s or math.inf) / site.slot_s for n, node in motes.items()}
+    return {n: 1 << int(math.log2(max(min(slots, most), 1))) for n, slots in floors.items()}
+
+
+def windows_in_a_slot(site: Site, table: Timetable) -> float:
+    """Relays need theirs more often than they might do with, so each counts twice."""
+    return sum(min(2 / slots, 1) for slots in slots_per_window(site, table).values())
 
 
 def _is_ample(table: Timetable) -> bool:

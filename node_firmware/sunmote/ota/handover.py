@@ -89,7 +89,7 @@ def take_over(mote: "Mote", left: bytes) -> None:
 
 def _timetable(mote: "Mote") -> list[int]:
     table = mote.link.timetable
-    return [table.slot_ms, table.windows_ms, table.cell_ms]
+    return [table.slot_ms, table.windows_ms, table.cell_ms, table.plan_slots * table.has_turns]
 
 
 def _values(part: object, names: tuple[str, ...]) -> "dict[str, Any]":

@@ -24,7 +24,7 @@ from sunmesh.planning.networks.radio_costs import (
 )
 from sunmesh.planning.networks.wake_schedule import WakeSchedule
 from sunmesh.planning.routing.program import Routing
-from sunmesh.site.radio_profile import radio_profile
+from sunmesh.site.radio_profile import radio_profile, slots_per_window
 from sunmesh.site.schema import Site
 from sunmote.wire.timetable import BEACON_CYCLE, DOZING_READINGS, DOZING_REPORTS
 
@@ -55,6 +55,7 @@ class RadioModel:
             saved.get("schedule", b'{"cells":0}'), type=WakeSchedule
         )
         self._has_turns = True
+        self._slots_per_window = slots_per_window(site, self._radio.with_turns)
         for name in self._schedule.windows.keys() - site.nodes.keys():
             self._schedule.release(name)
 
@@ -103,6 +104,7 @@ class RadioModel:
             self._depths,
             {name: report.plan or 0 for name, report in reports.items()},
             {name: hops[0] for name in reports if (hops := self._next_hops(name))},
+            self._slots_per_window,
         )
 
         @cache
@@ -128,6 +130,7 @@ class RadioModel:
         has_turns = 2 * sum(report.takes_turns for report in reports) > len(reports)
         if has_turns != self._has_turns:
             self._has_turns, self._online = has_turns, None
+            self._slots_per_window = slots_per_window(self._site, self._radio.on_air(has_turns))
         table, schedule = self._radio.on_air(has_turns), self._schedule
         if (schedule.cells, schedule.plan_slots) != (table.cells, table.plan_slots):
             self._schedule = WakeSchedule(table.cells, plan_slots=table.plan_slots)

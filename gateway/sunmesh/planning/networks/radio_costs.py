@@ -22,7 +22,7 @@ from sunmesh.planning.networks.numbering import Numbering
 from sunmesh.planning.networks.resources import Limit
 from sunmesh.planning.networks.wake_schedule import FIXED_CELLS, HEADROOM, MOST_FRAMES
 from sunmesh.planning.routing.program import Program, Routing
-from sunmesh.site.radio_profile import RadioProfile
+from sunmesh.site.radio_profile import RadioProfile, windows_in_a_slot
 from sunmesh.site.schema import Site
 from sunmote.wire.timetable import BEACON_CYCLE, DOZING_REPORTS
 
@@ -103,10 +103,11 @@ def expected_upkeep_j(site: Site, radio: RadioProfile, is_dozing: bool = False) 
     It listens at its first door, and in vain at one child's window. A doze has work in a third of
     the slots. `tests/emulation/test_upkeep.py` holds this against the firmware.
     """
-    table = radio.timetable
-    listening_s = 2 * (table.wide_guard_ms + table.guard_ms) / 1000 + 2 * radio.detect_s
-    living_j = radio.awake_w * _COMPUTING_S + radio.listen_w * listening_s
-    beacons_j = (radio.send_w + 2 * radio.listen_w) * radio.reply_s / BEACON_CYCLE
+    table = radio.with_turns
+    parts, door_s = table.plan_slots, 2 * table.wide_guard_ms / 1000 + radio.detect_s
+    listening_s = parts * door_s + 2 * table.guard_ms / 1000 + radio.detect_s
+    living_j = parts * radio.awake_w * _COMPUTING_S + radio.listen_w * listening_s
+    beacons_j = parts * (radio.send_w + 2 * radio.listen_w) * radio.reply_s / BEACON_CYCLE
     control_j = 3 * (radio.sender_j + radio.receiver_j) / radio.report_slots
     if is_dozing and table.allows_dozing:
         living_j, control_j = living_j / 3, control_j / DOZING_REPORTS
@@ -147,9 +148,9 @@ def radio_network(
     sensing = at(sources, np.where(numbering.is_leaf[sources], 0, radio.sense_j))
     flow_cost = sparse.vstack((sensing, sparse.csc_array((2 * nodes + 1, len(sources)))), "csc")
 
-    motes = nodes - len(site.sinks) - len(site.leaves)
     table = radio.on_air(has_turns)
-    cells = max(_AIR_FOR_WINDOWS * table.plan_slots * table.cells - FIXED_CELLS * motes, 0)
+    fixed_cells = FIXED_CELLS * windows_in_a_slot(site, table)
+    cells = max(_AIR_FOR_WINDOWS * table.plan_slots * table.cells - fixed_cells, 0)
     # A burst must be saved up for within the hour, which leaves long slots less of the duty cycle.
     duty_s = radio.duty_cycle * site.slot_s * min(max(1.05 - site.slot_s / 3600, 0.5), 1)
     other_limits = np.concatenate(

@@ -93,7 +93,10 @@ class WakeSchedule(Struct):
                 slots = self._slots_of(window)
             while slots > 1 and slots * mean > _QUIET_FRAMES:
                 slots //= 2
-            size = _frames_for(slots * mean, HEADROOM), slots * self.plan_slots
+            needed = _frames_for(slots * mean, HEADROOM)
+            if window and self.plan_slots > 1:  # Allocations are scarce, so it grows in leaps.
+                needed = max(needed, min(window.frames * 3 // 2 + 1, MOST_FRAMES))
+            size = needed, slots * self.plan_slots
             ideal = self._ideal(depths.get(mote, 1), (hops or {}).get(mote, ""))
             if better := self._find(mote, *size, ideal):
                 changed |= self._assign(mote, better, plan)

@@ -112,7 +112,11 @@ class Updates:
         released = set(update.changes if first is None else first)
         _check_among(released, update)
         self.update, self._digest = update, sha256(update.bundle).digest()
-        free = self._radio.timetable.places - 1 - self._highest_address
+        free = (
+            min(self._radio.timetable.places, self._radio.with_turns.places)
+            - 1
+            - self._highest_address
+        )
         self._course = _Course(
             released,
             spare_doors=min(max(free, 0), _MOST_SPARE_DOORS),
