@@ -19,6 +19,7 @@ from benchmarks import (
     coverage,
     emulation,
     gateway,
+    large_sites,
     largest,
     planning,
     policies,
@@ -33,7 +34,7 @@ USUAL = {"planning": planning.results, "emulation": emulation.results, "gateway"
 USUAL |= {"traces": traces.results}
 SUITES = USUAL | {"policies": policies.results, "largest": largest.results, "soak": gateway.soak}
 SUITES |= {"coverage": coverage.results, "trees": trees.results, "orchard": planning.radio_months}
-SUITES |= {"voltage": voltage.results, "updates": updates.results}
+SUITES |= {"voltage": voltage.results, "updates": updates.results, "sites": large_sites.results}
 
 
 def processor() -> str:
@@ -53,7 +54,7 @@ def main() -> None:
     trace = arguments.trace or Path(os.environ.get("SUNMESH_TRACES", "traces"), JUNE)
     suites = arguments.suite or USUAL
     under_sun = {"planning", "orchard", "emulation", "coverage", "policies", "trees", "voltage"}
-    under_sun.add("updates")
+    under_sun |= {"updates", "sites"}
     if under_sun.intersection(suites) and not trace.is_file():
         parser.error(f"there is no {trace}; see docs/performance.md for how to get it")
 

@@ -39,11 +39,14 @@ def small_site(links, radio="", defaults="", slot_s=60):
     """
 
 
-def emulation(text, seed=0, loss=0.1, sun=250.0, conditions=FAIR, has_turns=True):
+def steady_sun(sun):
     hours = np.resize(np.array(sun, float), 24 * 4)
-    trace = Trace("test", len(hours), datetime(2026, 6, 1, tzinfo=UTC), 3600, hours, None)
+    return Trace("test", len(hours), datetime(2026, 6, 1, tzinfo=UTC), 3600, hours, None)
+
+
+def emulation(text, seed=0, loss=0.1, sun=250.0, conditions=FAIR, has_turns=True):
     site = site_from(text)
-    return Emulation(site, trace, InProcess(site), 0, loss, seed, conditions, has_turns)
+    return Emulation(site, steady_sun(sun), InProcess(site), 0, loss, seed, conditions, has_turns)
 
 
 def slots_until(running, done, most):

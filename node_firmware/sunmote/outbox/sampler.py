@@ -43,6 +43,8 @@ class Sampler:
         self._energy, self._author, self._queues, self._log = energy, author, queues, log
         self._slot_ms = settings.timetable.slot_ms
         self._gather_ms = _GATHER_SLOTS * settings.timetable.plan_slots * self._slot_ms
+        if settings.floor_ms and settings.timetable.plan_slots > 1:  # Or floors would be late.
+            self._gather_ms = min(self._gather_ms, settings.floor_ms * _EARLY_PERCENT // 100)
         self.gatherer = Gatherer(author, len(sensors))
         self.sensed_ms = 0  # The time awake that `sense_uj` has paid for.
         self.floor_due_ms = 0 if settings.floor_ms and sensors else NEVER_MS

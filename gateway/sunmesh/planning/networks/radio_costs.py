@@ -128,7 +128,11 @@ def radio_network(
         (numbering.ids[tail], numbering.ids[head]) for tail, head in zip(tails, heads, strict=True)
     ]
     quality = np.array([qualities.get(pair) or qualities.get(pair[::-1], 1.0) for pair in pairs])
-    frames = 1 / (quality**2 * radio.readings_per_frame)  # A frame and its reply must both arrive.
+    table = radio.on_air(has_turns)
+    # Hundreds of motes each take too few readings to fill a frame before their floor falls due.
+    is_thin = table.plan_slots > 1 and nodes > table.places and numbering.floor_rates.any()
+    per_frame = radio.floors_per_frame if is_thin else radio.readings_per_frame
+    frames = 1 / (quality**2 * per_frame)  # A frame and its reply must both arrive.
     frames[numbering.is_leaf[tails] | numbering.is_leaf[heads]] = (
         0  # Their air is another network's.
     )
@@ -148,15 +152,17 @@ def radio_network(
     sensing = at(sources, np.where(numbering.is_leaf[sources], 0, radio.sense_j))
     flow_cost = sparse.vstack((sensing, sparse.csc_array((2 * nodes + 1, len(sources)))), "csc")
 
-    table = radio.on_air(has_turns)
     fixed_cells = FIXED_CELLS * windows_in_a_slot(site, table)
     cells = max(_AIR_FOR_WINDOWS * table.plan_slots * table.cells - fixed_cells, 0)
     # A burst must be saved up for within the hour, which leaves long slots less of the duty cycle.
     duty_s = radio.duty_cycle * site.slot_s * min(max(1.05 - site.slot_s / 3600, 0.5), 1)
+    # A sink listens at every door, so what overruns a long slot's window goes there meanwhile.
+    by_a_sink = np.zeros(nodes, bool)
+    by_a_sink[tails[np.isin(heads, [numbering.index[sink] for sink in site.sinks])]] = is_thin
     other_limits = np.concatenate(
         (
             np.full(nodes, _DUTY_FOR_READINGS * duty_s),
-            np.full(nodes, (MOST_FRAMES - 2) / HEADROOM),
+            np.where(by_a_sink, MOST_FRAMES - 2, (MOST_FRAMES - 2) / HEADROOM),
             [cells / HEADROOM],
         )
     )
@@ -170,5 +176,5 @@ def radio_network(
     upkeep_j = np.where(numbering.is_leaf, given_j, expected_upkeep_j(site, radio))
     program = numbering.program(link_cost, flow_cost, link_energy)
     legal_s = radio.duty_cycle * site.slot_s
-    lone_costs = np.where(frames > 0, radio.readings_per_frame / radio.floors_per_frame, 1.0)
+    lone_costs = np.where(frames > 0, per_frame / radio.floors_per_frame, 1.0)
     return RadioNetwork(numbering, program, lone_costs, upkeep_j, other_limits, legal_s)
