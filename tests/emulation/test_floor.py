@@ -153,7 +153,7 @@ def test_reboots_in_an_outage_lose_no_logged_reading_and_invent_no_time():
 
 
 def test_a_leaf_s_backlog_goes_beside_its_live_readings(monkeypatch):
-    monkeypatch.setattr("sunmesh.emulation.field.Sink", Coordinator)
+    monkeypatch.setattr("sunmesh.emulation.field.Sink", lambda *parts: Coordinator(*parts[:4]))
     monkeypatch.setattr(Leaf, "neighbors", SimpleNamespace(by_address={}), raising=False)
     running = emulation(with_floor(LINE[:1]), conditions=Conditions(outages=(Outage("gw", 0, 12),)))
     running.field.boards["a"].firmware = Leaf
@@ -191,15 +191,16 @@ def test_short_of_charge_a_line_dozes_on_little_and_is_not_taken_for_dead():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
-def test_in_long_slots_a_line_that_is_short_of_charge_keeps_its_time_without_a_search(seed):
+@pytest.mark.parametrize(("seed", "turns"), [(0, False), (1, False), (2, False), (0, True)])
+def test_in_long_slots_a_line_short_of_charge_keeps_its_time_without_a_search(seed, turns):
     """Between two of a parent's beacons the temperature moves a clock by more than any guard."""
     text = with_floor(LINE, "initial_j = 1500", slot_s=300).replace("_j = 3000", "_j = 6000")
-    running = emulation("dark_days = 100\n" + text, seed, sun=110)
+    running = emulation("dark_days = 100\n" + text, seed, sun=110, has_turns=turns)
     running.run(150)
     assert max(beyond_sleep_mw(running, 900).values()) < 0.7
     assert all(board.mote.energy.is_short for board in running.field.boards.values())
-    assert whole(running).timely_share > 0.9
+    assert running.field.boards["c"].mote.link.is_dozing == turns
+    assert whole(running).timely_share > (0.6 if turns else 0.9)  # A doze gathers its floors.
 
 
 @pytest.mark.slow

@@ -164,7 +164,8 @@ def test_the_site_moves_to_longer_slots_with_no_gap_in_its_floors():
     site.commit()
     site.change_over(new)
     site.reach("done", most=60)
-    assert {b.mote.link.timetable.slot_ms for b in site.field.boards.values()} == {120_000}
+    tables = [board.mote.link.timetable for board in site.field.boards.values()]
+    assert {table.slot_ms * table.plan_slots for table in tables} == {120_000}
     site.assert_floors_held()
 
 

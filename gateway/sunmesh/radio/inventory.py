@@ -7,7 +7,7 @@ from typing import Any
 
 from sunmote.wire import updates
 
-_SITE_WIDE = ("slot_ms", "airtime_ms", "guard_ms", "gap_ms", "network_key", "modem")
+_SITE_WIDE = ("slot_ms", "plan_slots", "airtime_ms", "guard_ms", "gap_ms", "network_key", "modem")
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,9 @@ class Beacons:
         guard_ms = table.wide_guard_ms + doubt_ms
         places, due = self._places(slot, planned, sources, is_adrift)
         own = table.place(link.address, slot)
-        if table.has_beacon(link.address, slot) or self._is_calling(slot):
+        # On a clock that may be far off, its own beacon would cut the wait for its source's short.
+        must_hear = doubt_ms > table.wide_guard_ms and sources[0].is_dead and sources[0] in due
+        if (table.has_beacon(link.address, slot) or self._is_calling(slot)) and not must_hear:
             places[own] = link.address
 
         heard: list[int] = []
