@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from sunmesh.control.intake.harvest_estimate import HarvestRecord
+from sunmesh.control.intake.energy.harvest_estimate import HarvestRecord
 from sunmesh.mqtt.messages import Telemetry
 
 START_S = 1_700_000_000

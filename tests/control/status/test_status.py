@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from sunmesh.control.intake.repeats import Repeats
+from sunmesh.control.intake.order.repeats import Repeats
 from sunmesh.control.status.explanation import explain
 from sunmesh.planning.networks.resources import Limit
 from tests.control.bench import Bench

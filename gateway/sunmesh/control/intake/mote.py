@@ -6,14 +6,14 @@ from copy import copy
 from msgspec import Struct, field
 
 from sunmesh.arrays import Floats
-from sunmesh.control.intake.day_shape import DayShape
+from sunmesh.control.intake.energy.day_shape import DayShape
+from sunmesh.control.intake.energy.figures import Figures
+from sunmesh.control.intake.energy.harvest_estimate import Boot, HarvestRecord
+from sunmesh.control.intake.energy.ledger import Ledger
 from sunmesh.control.intake.faults import Faults
-from sunmesh.control.intake.figures import Figures
-from sunmesh.control.intake.harvest_estimate import Boot, HarvestRecord
-from sunmesh.control.intake.ledger import Ledger
-from sunmesh.control.intake.mote_clock import MoteClock
-from sunmesh.control.intake.repeats import Recent
-from sunmesh.control.intake.sequence import Heard, Sequence
+from sunmesh.control.intake.order.mote_clock import MoteClock
+from sunmesh.control.intake.order.repeats import Recent
+from sunmesh.control.intake.order.sequence import Heard, Sequence
 from sunmesh.planning.policies import probe
 from sunmote.power.probe import FULL_PERCENT
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from sunmesh.control.effects import UNDATED_READINGS, Event
-from sunmesh.control.intake.figures import Figures
+from sunmesh.control.intake.energy.figures import Figures
 from sunmesh.control.intake.mote import Mote
-from sunmesh.control.intake.mote_clock import CLOCK_FAULTS
+from sunmesh.control.intake.order.mote_clock import CLOCK_FAULTS
 from sunmesh.mqtt.messages import Telemetry
 from sunmesh.wording import counted
 

@@ -2,8 +2,8 @@
 
 from sunmesh.control.effects import Now
 from sunmesh.control.intake.mote import Mote
-from sunmesh.control.intake.mote_clock import AHEAD
-from sunmesh.control.intake.repeats import Repeats, digest, identity, is_bridged
+from sunmesh.control.intake.order.mote_clock import AHEAD
+from sunmesh.control.intake.order.repeats import Repeats, digest, identity, is_bridged
 from sunmesh.mqtt.messages import MessageError, Readings
 
 _MOST_SENSORS = 1000  # Each name is a series, which InfluxDB holds in memory.

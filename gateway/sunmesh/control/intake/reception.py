@@ -4,14 +4,14 @@ from collections import defaultdict
 
 from sunmesh.control.effects import Effects, Now
 from sunmesh.control.intake import news
+from sunmesh.control.intake.energy.figures import Figures
 from sunmesh.control.intake.faults import REPEATED, dropped
-from sunmesh.control.intake.figures import Figures
 from sunmesh.control.intake.mote import Mote
+from sunmesh.control.intake.order.repeats import identity, is_bridged
+from sunmesh.control.intake.order.sequence import Arrival, Heard, Place, digest_of
 from sunmesh.control.intake.points import readings_points, telemetry_point
 from sunmesh.control.intake.reading_stream import ReadingStream
-from sunmesh.control.intake.repeats import identity, is_bridged
 from sunmesh.control.intake.roster import Roster
-from sunmesh.control.intake.sequence import Arrival, Heard, Place, digest_of
 from sunmesh.control.intake.steady_clock import SteadyClock
 from sunmesh.mqtt.messages import MessageError, Readings, Report, Telemetry
 from sunmesh.site.schema import Site

@@ -14,7 +14,7 @@ from typing import Any
 from msgspec import Struct
 
 from sunmesh.control.effects import Now
-from sunmesh.control.intake.mote_clock import GATEWAYS_CLOCK
+from sunmesh.control.intake.order.mote_clock import GATEWAYS_CLOCK
 from sunmesh.errors import SiteError
 from sunmesh.mqtt.messages import Message, MessageError, Report, decode, encode
 from sunmesh.mqtt.reports import loose_object, report_of

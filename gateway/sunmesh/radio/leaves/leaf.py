@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from sunmesh.control.effects import Now
 from sunmesh.control.intake.faults import dropped
-from sunmesh.control.intake.mote_clock import OLDEST_BACKLOG_S
+from sunmesh.control.intake.order.mote_clock import OLDEST_BACKLOG_S
 from sunmesh.mqtt.messages import (
     Allocation,
     Message,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from msgspec import Struct, field
 
-from sunmesh.control.intake.repeats import Recent, digest, is_bridged
+from sunmesh.control.intake.order.repeats import Recent, digest, is_bridged
 from sunmesh.mqtt.messages import Telemetry
 
 _RENUMBERED = "Its `boot` or `seq` went back, and was followed"

@@ -14,7 +14,7 @@ from itertools import pairwise
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from sunmesh.control.intake.figures import Figures
+from sunmesh.control.intake.energy.figures import Figures
 
 _OPEN_BOOTS = 32  # Older ones are summed up, and a straggler from them no longer counts.
 _CLOCK_SLACK = 1.005  # How much longer than a mote's uptime says a span can really have been.

@@ -6,13 +6,13 @@ from typing import TypeVar
 
 from msgspec import Struct, field
 
-from sunmesh.control.intake.balance import Balance, Spending
-from sunmesh.control.intake.bounds import Bounds
-from sunmesh.control.intake.charge import Charge, charge_of, gauged, is_a_voltage
-from sunmesh.control.intake.counter import Counter, Step, tell
-from sunmesh.control.intake.figures import Figures
-from sunmesh.control.intake.own_time import DAY_S, LONGEST_DELAY_S, OwnTime
-from sunmesh.control.intake.sequence import Arrival, Place
+from sunmesh.control.intake.energy.balance import Balance, Spending
+from sunmesh.control.intake.energy.bounds import Bounds
+from sunmesh.control.intake.energy.charge import Charge, charge_of, gauged, is_a_voltage
+from sunmesh.control.intake.energy.counter import Counter, Step, tell
+from sunmesh.control.intake.energy.figures import Figures
+from sunmesh.control.intake.energy.own_time import DAY_S, LONGEST_DELAY_S, OwnTime
+from sunmesh.control.intake.order.sequence import Arrival, Place
 from sunmesh.mqtt.messages import Telemetry
 from sunmesh.site.schema import Node
 

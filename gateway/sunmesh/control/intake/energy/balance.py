@@ -12,7 +12,7 @@ import math
 
 from msgspec import Struct
 
-from sunmesh.control.intake.charge import Charge
+from sunmesh.control.intake.energy.charge import Charge
 
 _DAY_S = 86400.0
 _WEATHER_S = 3 * 3600.0  # For about so long a harvest stays above or below the usual.

@@ -7,8 +7,8 @@ the reports' stamps tell, or else their arrivals.
 
 from msgspec import Struct, field
 
-from sunmesh.control.intake.counter import Counter, tell
-from sunmesh.control.intake.sequence import Arrival, Place, is_in_pace
+from sunmesh.control.intake.energy.counter import Counter, tell
+from sunmesh.control.intake.order.sequence import Arrival, Place, is_in_pace
 
 DAY_S = 86400.0
 LONGEST_DELAY_S = 30 * DAY_S
