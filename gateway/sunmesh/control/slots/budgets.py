@@ -5,11 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sunmesh.arrays import Floats, Mask
+from sunmesh.control.intake.energy.charge import unsure_j
 from sunmesh.control.intake.roster import Roster
 from sunmesh.errors import SiteError
 from sunmesh.planning.policies import adaptive, caution, probe, scheme_lb
 from sunmesh.site.choices import LIVE_POLICIES
 from sunmesh.site.schema import Site
+
+_AMPLE = 0.6  # Of the capacity.
+_SURPLUS_S = 2 * 86400
 
 
 class Budgets(NamedTuple):
@@ -44,6 +48,7 @@ def budgets(site: Site, roster: Roster, slots_to_last: int) -> Budgets:
     else:
         estimates_j = np.array([mote.mean_w for mote in motes]) * site.slot_s
         wanted_j = scheme_lb.wanted_j(estimates_j, site.policy.epsilon)
+        wanted_j = wanted_j + _surplus_w(roster, stored_j, capacities_j, keep_j) * site.slot_s
     unseen_s = np.array([roster.silence.unseen_s(name) for name in site.nodes])
     probe_w = probe.wanted_w(estimates_j / site.slot_s, stored_j, capacities_j, keep_j, unseen_s)
     probing = np.array([mote.probing for mote in motes]) & (probe_w * site.slot_s > wanted_j)
@@ -54,9 +59,24 @@ def budgets(site: Site, roster: Roster, slots_to_last: int) -> Budgets:
         first_j = caution.first_w(stored_j, keep_j, known_s) * site.slot_s
         wanted_j = np.where(is_estimated, np.maximum(wanted_j, first_j), wanted_j)
         by_voltage = np.array([bool(m.latest and m.latest.charge_estimated) for m in motes])
-        charges_j = stored_j, capacities_j, keep_j
+        nodes = zip(site.nodes.values(), motes, strict=True)
+        unsures_j = [unsure_j(node) if mote.ledger.by_voltage else 0.0 for node, mote in nodes]
+        charges_j = stored_j, capacities_j, np.maximum(keep_j, unsures_j)
         safe_w = caution.safe_w(wanted_j / site.slot_s, *charges_j, unseen_s, by_voltage)
         allowed_j = np.where(is_estimated, safe_w * site.slot_s, wanted_j)
     budgets_j = scheme_lb.budget_j(allowed_j, stored_j, keep_j, slots_to_last)
     budgets_j[[mote.is_dozing for mote in motes]] = 0
     return Budgets(estimates_j, wanted_j, budgets_j, np.maximum(stored_j - reserves_j, 0), probing)
+
+
+def _surplus_w(roster: Roster, stored_j: Floats, capacities_j: Floats, keep_j: Floats) -> Floats:
+    """A harvest that rests on a voltage errs for days on end, and a mean is slow to forget that.
+
+    What it has missed gathers in the battery, so that is spent on top.
+    """
+    is_rough = [
+        bool(mote.ledger.by_voltage and mote.latest and mote.latest.harvest_estimated)
+        for mote in roster.motes.values()
+    ]
+    surplus_j = np.maximum(stored_j - np.maximum(_AMPLE * capacities_j, keep_j), 0)
+    return np.where(is_rough, surplus_j / _SURPLUS_S, 0.0)

@@ -11,6 +11,7 @@ from sunmote.drivers.battery import Battery
 _NOISE_MV = 10
 _CHARGING_MV = 50  # By how much a cell may read high while it is being charged.
 _GAUGE_NOISE = 0.01  # Of the capacity.
+_POUCH_EMPTY_MV = 3650  # A LiPo pouch has little left here, and a cylindrical cell over a third.
 _WHOLE = 10**6
 _SENTINELS_MV = 0, 65535
 
@@ -49,6 +50,14 @@ def charge_of(node: Node, report: Telemetry, faults: list[str]) -> Charge | None
     )
     least_j = capacity_j * _GAUGE_NOISE / 2
     return Charge(joules, max(high_j - joules, least_j), max(joules - low_j, least_j), True)
+
+
+def unsure_j(node: Node) -> float:
+    """The charge that a voltage shows when some cells of this chemistry are nearly empty."""
+    if node.chemistry != "li-ion" or not math.isfinite(node.capacity_j):
+        return 0.0
+    battery, _ = _battery(node.chemistry, node.stop_mv, node.full_mv)
+    return node.capacity_j * battery.stored_mj(_POUCH_EMPTY_MV) / _WHOLE
 
 
 def gauged(joules: float, size_j: float) -> Charge:

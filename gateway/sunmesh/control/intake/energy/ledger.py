@@ -30,6 +30,8 @@ class Ledger(Struct, array_like=True):
     """Only while its charge or its harvest is estimated."""
     doubted_j: float | None = None
     """The last `battery_j`, if it was passed over."""
+    by_voltage: bool = False
+    """Its last sound sign of charge was a voltage."""
 
     @classmethod
     def resumed(cls, latest: Figures, mean_w: float, made_s: float) -> "Ledger":
@@ -61,6 +63,7 @@ class Ledger(Struct, array_like=True):
         boot, seq, is_a_boot = self._number(new, last)
         span_s, excess_s = self.time.take(new, is_a_boot, faults)
         charge = self._charge(node, new, last, watched_s, faults)
+        self.by_voltage = charge.by_voltage if charge else self.by_voltage
         change_j = charge.joules - last.battery_j if charge and last else 0.0
         spent_j = self._take_spending(node, report, span_s, change_j, faults)
         before_j = self.harvested.total
