@@ -4,6 +4,7 @@ import atexit
 import json
 import subprocess
 import sys
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from sunmesh.site.loading import parse_site
@@ -12,6 +13,10 @@ from tests.fork_server import ForkServer
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "deploy" / "examples"
 SUNMESH = Path(sys.executable).with_name("sunmesh")
+
+# Yesterday's, for a daemon on the real clock, which takes a date that is years old for unset.
+_NOON = datetime.now(UTC).replace(hour=12, minute=0, second=0, microsecond=0) - timedelta(days=1)
+NOON_NS = int(_NOON.timestamp()) * 10**9
 
 _FORK_SERVER = ForkServer()
 atexit.register(_FORK_SERVER.stop)
@@ -41,6 +46,10 @@ def diamond_text(slot_s=60, top="", tables=""):
 
 def site_from(text, folder=Path("/sites")):
     return parse_site(text, folder / "site.toml")
+
+
+def after_noon(seconds=0):
+    return (_NOON + timedelta(seconds=seconds)).isoformat()
 
 
 def telemetry(seq=1, uptime_s=60, harvested_j=1.0, battery_j=500.0, boot=1, **more):

@@ -10,7 +10,7 @@ import pytest
 import trustme
 
 from sunmesh.storage.journal import Journal
-from tests.samples import diamond_text, telemetry
+from tests.samples import NOON_NS, after_noon, diamond_text, telemetry
 from tests.servers import Mosquitto, eventually, free_port, is_listening, program
 
 SLOT_S = 0.5
@@ -48,8 +48,8 @@ def test_telemetry_becomes_hand_computed_allocations_and_points(daemon, mosquitt
     mosquitto.publish("sunmesh/test/nodes/a/telemetry", b"{not json")
     mosquitto.publish("sunmesh/test/nodes/stranger/telemetry", telemetry())
     for _repeat in range(2):
-        report(mosquitto, "a", 6.3, battery_j=812, time="2026-06-01T12:00:00Z")
-    report(mosquitto, "a", 6.3, seq=2, battery_j=812.5, time="2026-06-01T12:00:00Z")
+        report(mosquitto, "a", 6.3, battery_j=812, time=after_noon())
+    report(mosquitto, "a", 6.3, seq=2, battery_j=812.5, time=after_noon())
     report(mosquitto, "b", 3.1)
     report(mosquitto, "c", 1.5)
     reading = {"boot": 1, "seq": 1, "values": {"soil_moisture": 0.31}}
@@ -71,7 +71,7 @@ def test_telemetry_becomes_hand_computed_allocations_and_points(daemon, mosquitt
     assert select("* FROM readings")[0]["value"] == 0.31
     first, second = select("* FROM telemetry WHERE site = 'test' AND node = 'a'")
     assert (first["battery_j"], second["battery_j"], second["seq"]) == (812, 812.5, 2)
-    assert first["time"] == second["time"] - 1 == 1_780_315_200 * 10**9
+    assert first["time"] == second["time"] - 1 == NOON_NS
     in_plan = f"WHERE plan = {c['plan']}"
     assert select(f"* FROM allocations {in_plan} AND node = 'c'")[0]["budget_j"] == c["budget_j"]
     assert select(f"* FROM flows {in_plan} AND source = 'c'")[0]["rate"] == c["rates"]["any"]
@@ -89,12 +89,12 @@ def test_telemetry_becomes_hand_computed_allocations_and_points(daemon, mosquitt
 def test_a_killed_gateway_resumes_with_what_arrived_meanwhile(daemon, mosquitto):
     daemon.start(site(mosquitto))
     await_state(mosquitto, ONLINE)
-    report(mosquitto, "a", 4, time="2026-06-01T12:00:00Z")
+    report(mosquitto, "a", 4, time=after_noon())
     plan = await_budget(mosquitto, "a", 4)["plan"]
     daemon.kill()
     await_state(mosquitto, OFFLINE)
 
-    report(mosquitto, "a", 2, boot=2, time="2026-06-01T12:05:00Z")
+    report(mosquitto, "a", 2, boot=2, time=after_noon(300))
     daemon.start()
     # 100 s at 4 J a slot, 200 s dark, 100 s at 2 J a slot.
     assert await_budget(mosquitto, "a", 1.5)["plan"] > plan

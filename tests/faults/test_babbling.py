@@ -3,7 +3,7 @@ import subprocess
 from collections import Counter
 
 from sunmesh.control.intake.babbling import BURST
-from tests.samples import telemetry
+from tests.samples import after_noon, telemetry
 from tests.servers import eventually
 
 MANY = BURST + 3000
@@ -26,7 +26,7 @@ def test_a_babbler_is_cut_short_but_neither_the_brokers_nor_a_bridges_backlog_is
     rig.start()
     rig.status()  # It is answered after the broker's queue.
 
-    stamps = (f"2026-06-01T{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02}Z" for s in range(MANY))
+    stamps = map(after_noon, range(MANY))
     flood(rig, "b", "readings", (readings(seq, time=time) for seq, time in enumerate(stamps)))
     flood(rig, "c", "readings", map(readings, range(MANY)))
     rig.broker.publish("sunmesh/test/nodes/b/telemetry", b" " * 64 * 1024 + b"{}")

@@ -7,9 +7,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from tests.samples import NOON_NS, after_noon
 from tests.servers import eventually
-
-NOON_NS = 1_780_315_200 * 10**9
 
 
 class GoBetween(BaseHTTPRequestHandler):
@@ -48,7 +47,7 @@ def between(influxdb):
 
 
 def report(rig, minute):
-    at = f"2026-06-01T12:{minute:02}:00Z"
+    at = after_noon(60 * minute)
     rig.report("a", seq=minute, uptime_s=60 * minute, harvested_j=minute**2, time=at)
 
 
@@ -97,7 +96,7 @@ def test_one_point_that_is_refused_for_good_blocks_nothing(rig, influxdb):
     rig.write_site(1, influxdb.url)
     rig.start()
     for seq, value in enumerate((0, "clash", 0.5)):
-        reading = {"boot": 1, "seq": seq, "time": "2026-06-01T12:00:01Z", "values": {"x": value}}
+        reading = {"boot": 1, "seq": seq, "time": after_noon(1), "values": {"x": value}}
         rig.broker.publish("sunmesh/test/nodes/a/readings", reading)
     report(rig, 1)
     await_minutes(influxdb, 1)
