@@ -306,6 +306,14 @@ def test_estimates_are_shown_as_estimates(gateway, visit):
     expect(page.locator("#panel")).to_contain_text("Dropped or changed3")
 
 
+def test_a_device_that_takes_no_setting_is_shown_its_advice(gateway, visit):
+    device = mote("a", watched=True, interval_s=300, advised_s=1200)
+    gateway.status = site([sink(), device], {"a": "gw"})
+    panel = visit(gateway.url, "#node=a").locator("#panel")
+    expect(panel).to_contain_text("Reports every5 min")
+    expect(panel).to_contain_text("Advised interval20 min")
+
+
 def test_whatever_motes_and_site_files_say_stays_text(gateway, visit):
     name = """=1+1, "a" 'b' <img src=x onerror=alert(1)> &amp; %41"""
     text = f'{name}\n<script>alert(2)</script><a href="x">%{{y}}</a>'

@@ -28,6 +28,8 @@ export function facts(node) {
     ["Stretched to", duration(node.stretched_s)],
     ["Stretched by", named(node.stretched_by)],
     ["Held up by", named(node.held_up_by)],
+    ["Reports every", duration(node.interval_s)],
+    [node.watched ? "Advised interval" : "Planned interval", duration(node.advised_s)],
     ["Charge", about(node.charge_estimated, percent(node.charge))],
     ["Battery", about(node.charge_estimated, amount(node.battery_j, "J"))],
     ["Estimated", estimated.join(" and ") || UNKNOWN],
