@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from benchmarks.lone_motes import CELLS, LoneMote, live
+from benchmarks.lone_motes import CELLS, SHARES, Cell, LoneMote, live
 from sunmesh.cli import status
 from tests.control.intake.lives import DAY_S, HOUR_S, Life, Lone
 
@@ -35,6 +35,24 @@ def test_a_li_ion_mote_comes_to_spend_what_its_panel_offers_and_never_runs_low(p
     shares, charges = three_weeks(policy, "li-ion")
     assert 0.8 <= shares.min() <= shares.max() <= 1.15
     assert charges.min() > 0.05
+
+
+@POLICIES
+def test_a_pouch_cell_outlasts_a_dark_week_with_the_usual_stop_mv(policy):
+    shares = 0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1
+    mv = np.interp(SHARES, shares, (3270, 3610, 3690, 3730, 3800, 3870, 4020, 4110, 4200))
+    weather = np.array([1] * 3 + [0.05] * 7 + [1] * 11)
+    motes = [LoneMote(sun(weather, w, 0), 8000, Cell("li-ion", mv, 50)) for w in (0.01, 0.03)]
+    assert live(motes, policy).charge.min() > 0.05
+
+
+def test_scheme_lb_spends_the_sun_that_follows_a_dark_week():
+    weather = np.array([1] * 3 + [0.05] * 7 + [1] * 11)
+    cases = itertools.product((0.01, 0.03), (0.15, 1))
+    motes = [LoneMote(sun(weather, w, 0), 8000, CELLS["li-ion"], charge) for w, charge in cases]
+    lives = live(motes, "scheme-lb")
+    shares = lives.spent_j[-WEEK:].sum(axis=0) / lives.offered_j[-WEEK:].sum(axis=0)
+    assert 0.8 <= shares.min() <= shares.max() <= 1.15
 
 
 @POLICIES

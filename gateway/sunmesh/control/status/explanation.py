@@ -99,7 +99,7 @@ def _energy(status: SiteStatus, node: NodeStatus) -> Iterator[str]:
         )
         yield f"Its battery {battery} a budget of {budget}."
     elif node.harvest_estimated and _SHORT * node.budget_j > node.estimate_j:
-        yield f"Until a day's harvest is known, its charge pays for a budget of {budget}."
+        yield f"It has charge to spare, which pays for a budget of {budget}."
     else:
         yield f"Its budget is that estimate, {budget}."
     if node.planned_j and node.planned_j > node.budget_j / _SHORT:
