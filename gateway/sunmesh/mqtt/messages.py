@@ -19,7 +19,7 @@ Time = Annotated[datetime, Meta(tz=True)]
 SensorName = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f\x7f\\]{1,64}\Z")]
 SensorValue = float | bool | str | None
 
-_EARLIEST, _LATEST = datetime(1970, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
+EARLIEST, _LATEST = datetime(1970, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
 
 M = TypeVar("M", bound=Struct)
 
@@ -29,7 +29,7 @@ class MessageError(ValueError):
 
 
 def is_datable(time: datetime) -> bool:
-    return _EARLIEST <= time < _LATEST
+    return EARLIEST <= time < _LATEST
 
 
 class Report(Struct, frozen=True, kw_only=True, omit_defaults=True):

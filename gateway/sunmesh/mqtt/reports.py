@@ -9,12 +9,14 @@ import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import datetime, timedelta
 from functools import cache
 from typing import Any, TypeVar
 
 import msgspec
 
 from sunmesh.mqtt.messages import (
+    EARLIEST,
     MAX_PAYLOAD_BYTES,
     MessageError,
     Report,
@@ -25,11 +27,16 @@ from sunmesh.mqtt.messages import (
 
 R = TypeVar("R", bound=Report)
 
-# As C, Arduino and JavaScript print what is no number. Texts are matched so that they stay whole.
-_TEXT_OR_NO_NUMBER = re.compile(
-    r'("(?:[^"\\]|\\.?)*+"?)|[-+]?\b(?:nan(?:\(\w*+\))?|inf(?:inity)?\b|ovf\b|undefined\b)',
-    re.IGNORECASE | re.DOTALL,
+# A text, which stays whole; a comma before the end; a missing value; or a value without quotes.
+_PIECE = re.compile(
+    r"""(?P<text>"(?:[^"\\]|\\.?)*+"?)|(?P<comma>,(?=\s*+[}\]]))|:(?=\s*+[,}])"""
+    r"""|(?P<bare>[^\s"{}\[\]:,][^"{}\[\]:,]*+)""",
+    re.DOTALL,
 )
+_DECIMAL = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)(e[+-]?\d++)?", re.ASCII)
+_WORDS = {"true": "true", "false": "false", "null": "null", "none": "null"}
+_MOST_DIGITS = 300  # As many as a float can have.
+_MOST_PERCENT = 120  # A fuel gauge shows over 100 for a cell that is fuller than its model.
 _NOT_IN_A_NAME = re.compile(r"[\x00-\x1f\x7f\\\ud800-\udfff]")
 _LONE_SURROGATE = re.compile(r"[\ud800-\udfff]")
 _LONGEST_NAME = 64
@@ -44,15 +51,25 @@ def read_report(payload: bytes, kind: type[R]) -> R:
 
 
 def loose_object(payload: bytes) -> dict[str, Any]:
-    """A JSON object, in which `nan`, `inf` and their like may stand for numbers."""
+    """A JSON object, as a sketch prints it. A value that cannot be read, such as `nan`, is NaN."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise MessageError(f"it is over the limit of {MAX_PAYLOAD_BYTES} bytes")
     text = payload.decode(errors="replace").rstrip("\0")
-    text = _TEXT_OR_NO_NUMBER.sub(lambda found: found[1] or "NaN", text)
+    text = _PIECE.sub(_as_json, text)
     with suppress(ValueError, RecursionError):
         if isinstance(parsed := json.loads(text, strict=False), dict):
             return parsed
     raise MessageError("it is not a JSON object")
+
+
+def _as_json(piece: re.Match[str]) -> str:
+    if not piece["bare"]:
+        return piece["text"] or ("" if piece["comma"] else ":NaN")
+    word = piece["bare"].rstrip().lower()
+    if not _DECIMAL.fullmatch(word):
+        return _WORDS.get(word, "NaN")
+    is_whole = word.lstrip("+-").isdigit() and len(word) <= _MOST_DIGITS
+    return json.dumps(int(word) if is_whole else float(word))
 
 
 def report_of(keys: Mapping[str, Any], kind: type[R]) -> R:
@@ -66,10 +83,13 @@ def report_of(keys: Mapping[str, Any], kind: type[R]) -> R:
             value = _sensor_values(value, faults)
         elif name == "neighbors" and isinstance(value, dict | list):
             value = _neighbors(value, faults)
+        elif name == "battery_percent" and _is_number(value, 100, _MOST_PERCENT) and value > 100:
+            value = 100
+            faults.append("`battery_percent` was a little over 100, and was taken for full")
         try:
             fields[name] = msgspec.convert(_tidied(value), allowed)
-            if name == "time" and not is_datable(fields[name]):
-                raise ValueError
+            if name == "time":
+                fields[name] = _datable(fields[name])
         except ValueError:
             fields.pop(name, None)
             faults.append(f"`{name}` was impossible or of the wrong type, and was left out")
@@ -82,6 +102,15 @@ def report_of(keys: Mapping[str, Any], kind: type[R]) -> R:
 @cache
 def _types(kind: type[Report]) -> dict[str, Any]:
     return {field.name: field.type for field in msgspec.structs.fields(kind)}
+
+
+def _datable(time: datetime) -> datetime:
+    """East of Greenwich, a clock that was never set begins in the last hours of 1969."""
+    if EARLIEST - timedelta(days=1) < time < EARLIEST:
+        return time + timedelta(days=1)
+    if not is_datable(time):
+        raise ValueError
+    return time
 
 
 def _tidied(value: Any) -> Any:

@@ -184,7 +184,11 @@ def test_a_clock_that_is_stepped_back_is_found_by_the_uptime_or_its_pace(has_upt
 
 
 @pytest.mark.parametrize(
-    "word", ["nan", "NaN", "-nan", "inf", "-Infinity", "ovf", "nan(ind)", "1e999", "[1]", "{}"]
+    "word",
+    [
+        *("nan", "NaN", "-nan", "inf", "-Infinity", "ovf", "nan(ind)", "1e999", "[1]", "{}"),
+        *("", " ", "?", "1.#QNAN", "read error", "-", "21.5C"),
+    ],
 )
 def test_a_sensor_that_gives_no_number_has_failed_and_the_others_are_kept(word):
     bench = Lone()
@@ -196,6 +200,67 @@ def test_a_sensor_that_gives_no_number_has_failed_and_the_others_are_kept(word):
         "say": {"boot": 1, "seq": 2, "text": 'a " nan'},
     }
     assert "The sensor `air_c` gave no number, and was stored as failed (once)" in bench.explained()
+
+
+def test_values_as_a_sketch_prints_them_are_read():
+    payload = b'{"seq":007,"values":{"a":.5,"b":+2,"c":3.,"d":True,"e":None,"f":-1E3 ,}}'
+    points = Lone().send("nodes/a/readings", payload).points
+    values = {point.tags["sensor"]: point.fields.get("value") for point in points}
+    assert values == {"a": 0.5, "b": 2, "c": 3, "d": 1, "e": None, "f": -1000}
+    assert points[0].fields["seq"] == 7
+
+
+def test_a_gauge_that_shows_a_little_over_100_is_full():
+    bench = Lone()
+    bench.tell(battery_percent=103.5)
+    assert bench.look().battery_j == 8000
+    assert "`battery_percent` was a little over 100" in bench.explained()
+
+
+def test_the_true_charge_after_a_false_drop_is_believed():
+    life = Life("adaptive", COUNTED)
+    life.run(50)
+    life.step(lambda report: report | {"battery_j": 0})
+    life.step()
+    assert (life.look().battery_j, life.node("a").faults) == (pytest.approx(life.level_j), {})
+
+
+@pytest.mark.parametrize("time", ["1970-01-01T00:00:05Z", "1970-01-01T00:00:05+01:00"])
+def test_a_sleeper_that_wakes_to_the_same_unset_time_and_values_loses_nothing(time, tmp_path):
+    bench, times_ns = Lone(), []
+    for _ in range(4):
+        bench.wait(HOUR_S)
+        times_ns.append(bench.now.wall_ns)
+        bench.tell(battery_percent=100, time=time)
+        read(bench, time=time, values={"door": 0})
+    for kind in "telemetry", "readings":
+        points = stored(bench, tmp_path / kind, kind)
+        assert [p.time_ns for p in points if p.fields["dated_on_receipt"]] == times_ns
+    assert len(bench.events("clock")) == 1
+
+
+def test_a_clock_that_has_stopped_is_found_by_its_third_message():
+    bench, times_ns, dates_ns = Lone(), [], []
+    time = stamp(bench.wall_s)
+    for value in 1, 2, 3, 3, 3, 1:
+        times_ns.append(bench.now.wall_ns)
+        dates_ns += [p.time_ns for p in read(bench, time=time, values={"x": value}).points]
+        bench.wait(600)
+        bench.restart()
+    assert dates_ns[2:] == times_ns[2:]
+    assert bench.events("clock") == [
+        "a: Its clock had stopped, so the message was dated on receipt"
+    ]
+
+
+def test_a_waking_that_is_sent_again_and_again_is_no_stopped_clock(tmp_path):
+    bench = Lone()
+    time = stamp(bench.wall_s)
+    for _ in range(4):
+        for sensor in "xyz":
+            read(bench, time=time, values={sensor: 1})
+        bench.wait(600)
+    assert (len(stored(bench, tmp_path)), bench.events("clock")) == (3, [])
 
 
 def test_a_failed_sensor_without_a_number_and_one_with_an_unfit_name_are_stored():

@@ -1,13 +1,17 @@
 """Taking in a mote's telemetry and readings. What is good in a message is kept."""
 
 from collections import defaultdict
+from typing import TypeVar
+
+from msgspec.structs import replace
 
 from sunmesh.control.effects import Effects, Now
 from sunmesh.control.intake import news
 from sunmesh.control.intake.energy.figures import Figures
 from sunmesh.control.intake.faults import REPEATED, dropped
 from sunmesh.control.intake.mote import Mote
-from sunmesh.control.intake.order.repeats import identity, is_bridged
+from sunmesh.control.intake.order.mote_clock import STOPPED, TIMELESS, UNSET
+from sunmesh.control.intake.order.repeats import digest, identity, is_bridged
 from sunmesh.control.intake.order.sequence import Arrival, Heard, Place, digest_of
 from sunmesh.control.intake.points import readings_points, telemetry_point
 from sunmesh.control.intake.reading_stream import ReadingStream
@@ -15,6 +19,8 @@ from sunmesh.control.intake.roster import Roster
 from sunmesh.control.intake.steady_clock import SteadyClock
 from sunmesh.mqtt.messages import MessageError, Readings, Report, Telemetry
 from sunmesh.site.schema import Site
+
+R = TypeVar("R", bound=Report)
 
 _A_LITTLE_AHEAD_S = 900.0
 _OWN_CLOCK_SET_NS = 315_532_800 * 10**9  # 1980. Before it, the gateway can judge no other clock.
@@ -38,7 +44,7 @@ class Reception:
         if not (report.has_figures or self._site.nodes[name].mains):
             raise MessageError("it has no sound `battery_j`, `battery_mv` or `battery_percent`")
         wrong_clock = self._judge_clock(mote, report, now, mote.sequence.is_fresh(report, now_s))
-        stamp_s = None
+        report, stamp_s = _as_known(report, wrong_clock), None
         if report.time and not wrong_clock:
             stamp_s = self._clock.of_stamp(report.time.timestamp())
         before, mark = mote.sequence.newest, 0 if is_bridged(report) else digest_of(report)
@@ -64,6 +70,7 @@ class Reception:
         own = self._readings[name, mote.life]
         own.admit_sensors(name, report)
         wrong_clock = self._judge_clock(mote, report, now)
+        report = _as_known(report, wrong_clock)
         known_as, is_new = own.recognise(mote, report, is_flagged, wrong_clock, now)
         stamp_s = report.time.timestamp() if report.time and not wrong_clock else None
 
@@ -140,7 +147,11 @@ class Reception:
         age_s = now_s - self._clock.of_stamp(report.time.timestamp())
         if is_bridged(report) and age_s > 0:
             return None
-        return mote.clock.fault(age_s, now_s, is_fresh)
+        fault = mote.clock.fault(age_s, now_s, is_fresh)
+        if fault != UNSET and not is_bridged(report):
+            stands = mote.clock.standstill.lasts(report.time.timestamp(), digest(report), now_s)
+            return STOPPED if stands else fault
+        return fault
 
     def _note(self, name: str, faults: list[str]) -> Effects:
         """Count the faults, and store the mote."""
@@ -151,6 +162,11 @@ class Reception:
         if name not in self._roster.motes:
             raise MessageError("the site has no such node")
         return self._roster.motes[name]
+
+
+def _as_known(report: R, wrong_clock: str | None) -> R:
+    """With neither a counter nor a time that moves on, two equal reports are two."""
+    return replace(report, time=None) if wrong_clock in TIMELESS and report.seq is None else report
 
 
 def _is_marked(report: Report) -> bool:

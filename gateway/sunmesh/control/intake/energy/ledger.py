@@ -32,6 +32,8 @@ class Ledger(Struct, array_like=True):
     """The last `battery_j`, if it was passed over."""
     by_voltage: bool = False
     """Its last sound sign of charge was a voltage."""
+    earlier_j: float = 0.0
+    """Its charge before the last, which may have been a false drop."""
 
     @classmethod
     def resumed(cls, latest: Figures, mean_w: float, made_s: float) -> "Ledger":
@@ -141,15 +143,15 @@ class Ledger(Struct, array_like=True):
         """Too great a `battery_j` is believed when the next agrees, unless it is stuck."""
         report, doubted_j, self.doubted_j = new.report, self.doubted_j, None
         told_j, harvested_j, known_faults = report.battery_j, report.harvested_j, len(faults)
+        earlier_j, self.earlier_j = self.earlier_j, last.battery_j if last else 0.0
         if node.mains:
             return Charge(told_j or 0.0)
         if told_j is not None:
             gain_j = abs((harvested_j or 0) + (self.harvested.offset or 0) - self.harvested.total)
             is_exact = harvested_j is not None and new.place is Place.NEXT
             is_exact &= watched_s >= DAY_S or told_j > node.capacity_j
-            most_j = self.bounds.most_charge_j(
-                node, last.battery_j if last else 0, gain_j, is_exact
-            )
+            held_j = max(last.battery_j if last else 0, earlier_j)
+            most_j = self.bounds.most_charge_j(node, held_j, gain_j, is_exact)
             is_stuck = told_j == doubted_j and told_j > node.capacity_j
             is_agreed = doubted_j and abs(told_j - doubted_j) < doubted_j / 2 and not is_stuck
             if told_j <= most_j or is_agreed:
