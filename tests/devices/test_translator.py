@@ -111,6 +111,11 @@ def test_an_uplink_is_dated_by_the_network_server():
     assert datetime.fromisoformat(report["time"]) == START
 
 
+def test_uplinks_from_a_gateway_whose_clock_has_stopped_are_all_passed_on():
+    bench = Bench("well").hear([well(air_c=n, time=START)[0] for n in range(3)])
+    assert [each["values"]["air_c"] for each in bench.on("readings")] == [0, 1, 2]
+
+
 def test_a_queue_of_uplinks_keeps_every_one_and_is_answered_once():
     backlog = [well(air_c=n, time=START + timedelta(hours=n))[0] for n in range(20)]
     bench = Bench("well").plan(600).hear(backlog)

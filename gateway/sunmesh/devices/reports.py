@@ -48,7 +48,7 @@ class Gatherer:
         if list(flat) == [""] and all(source.path for source in sources.values()):
             return [Message(self._topics.node(self._node, TELEMETRY), payload)]  # It is garbled.
         time = next((flat[path] for path in profile.times if flat.get(path)), None)
-        if time and time == self._time and not self.is_open:
+        if profile.is_cached and time and time == self._time and not self.is_open:
             return []  # Sent again, as Zigbee2MQTT does with its cache when it starts.
         fresh = {
             name: _scaled(flat[source.path], source.scale)

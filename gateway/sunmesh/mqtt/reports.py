@@ -50,6 +50,10 @@ def read_report(payload: bytes, kind: type[R]) -> R:
         return report_of(loose_object(payload), kind)
 
 
+def left_out(key: str) -> str:
+    return f"`{key}` was impossible or of the wrong type, and was left out"
+
+
 def loose_object(payload: bytes) -> dict[str, Any]:
     """A JSON object, as a sketch prints it. A value that cannot be read, such as `nan`, is NaN."""
     if len(payload) > MAX_PAYLOAD_BYTES:
@@ -92,7 +96,7 @@ def report_of(keys: Mapping[str, Any], kind: type[R]) -> R:
                 fields[name] = _datable(fields[name])
         except ValueError:
             fields.pop(name, None)
-            faults.append(f"`{name}` was impossible or of the wrong type, and was left out")
+            faults.append(left_out(name))
     if "values" in _types(kind) and "values" not in fields:
         raise MessageError("it lacks `values`, an object of one or more sensors")
     fields["faults"] = (*fields.get("faults", ()), *dict.fromkeys(faults))

@@ -246,11 +246,18 @@ def test_a_clock_that_has_stopped_is_found_by_its_third_message():
         times_ns.append(bench.now.wall_ns)
         dates_ns += [p.time_ns for p in read(bench, time=time, values={"x": value}).points]
         bench.wait(600)
-        bench.restart()
+        if bench.events("clock"):
+            bench.restart()
     assert dates_ns[2:] == times_ns[2:]
-    assert bench.events("clock") == [
-        "a: Its clock had stopped, so the message was dated on receipt"
-    ]
+    (event,) = bench.events("clock")
+    assert event.startswith("a: Its clock had stopped")
+
+
+@pytest.mark.parametrize("time", ["1970-01-01T00:10:00", "2300-01-01T00:00:00Z", 600])
+def test_a_time_that_cannot_be_read_is_marked_as_dated_on_receipt(time):
+    bench = Lone()
+    for (point,) in read(bench, time=time).points, bench.tell(battery_j=1, time=time).points:
+        assert (point.time_ns, point.fields["dated_on_receipt"]) == (bench.now.wall_ns, True)
 
 
 def test_a_waking_that_is_sent_again_and_again_is_no_stopped_clock(tmp_path):

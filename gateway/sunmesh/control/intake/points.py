@@ -11,6 +11,14 @@ from sunmesh.control.effects import (
     nanoseconds,
 )
 from sunmesh.mqtt.messages import Readings, Report, Telemetry, encode
+from sunmesh.mqtt.reports import left_out
+
+_UNREADABLE_TIME = left_out("time")
+
+
+def _dated_on_receipt(report: Report, is_misdated: bool) -> bool | None:
+    """Only of a message that told a time."""
+    return is_misdated or _UNREADABLE_TIME in report.faults or None
 
 
 def _measured_ns(report: Report, now: Now, is_misdated: bool) -> int:
@@ -42,7 +50,7 @@ def telemetry_point(
         neighbors=None if report.neighbors is None else encode(report.neighbors).decode(),
         reset_cause=None if report.reset_cause is None else str(report.reset_cause),
         faults=". ".join(faults) or None,
-        dated_on_receipt=is_misdated or None,
+        dated_on_receipt=_dated_on_receipt(report, is_misdated),
     )
     time_ns = _measured_ns(report, now, is_misdated)
     return Point("telemetry", {"node": node}, fields, time_ns, identity)
@@ -57,7 +65,8 @@ def readings_points(
     """
     measurement = UNDATED_READINGS if report.undated else READINGS
     time_ns = _measured_ns(report, now, is_misdated)
-    marks = known_fields(boot=report.boot, seq=report.seq, dated_on_receipt=is_misdated or None)
+    on_receipt = _dated_on_receipt(report, is_misdated)
+    marks = known_fields(boot=report.boot, seq=report.seq, dated_on_receipt=on_receipt)
     for sensor, value in report.values.items():
         fields = marks.copy()
         if isinstance(value, str):
