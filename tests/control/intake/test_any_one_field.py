@@ -67,10 +67,15 @@ def test_budgets_are_back_after_two_good_reports_and_no_good_value_is_lost(kind,
 
 
 @pytest.mark.parametrize("policy", ["scheme-lb", "adaptive"])
-@pytest.mark.parametrize("kind", ["voltage", "percent", "no sensor"])
-def test_so_are_nearly_all_of_those_that_rest_on_estimates(kind, policy):
+@pytest.mark.parametrize("kind", ["percent", "no sensor"])
+def test_so_are_those_that_rest_on_a_gauge_once_a_day_is_known(kind, policy):
+    assert list(misses(kind, policy, seed=0, cases=60, after=4, first_day=1)) == []
+
+
+@pytest.mark.parametrize("policy", ["scheme-lb", "adaptive"])
+def test_so_are_nearly_all_of_those_that_rest_on_a_voltage(policy):
     """A false charge that could be true cannot be undone, and on the first day is all there is."""
-    missed = list(misses(kind, policy, seed=0, cases=60, after=4, first_day=1))
+    missed = list(misses("voltage", policy, seed=0, cases=60, after=4, first_day=1))
     assert len(missed) <= 3
     for *_, twins_w, budgets_w in missed:
         assert twins_w == pytest.approx(budgets_w, rel=0.25)

@@ -217,6 +217,15 @@ def test_a_gauge_that_shows_a_little_over_100_is_full():
     assert "`battery_percent` was a little over 100" in bench.explained()
 
 
+def test_an_impossible_uptime_after_a_reboot_adds_no_time():
+    life = Life("adaptive", ("boot", "seq", "uptime_s", "battery_j"), boot_reports=30)
+    life.run(30)
+    twin = life.fork()
+    twin.step(lambda report: report | {"uptime_s": 2**28})
+    assert twin.run(4) == pytest.approx(life.run(5)[1:], rel=0.01)
+    assert "`uptime_s` leapt" in twin.explained()
+
+
 def test_the_true_charge_after_a_false_drop_is_believed():
     life = Life("adaptive", COUNTED)
     life.run(50)

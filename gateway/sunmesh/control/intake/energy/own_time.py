@@ -7,7 +7,7 @@ the reports' stamps tell, or else their arrivals.
 
 from msgspec import Struct, field
 
-from sunmesh.control.intake.energy.counter import Counter, tell
+from sunmesh.control.intake.energy.counter import Counter, Step, tell
 from sunmesh.control.intake.order.sequence import Arrival, Place, is_in_pace
 
 DAY_S = 86400.0
@@ -37,7 +37,10 @@ class OwnTime(Struct, array_like=True):
         if new.place is Place.NEXT or is_a_boot:
             tell(self.uptime.take(told_s, gap_s, most_s), "uptime_s", faults)
         else:
-            lived_s = min(told_s or 0, most_s) if new.before else 0.0
+            lived_s = (told_s or 0.0) if new.before else 0.0
+            if lived_s > most_s:
+                lived_s = 0.0
+                tell(Step.PASSED_OVER, "uptime_s", faults)
             self.uptime.guess(told_s, max(gap_s, lived_s), most_s)
 
         span_s = self.uptime.total - before_s
