@@ -6,13 +6,13 @@ from typing import TypeVar
 
 from msgspec import Struct, field
 
-from sunmesh.control.intake.balance import Balance, Spending
-from sunmesh.control.intake.bounds import Bounds
-from sunmesh.control.intake.charge import Charge, charge_of, gauged, is_a_voltage
-from sunmesh.control.intake.counter import Counter, Step, tell
-from sunmesh.control.intake.figures import Figures
-from sunmesh.control.intake.own_time import DAY_S, LONGEST_DELAY_S, OwnTime
-from sunmesh.control.intake.sequence import Arrival, Place
+from sunmesh.control.intake.energy.balance import Balance, Spending
+from sunmesh.control.intake.energy.bounds import Bounds
+from sunmesh.control.intake.energy.charge import Charge, charge_of, gauged, is_a_voltage
+from sunmesh.control.intake.energy.counter import Counter, Step, tell
+from sunmesh.control.intake.energy.figures import Figures
+from sunmesh.control.intake.energy.own_time import DAY_S, LONGEST_DELAY_S, OwnTime
+from sunmesh.control.intake.order.sequence import Arrival, Place
 from sunmesh.mqtt.messages import Telemetry
 from sunmesh.site.schema import Node
 
@@ -30,6 +30,10 @@ class Ledger(Struct, array_like=True):
     """Only while its charge or its harvest is estimated."""
     doubted_j: float | None = None
     """The last `battery_j`, if it was passed over."""
+    by_voltage: bool = False
+    """Its last sound sign of charge was a voltage."""
+    earlier_j: float = 0.0
+    """Its charge before the last, which may have been a false drop."""
 
     @classmethod
     def resumed(cls, latest: Figures, mean_w: float, made_s: float) -> "Ledger":
@@ -61,6 +65,7 @@ class Ledger(Struct, array_like=True):
         boot, seq, is_a_boot = self._number(new, last)
         span_s, excess_s = self.time.take(new, is_a_boot, faults)
         charge = self._charge(node, new, last, watched_s, faults)
+        self.by_voltage = charge.by_voltage if charge else self.by_voltage
         change_j = charge.joules - last.battery_j if charge and last else 0.0
         spent_j = self._take_spending(node, report, span_s, change_j, faults)
         before_j = self.harvested.total
@@ -138,15 +143,15 @@ class Ledger(Struct, array_like=True):
         """Too great a `battery_j` is believed when the next agrees, unless it is stuck."""
         report, doubted_j, self.doubted_j = new.report, self.doubted_j, None
         told_j, harvested_j, known_faults = report.battery_j, report.harvested_j, len(faults)
+        earlier_j, self.earlier_j = self.earlier_j, last.battery_j if last else 0.0
         if node.mains:
             return Charge(told_j or 0.0)
         if told_j is not None:
             gain_j = abs((harvested_j or 0) + (self.harvested.offset or 0) - self.harvested.total)
             is_exact = harvested_j is not None and new.place is Place.NEXT
             is_exact &= watched_s >= DAY_S or told_j > node.capacity_j
-            most_j = self.bounds.most_charge_j(
-                node, last.battery_j if last else 0, gain_j, is_exact
-            )
+            held_j = max(last.battery_j if last else 0, earlier_j)
+            most_j = self.bounds.most_charge_j(node, held_j, gain_j, is_exact)
             is_stuck = told_j == doubted_j and told_j > node.capacity_j
             is_agreed = doubted_j and abs(told_j - doubted_j) < doubted_j / 2 and not is_stuck
             if told_j <= most_j or is_agreed:
