@@ -13,7 +13,7 @@ import msgspec
 from benchmarks.measure import EXAMPLES, JUNE, Result
 from sunmesh.emulation.conditions import FAIR, Conditions, Links, Outage
 from sunmesh.emulation.emulate import Emulation, InProcess
-from sunmesh.emulation.k7 import read_k7
+from sunmesh.emulation.links.k7 import read_k7
 from sunmesh.site.choices import LIVE_POLICIES
 from sunmesh.site.loading import load_site
 from sunmesh.site.schema import Flow, Policy, Site

@@ -9,9 +9,9 @@ from sunmesh.emulation.air import Air
 from sunmesh.emulation.board import SERIAL, Board
 from sunmesh.emulation.conditions import Conditions, Links, Modems, Outage
 from sunmesh.emulation.field_file import load_field
-from sunmesh.emulation.layout import layout_of
-from sunmesh.emulation.paths import lay_paths
-from sunmesh.emulation.spells import Spells
+from sunmesh.emulation.links.layout import layout_of
+from sunmesh.emulation.links.paths import lay_paths
+from sunmesh.emulation.links.spells import Spells
 from sunmesh.emulation.station import Station
 from sunmesh.errors import InputError
 from sunmote.mac.link import LISTEN, SEND, SLEEP

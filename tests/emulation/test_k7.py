@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from sunmesh.emulation.conditions import Conditions
-from sunmesh.emulation.k7 import read_k7
+from sunmesh.emulation.links.k7 import read_k7
 from sunmesh.errors import InputError
 from tests.emulation.fields import emulation, small_site
 

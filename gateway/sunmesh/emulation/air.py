@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from heapq import heappop, heappush
 from typing import Any
 
-from sunmesh.emulation.spells import Spells
+from sunmesh.emulation.links.spells import Spells
 from sunmesh.emulation.station import Reach, Station
 from sunmote.wire.frames import is_followed
 

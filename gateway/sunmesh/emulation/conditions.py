@@ -6,7 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from sunmesh.emulation.layout import Layout
+from sunmesh.emulation.links.layout import Layout
 from sunmesh.site.schema import Share, Text
 
 _Length = Annotated[float, Meta(ge=1, le=1e9, description="seconds, from 1 to 1e9")]

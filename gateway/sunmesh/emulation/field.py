@@ -13,12 +13,12 @@ import msgspec
 from sunmesh.control.effects import Now
 from sunmesh.emulation.air import Air
 from sunmesh.emulation.board import Board
-from sunmesh.emulation.channels import Channels
 from sunmesh.emulation.conditions import FAIR, Conditions
-from sunmesh.emulation.layout import layout_of
+from sunmesh.emulation.links.channels import Channels
+from sunmesh.emulation.links.layout import layout_of
+from sunmesh.emulation.links.paths import lay_paths
+from sunmesh.emulation.links.spells import Spells
 from sunmesh.emulation.meters import AirMeter, ReadingsMeter
-from sunmesh.emulation.paths import lay_paths
-from sunmesh.emulation.spells import Spells
 from sunmesh.emulation.station import Station
 from sunmesh.emulation.timing import mote_timing, sink_timing
 from sunmesh.errors import SiteError

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sunmesh.emulation.conditions import Conditions, Links, Modems, Outage
-from sunmesh.emulation.k7 import read_k7
+from sunmesh.emulation.links.k7 import read_k7
 from sunmesh.errors import suggest
 from sunmesh.site.loading import parse_toml, refusal
 from sunmesh.site.schema import Site

@@ -9,7 +9,7 @@ An emulation spends more time here than anywhere else, so this compares where it
 from math import floor
 from typing import TYPE_CHECKING, NamedTuple
 
-from sunmesh.emulation.spells import Spells
+from sunmesh.emulation.links.spells import Spells
 from sunmesh.emulation.timing import Timing
 from sunmote.interfaces import Heard, Steps
 from sunmote.mac.link import LISTEN, SEND, SLEEP, TICKS_MASK

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from sunmesh.emulation.air import Air
 from sunmesh.emulation.conditions import Links
-from sunmesh.emulation.layout import Layout, Round
-from sunmesh.emulation.spells import Spells
+from sunmesh.emulation.links.layout import Layout, Round
+from sunmesh.emulation.links.spells import Spells
 from sunmesh.emulation.station import Fades, Reach, Station
 
 

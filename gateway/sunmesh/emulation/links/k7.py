@@ -15,7 +15,7 @@ from pathlib import Path
 from statistics import median_low
 from typing import NamedTuple, TextIO
 
-from sunmesh.emulation.layout import Hearer, Layout, Round
+from sunmesh.emulation.links.layout import Hearer, Layout, Round
 from sunmesh.errors import InputError
 from sunmesh.textfile import open_text
 
