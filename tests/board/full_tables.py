@@ -12,7 +12,7 @@ from sunmote.outbox.queues import Queues
 from sunmote.sensors import sensor
 from sunmote.wire import messages
 
-STRANGERS = range(1000, 1200)
+STRANGERS = range(1000, 1300)
 LATE_MS = 2**41  # Such times take heap.
 
 
@@ -29,7 +29,7 @@ def fill(mote):
         neighbor.last_frame_ms, neighbor.taken = LATE_MS + address, bytes(150)
         mote.downlinks.note_way(address, address, 0)
 
-    queues, downlinks = Queues(), Downlinks(mote.neighbors, None, mote.downlinks._most_waiting, 8)
+    queues, downlinks = Queues(), Downlinks(mote.neighbors, None, mote.downlinks._most_waiting, 16)
     latencies = Latencies(10, mote.link.latencies._most_links)
     records = [(LATE_MS + n, 1, LATE_MS - n, bytes(32)) for n in range(64 + 32)]  # As a log holds.
     mote.ballast = queues, downlinks, latencies, records

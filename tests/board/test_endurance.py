@@ -51,7 +51,7 @@ def test_bursts_get_their_replies_and_the_heap_stays_free(rig, modem, delays_ms,
     assert len(relay.probes.starts) == starts
 
     if rig.micropython.symbols:  # A UF2 does not tell where its heap is.
-        assert "tables: 24 96 40 24 8" in relay.probes.text
+        assert "tables: 24 256 40 24 16" in relay.probes.text
         free = [each.free_bytes for each in relay.probes.collections if each.at_s > began_s]
         quarters = [mean(free[len(free) * n // 4 : len(free) * (n + 1) // 4]) for n in range(4)]
         print(f"free heap: {min(free)} at the least, and by quarters {quarters}")

@@ -101,7 +101,8 @@ class Beacons:
 
     def _is_calling(self, slot: int) -> bool:
         """Whether it beacons out of turn. In a crowd that would drown those whose turn it is."""
-        if self._link.is_crowded and len(self._neighbors.by_address) > _FEW_NEIGHBORS:
+        others = self._neighbors.by_address.values() if self._link.is_crowded else ()
+        if others and sum(n.rank < frames.DETACHED for n in others) > _FEW_NEIGHBORS:
             return False
         return slot < self._eager_until or (slot < self._calling_until and not self._link.is_dozing)
 
