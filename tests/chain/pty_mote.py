@@ -62,6 +62,9 @@ class Flash(dict):
     def remove(self, name):
         del self[name]
 
+    def size(self, name):
+        return len(self[name]) if name in self else -1
+
 
 class Power:
     def measure(self):
