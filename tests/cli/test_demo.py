@@ -17,6 +17,14 @@ def test_the_demo_runs_the_firmware_against_the_gateway_over_mqtt():
     assert result["replayed"] == demo_comparison(1)
 
 
+def test_a_report_that_the_mesh_has_held_up_keeps_its_date():
+    with demo_emulation() as (emulation, broker):
+        emulation.run(288)
+        events = broker.gateway.journal.points("events")
+    assert events
+    assert not [event for event in events if "clock" in event.fields["text"]]
+
+
 def test_routing_matters_on_the_demos_site():
     ours, tree = (motes.values() for motes in demo_comparison(3).values())
     assert sum(ours) > 1.1 * sum(tree)

@@ -43,7 +43,7 @@ class Reception:
         mote, now_s, faults = self._mote(name), self._clock.now_s, list(report.faults)
         if not (report.has_figures or self._site.nodes[name].mains):
             raise MessageError("it has no sound `battery_j`, `battery_mv` or `battery_percent`")
-        wrong_clock = self._judge_clock(mote, report, now, mote.sequence.is_fresh(report, now_s))
+        wrong_clock = self._judge_clock(name, report, now, mote.sequence.is_fresh(report, now_s))
         report, stamp_s = _as_known(report, wrong_clock), None
         if report.time and not wrong_clock:
             stamp_s = self._clock.of_stamp(report.time.timestamp())
@@ -69,7 +69,7 @@ class Reception:
         mote, roster = self._mote(name), self._roster
         own = self._readings[name, mote.life]
         own.admit_sensors(name, report)
-        wrong_clock = self._judge_clock(mote, report, now)
+        wrong_clock = self._judge_clock(name, report, now)
         report = _as_known(report, wrong_clock)
         known_as, is_new = own.recognise(mote, report, is_flagged, wrong_clock, now)
         stamp_s = report.time.timestamp() if report.time and not wrong_clock else None
@@ -138,14 +138,15 @@ class Reception:
             mote.count(figures, self._clock.now_s, stamp_s)
 
     def _judge_clock(
-        self, mote: Mote, report: Report, now: Now, is_fresh: bool = False
+        self, name: str, report: Report, now: Now, is_fresh: bool = False
     ) -> str | None:
         """What is wrong with its `time`. A bridge's may be as old as a mote's log."""
         if not report.time or now.wall_ns < _OWN_CLOCK_SET_NS:
             return None
         now_s = self._clock.now_s
         age_s = now_s - self._clock.of_stamp(report.time.timestamp())
-        if is_bridged(report) and age_s > 0:
+        mote, is_of_the_mesh = self._mote(name), self._site.nodes[name].via == "mesh"
+        if age_s > 0 and (is_bridged(report) or (self._site.radio and is_of_the_mesh)):
             return None
         fault = mote.clock.fault(age_s, now_s, is_fresh)
         if fault != UNSET and not is_bridged(report):
